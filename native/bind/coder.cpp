@@ -1,0 +1,28 @@
+#include "sketch/coder.hpp"
+
+#include "bind/bind.hpp"
+
+namespace tallymark {
+namespace {
+
+template <class T, auto encode>
+nb::bytes encoded(Array<const T, 2> table) {
+  return to_bytes(
+      without_gil([&] { return encode(table.data(), table.shape(0), table.shape(1)); }));
+}
+
+template <class T, auto decode>
+void decode_into(nb::handle coded, Array<T, 2> table) {
+  const auto view = borrow_buffer(coded);
+  without_gil([&] { decode(text_of(*view), table.data(), table.shape(0), table.shape(1)); });
+}
+
+const Binder binder([](nb::module_& m) {
+  m.def("encode_bits", encoded<u64, encode_bits>, "table"_a);
+  m.def("decode_bits", decode_into<u64, decode_bits>, "coded"_a, "table"_a.noconvert());
+  m.def("encode_integers", encoded<i64, encode_integers>, "table"_a);
+  m.def("decode_integers", decode_into<i64, decode_integers>, "coded"_a, "table"_a.noconvert());
+});
+
+}  // namespace
+}  // namespace tallymark

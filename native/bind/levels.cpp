@@ -1,0 +1,44 @@
+#include "sketch/levels.hpp"
+
+#include "bind/bind.hpp"
+#include "simd/loops.hpp"
+#include "sketch/spectrum.hpp"
+
+namespace tallymark {
+namespace {
+
+int log_of(size_t buckets) {
+  require(std::has_single_bit(buckets), "the count of buckets must be a power of two");
+  return std::countr_zero(buckets);
+}
+
+void update_bits(const Keys& keys, Array<u64, 2> matrix) {
+  require(matrix.shape(0) >= 1 && matrix.shape(0) <= 64, "a matrix has 1 to 64 levels");
+  set_bits(keys, int(matrix.shape(0)), log_of(64 * matrix.shape(1)), matrix.data());
+}
+
+void update_cells(const Keys& keys, Weights weights, Array<i64, 3> cells) {
+  require(cells.shape(1) == loops::kTowerLevels, "a tower has 32 levels");
+  add_to_cells(keys, weights_of(keys, weights), cells.shape(0), log_of(cells.shape(2)),
+               reinterpret_cast<u64*>(cells.data()));
+}
+
+Array<double> sum_versines(Array<const u64> sizes, Array<const double> first,
+                           Array<const double> second, Array<const double> turns) {
+  require(first.size() == sizes.size() && second.size() == sizes.size(), "one weight a size");
+  Buffer<double> out(2 * turns.size());
+  without_gil([&] {
+    versine_sums({sizes.data(), sizes.size()}, first.data(), second.data(),
+                 {turns.data(), turns.size()}, out.data());
+  });
+  return to_numpy(std::move(out));
+}
+
+const Binder binder([](nb::module_& m) {
+  m.def("set_bits", update_bits, "keys"_a, "matrix"_a.noconvert(), WithoutGil());
+  m.def("add_to_cells", update_cells, "keys"_a, "weights"_a, "cells"_a.noconvert(), WithoutGil());
+  m.def("versine_sums", sum_versines, "sizes"_a, "first"_a, "second"_a, "turns"_a);
+});
+
+}  // namespace
+}  // namespace tallymark

@@ -1,0 +1,73 @@
+#include "keys/stored.hpp"
+
+namespace tallymark {
+namespace {
+
+struct Blanked final : Stored {
+  explicit Blanked(Keys source) : Stored(source.hasher()), source(std::move(source)) {}
+  void name(size_t row, NameWriter out) const override {
+    fingerprints[row] == hasher.missing() ? out.missing() : source.name(row, out);
+  }
+
+  Keys source;
+};
+
+}  // namespace
+
+Keys hash_once(const Keys& keys, const std::vector<u64>& blanks) {
+  auto column = std::make_shared<Blanked>(keys);
+  column->fingerprints.resize(keys.size);
+  const u64 missing = keys.hasher().missing();
+  for (size_t at = 0; at < keys.size; at += kBlock) {
+    const size_t count = std::min(kBlock, keys.size - at);
+    u64* block = column->fingerprints.data() + at;
+    keys.hash(at, count, block);
+    for (u64 blank : blanks) std::replace(block, block + count, blank, missing);
+    if (!column->may_miss && (keys.column->may_miss || !blanks.empty())) {
+      column->may_miss = std::find(block, block + count, missing) != block + count;
+    }
+  }
+  return all_of(column);
+}
+
+Present present(const Keys& keys, const i64* weights) {
+  require(keys.size <= UINT32_MAX, "too many keys in one batch");
+  auto column = std::make_shared<Picked>(keys);
+  Buffer<i64> kept_weights(weights ? keys.size : 0);
+  column->fingerprints.resize(keys.size);
+  column->rows.resize(keys.size);
+  u64* fingerprints = column->fingerprints.data();
+  u32* rows = column->rows.data();
+  const u64 absent = keys.hasher().missing();
+  size_t kept = 0, missing = 0;
+  keys.for_blocks([&](const u64* block, size_t count, size_t first) {
+    for (size_t i = 0; i < count; ++i) {
+      const u64 fingerprint = block[i];
+      const i64 weight = weights ? weights[first + i] : 1;
+      fingerprints[kept] = fingerprint;
+      rows[kept] = u32(first + i);
+      if (weights) kept_weights[kept] = weight;
+      missing += fingerprint == absent;
+      kept += (fingerprint != absent) & (weight != 0);
+    }
+  });
+  column->fingerprints.resize(kept);
+  column->rows.resize(kept);
+  if (weights) kept_weights.resize(kept);
+  return {all_of(column), std::move(kept_weights), missing};
+}
+
+Keys from_names(const Hasher& hasher, std::string_view names, size_t count) {
+  auto column = std::make_shared<Recorded>(hasher);
+  column->names = names;
+  std::string_view rest = names;
+  for (size_t i = 0; i < count; ++i) {
+    column->fingerprints.push_back(hash_name(hasher, rest));
+    column->may_miss |= column->fingerprints.back() == hasher.missing();
+    column->ends.push_back(names.size() - rest.size());
+  }
+  if (!rest.empty()) throw FormatError("there are more stored keys than counts");
+  return all_of(column);
+}
+
+}  // namespace tallymark

@@ -1,0 +1,38 @@
+// Columns of strings of any length.
+#pragma once
+
+#include "keys/keys.hpp"
+
+namespace tallymark {
+
+struct Bytes {
+  const u8* data;
+  size_t size;
+};
+
+// `Layout` maps a row to its Bytes.
+template <class Layout>
+struct Strings final : Column {
+  Strings(const Hasher& hasher, Type type, Layout layout)
+      : Column(hasher), type(type), layout(std::move(layout)) {}
+  void hash(size_t start, size_t count, u64* __restrict out) const override {
+    for (size_t i = 0; i < count; ++i) {
+      const Bytes text = layout(start + i);
+      out[i] = hasher.bytes(text.data, text.size);
+    }
+  }
+  void name(size_t row, NameWriter out) const override {
+    const Bytes text = layout(row);
+    out.bytes(type, text.data, text.size);
+  }
+
+  Type type;
+  Layout layout;
+};
+
+template <class Layout>
+ColumnPtr strings(const Hasher& hasher, Type type, Layout layout) {
+  return std::make_shared<Strings<Layout>>(hasher, type, std::move(layout));
+}
+
+}  // namespace tallymark

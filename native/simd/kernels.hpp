@@ -1,0 +1,53 @@
+// The loops that have a form for each instruction set. Every form gives the same bits.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "common.hpp"
+
+namespace tallymark {
+
+// Room that an output buffer needs past its last element.
+constexpr size_t kVectorSlack = 8;
+
+struct Kernels {
+  const char* name;
+
+  // out[i] = mix(in[i] ^ tag). The two buffers may be the same.
+  void (*mix)(const u64* in, size_t count, u64 tag, u64* out);
+
+  // Copies out the values of at most `ceiling`, in order, and returns how many there are.
+  size_t (*keep_low)(const u64* in, size_t count, u64 ceiling, u64* out);
+
+  // `mix` and then `keep_low`, in one pass.
+  size_t (*mix_keep_low)(const u64* in, size_t count, u64 tag, u64 ceiling, u64* out);
+
+  // Sets each fingerprint's bit in a matrix of `levels` rows of 2^log_buckets bits.
+  void (*set_bits)(const u64* fingerprints, size_t count, int levels, int log_buckets, u64* matrix);
+
+  // Adds each weight, or 1 where `weights` is null, to its fingerprint's cell with its sign.
+  void (*add_to_cells)(const u64* fingerprints, const i64* weights, size_t count, int log_buckets,
+                       u64* cells);
+
+  // Adds, over i, first[i] and second[i] times 1 - cos(2 pi turn values[i]) to sums[0] and sums[1].
+  // Each product of `turn` and a value must be below 2^50.
+  void (*versines)(const double* values, const double* first, const double* second, size_t count,
+                   double turn, double* sums);
+
+  // Writes where each '\n' is, plus `base`, and returns how many there are.
+  size_t (*find_newlines)(const u8* text, size_t size, u32 base, u32* out);
+};
+
+// The forms that this processor can run, the fastest last.
+const std::vector<const Kernels*>& supported_kernels();
+
+const Kernels& kernels();
+void choose_kernels(const std::string& name);
+
+extern const Kernels kPortable;
+#ifdef __x86_64__
+extern const Kernels kAvx2, kAvx512;
+#endif
+
+}  // namespace tallymark

@@ -1,0 +1,24 @@
+#include "simd/kernels.hpp"
+#include "simd/loops.hpp"
+
+namespace tallymark {
+namespace {
+
+using Doubles = double __attribute__((vector_size(16)));
+
+size_t keep_low(const u64* in, size_t count, u64 ceiling, u64* out) {
+  return loops::keep_low<false>(in, count, 0, ceiling, out);
+}
+
+}  // namespace
+
+constinit const Kernels kPortable{"portable",
+                                  loops::mix,
+                                  keep_low,
+                                  loops::keep_low<true>,
+                                  loops::set_bits,
+                                  loops::add_to_cells,
+                                  loops::versines<Doubles>,
+                                  loops::find_newlines};
+
+}  // namespace tallymark

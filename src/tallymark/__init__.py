@@ -1,0 +1,51 @@
+"""Distinct counts, moments, entropy and heavy keys in one pass, with error bars that are true.
+
+>>> import tallymark as tm
+>>> users = tm.Distinct()
+>>> users.update(["ann", "bo", "ann"])
+>>> print(users.estimate())
+2 (exact)
+"""
+
+from typing import TYPE_CHECKING
+
+from tallymark.core.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from tallymark.core.errors import CapacityError as CapacityError
+    from tallymark.core.errors import FormatError as FormatError
+    from tallymark.core.errors import IncompatibleError as IncompatibleError
+    from tallymark.core.errors import InputError as InputError
+    from tallymark.core.errors import TallymarkError as TallymarkError
+    from tallymark.core.estimate import Estimate as Estimate
+    from tallymark.core.keys import fingerprint as fingerprint
+    from tallymark.core.saved import from_bytes as from_bytes
+    from tallymark.core.saved import load as load
+    from tallymark.core.sketch import Sketch as Sketch
+    from tallymark.core.threads import set_threads as set_threads
+    from tallymark.distinct.sketch import Distinct as Distinct
+    from tallymark.heavy.heavy_hitters import HeavyHitters as HeavyHitters
+    from tallymark.moments.sketch import Moments as Moments
+    from tallymark.tables.profiling import profile as profile
+    from tallymark.tables.table_profile import Profile as Profile
+
+__version__ = "0.1.0"
+
+if not TYPE_CHECKING:
+    __all__, __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "core.errors": "CapacityError FormatError IncompatibleError InputError TallymarkError",
+            "core.estimate": "Estimate",
+            "core.keys": "fingerprint",
+            "core.saved": "from_bytes load",
+            "core.sketch": "Sketch",
+            "core.threads": "set_threads",
+            "distinct.sketch": "Distinct",
+            "heavy.heavy_hitters": "HeavyHitters",
+            "moments.sketch": "Moments",
+            "tables.profiling": "profile",
+            "tables.table_profile": "Profile",
+        },
+        packages="distinct heavy moments",
+    )

@@ -1,0 +1,55 @@
+"""What a kernel is given: keys that are not missing, with weights that are not zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.overflow import check_unwrapped, exact_sum, largest
+from tallymark.core.weights import LIMIT
+
+
+@dataclass(frozen=True)
+class Batch:
+    keys: Keys
+    weights: Integers | None
+    """``None`` where every weight is 1."""
+    total: int
+    mass: int
+    """The sum of the weights' absolute values."""
+    missing: int = 0
+    """How many missing keys were left out."""
+
+    @classmethod
+    def of(cls, keys: Keys, weights: Integers | None = None) -> "Batch":
+        missing = 0
+        if keys.may_miss or (weights is not None and not weights.all()):
+            keys, kept, missing = keys.present(weights)
+            weights = None if weights is None else kept
+        if weights is None:
+            return cls(keys, None, len(keys), len(keys), missing)
+        sizes = np.abs(weights) if weights.min(initial=0) < 0 else weights
+        add = np.sum if largest(sizes) * len(sizes) < LIMIT else exact_sum
+        total = int(add(weights))
+        return cls(keys, weights, total, total if sizes is weights else int(add(sizes)), missing)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def signed(self) -> bool:
+        """Whether some weight is negative."""
+        return self.total != self.mass
+
+    def each_weight(self) -> Integers:
+        return np.ones(len(self), np.int64) if self.weights is None else self.weights
+
+    def tally(self, limit: int) -> tuple[Keys, Integers] | None:
+        """Each key once, with its total, or ``None`` if there are more than ``limit`` keys."""
+        tally = self.keys.tally(self.weights, limit)
+        if tally is not None and self.mass >= LIMIT:
+            shadow = self.keys.tally(self.each_weight() >> 32, limit)
+            assert shadow is not None
+            check_unwrapped(tally[1], shadow[1])
+        return tally

@@ -1,0 +1,220 @@
+"""Keys from any container, as the extension's columns. docs/keys.md gives the rules."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tallymark import _native
+from tallymark._native import Keys
+from tallymark.core.arrays import Words
+from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.names import name_of, not_a_key
+from tallymark.core.shape import checked_seed
+
+SLICE = 1 << 20
+"""The most keys that a kernel takes at once. Threads share work, and signals are seen, by slice."""
+
+_SMALL = 1 << 16
+_NUMBERS = {
+    "b1": "?", "i1": "c", "u1": "C", "i2": "s", "u2": "S", "i4": "i", "u4": "I",
+    "i8": "l", "u8": "L", "f2": "e", "f4": "f", "f8": "g",
+}
+_TICKS = {
+    "W": ("s", 604800), "D": ("s", 86400), "h": ("s", 3600), "m": ("s", 60), "s": ("s", 1),
+    "ms": ("m", 1), "us": ("u", 1), "ns": ("n", 1),
+}
+
+
+def fingerprint(keys: Iterable[Any], seed: int = 0) -> Words:
+    """The 64-bit fingerprint that every sketch starts from, for each key that is not missing.
+
+    >>> fingerprint([1, 1.0, None, True]).tolist() == fingerprint([1]).tolist() * 3
+    True
+    """
+    parts = [np.empty(0, np.uint64)]
+    for part in key_slices(keys, checked_seed(seed)):
+        parts.append((part.present(None)[0] if part.may_miss else part).fingerprints())
+    return np.concatenate(parts)
+
+
+def is_instance(value: object, module: str, *names: str) -> bool:
+    """``isinstance`` for an optional library, which it does not import."""
+    library = sys.modules.get(module)
+    return bool(library) and isinstance(value, tuple(getattr(library, name) for name in names))
+
+
+def is_pandas_column(value: object) -> bool:
+    return is_instance(value, "pandas", "Series", "Index") or is_instance(
+        value, "pandas.api.extensions", "ExtensionArray"
+    )
+
+
+def key_slices(keys: Any, seed: int, named: bool = False) -> Iterator[Keys]:
+    """A batch as slices of at most ``SLICE`` keys. ``named`` keeps Python objects' names."""
+    for chunk in _joined(_chunks(keys, seed, named), seed):
+        for start in range(0, len(chunk), SLICE):
+            yield chunk.slice(start, start + SLICE)
+
+
+def whole_column(values: Any, seed: int, named: bool = True, position: int = 0) -> Keys:
+    """One column, whose first key is at ``position`` in the user's input."""
+    if isinstance(values, list | tuple):
+        return _native.from_objects(values, seed, named, name_of, position)
+    if isinstance(values, np.ndarray):
+        return _from_numpy(values, seed, named, position)
+    if is_pandas_column(values):
+        return _from_pandas(values, seed, named, position)
+    if is_instance(values, "pandas", "DataFrame"):
+        parts = [_from_pandas(part, seed, named, position) for _, part in values.items()]
+        return _native.combination(parts, len(values), seed)
+    if is_instance(values, "polars", "DataFrame"):
+        parts = [whole_column(part, seed, named, position) for part in values.get_columns()]
+        return _native.combination(parts, len(values), seed)
+    if is_instance(values, "polars", "Series") and values.dtype.is_object():
+        return whole_column(values.to_list(), seed, named, position)
+    return _native.chain(list(_arrow_chunks(values, seed)), seed)
+
+
+def _chunks(keys: Any, seed: int, named: bool) -> Iterator[Keys]:
+    scalar = isinstance(keys, np.ndarray) and keys.ndim == 0
+    if scalar or isinstance(keys, str | bytes | bytearray):
+        raise _not_a_batch(keys)
+    if isinstance(keys, range) and max(map(abs, (keys.start, keys.stop, keys.step))) < 2**62:
+        for start in range(0, len(keys), SLICE):
+            part = keys[start : start + SLICE]
+            numbers = part.start + part.step * np.arange(len(part), dtype=np.int64)
+            yield whole_column(numbers, seed)
+    elif (rows := _sliceable(keys)) is not None:
+        step = _SMALL if isinstance(keys, list | tuple) else SLICE
+        for start in range(0, len(keys), step):
+            part = keys if len(keys) <= step else rows[start : start + step]
+            yield whole_column(part, seed, named, start)
+    elif hasattr(keys, "__arrow_c_array__") or hasattr(keys, "__arrow_c_stream__"):
+        yield from _arrow_chunks(keys, seed)
+    else:
+        try:
+            rest = iter(keys)
+        except TypeError:
+            raise _not_a_batch(keys) from None
+        position = 0
+        while items := list(islice(rest, _SMALL)):
+            yield whole_column(items, seed, named, position)
+            position += len(items)
+
+
+def _not_a_batch(value: object) -> KeyTypeError:
+    return KeyTypeError(
+        f"a batch of keys is needed, and this {type(value).__name__} is not one. "
+        "Use add() for one key, or put it in a list."
+    )
+
+
+def _sliceable(keys: Any) -> Any:
+    """What slices a container that is in memory by position, or ``None`` for a stream."""
+    if isinstance(keys, list | tuple | np.ndarray):
+        return keys
+    if is_instance(keys, "pandas", "DataFrame", "Series"):
+        return keys.iloc
+    if is_pandas_column(keys) or is_instance(keys, "polars", "DataFrame", "Series"):
+        return keys
+    return None
+
+
+def _joined(chunks: Iterable[Keys], seed: int) -> Iterator[Keys]:
+    """Join small chunks, so that each costs no call from Python."""
+    waiting: list[Keys] = []
+    size = 0
+    for chunk in chunks:
+        waiting.append(chunk)
+        size += len(chunk)
+        if size >= _SMALL:
+            yield _native.chain(waiting, seed)
+            waiting, size = [], 0
+    if size:
+        yield _native.chain(waiting, seed)
+
+
+def _arrow_chunks(values: Any, seed: int) -> Iterator[Keys]:
+    if hasattr(values, "__arrow_c_array__"):
+        schema, array = values.__arrow_c_array__()
+        yield _native.from_arrow(schema, array, seed)
+        return
+    stream = _native.Stream(values.__arrow_c_stream__(), seed)
+    while (chunk := stream.read()) is not None:
+        yield chunk
+
+
+def _from_pandas(column: Any, seed: int, named: bool, position: int) -> Keys:
+    import pandas as pd
+
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = np.asarray(getattr(column, "array", column).codes, np.int64)
+        return whole_column(dtype.categories, seed, named).take(codes)
+    if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype) and len(column):
+        raise not_a_key(dtype.name, position)
+    objects = isinstance(dtype, pd.StringDtype) and dtype.storage == "python"
+    if not isinstance(dtype, np.dtype) and not objects:
+        values = getattr(column, "array", column)
+        if isinstance(dtype, pd.DatetimeTZDtype) or hasattr(values, "__arrow_array__"):
+            import pyarrow as pa
+
+            return whole_column(pa.array(values), seed)
+    return _from_numpy(np.asarray(column), seed, named, position)
+
+
+def _from_numpy(array: NDArray[Any], seed: int, named: bool, position: int) -> Keys:
+    dtype = array.dtype
+    if array.ndim > 1:
+        array = array.view(np.ndarray) if isinstance(array, np.matrix) else array
+        rows, width = array.shape[:2]
+        items = array.reshape(rows * width, *array.shape[2:])
+        return _native.rows_of(_from_numpy(items, seed, named, position * width), rows, width)
+    if dtype.names is not None:
+        parts = [_from_numpy(array[name], seed, named, position) for name in dtype.names]
+        return _native.combination(parts, len(array), seed)
+    if type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray):
+        if dtype.kind == "O":
+            return whole_column(array.tolist(), seed, named, position)
+        validity = np.packbits(~np.ma.getmaskarray(array), bitorder="little")
+        return _from_numpy(np.asarray(array), seed, named, position).masked(validity)
+    if not dtype.isnative:
+        array = array.astype(dtype := dtype.newbyteorder("="))
+    if code := _NUMBERS.get(f"{dtype.kind}{dtype.itemsize}"):
+        return _native.from_buffer(array, code, seed)
+    if dtype.kind in "SUV":
+        letter = {"S": "S", "U": "W", "V": "w"}[dtype.kind]
+        width = dtype.itemsize // (4 if dtype.kind == "U" else 1)
+        return _native.from_buffer(array, f"{letter}:{width}", seed)
+    if dtype.kind in "Mm":
+        return _from_numpy_times(array, seed, position)
+    return whole_column(array.tolist(), seed, named, position)
+
+
+def _from_numpy_times(array: NDArray[Any], seed: int, position: int) -> Keys:
+    kind = array.dtype.kind
+    unit, multiple = np.datetime_data(array.dtype)
+    if unit not in _TICKS:
+        known = ~np.isnat(array)
+        if known.any() and kind == "m" and unit in ("Y", "M", "generic"):
+            raise not_a_key(f"{array.dtype} of no fixed length", position + int(known.argmax()))
+        unit, multiple = "D" if unit in ("Y", "M") else "ns", 1
+        given, array = array, array.astype(f"{kind}8[{unit}]")
+        if known.any() and (lost := known & (array.astype(given.dtype) != given)).any():
+            raise InputError(
+                f"the time at position {position + int(lost.argmax())} is not a whole number of "
+                "nanoseconds. Round it to nanoseconds."
+            )
+    letter, scale = _TICKS[unit]
+    scale *= multiple
+    ticks = array.view(np.int64)
+    if scale > 1 and (far := np.abs(ticks) > (2**63 - 1) // scale).any():
+        raise InputError(
+            f"the time at position {position + int(far.argmax())} is beyond 64 bits of seconds. "
+            "Pass it as an integer."
+        )
+    return _native.from_buffer(ticks, f"{kind}{letter}:{scale}", seed)

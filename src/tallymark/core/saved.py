@@ -1,0 +1,113 @@
+"""The envelope of every saved file: magic, version, kind, length, body and checksum."""
+
+import os
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name
+from typing import Any, Self, TypeVar
+
+from tallymark.core.errors import FormatError
+from tallymark.core.files import Path, write_atomically
+from tallymark.core.wire import Reader, Writer
+
+MAGIC = b"\x89TLY"
+VERSION = 1
+
+KINDS = {
+    1: "tallymark.distinct.sketch:Distinct",
+    2: "tallymark.moments.sketch:Moments",
+    3: "tallymark.heavy.heavy_hitters:HeavyHitters",
+    4: "tallymark.tables.table_profile:Profile",
+}
+"""The number that a file gives each class. A number is never reused."""
+
+_UPGRADE = "was written by a newer Tallymark, or is damaged. Upgrade Tallymark to read it."
+
+
+class Saveable(ABC):
+    """Something that can be saved, loaded and pickled through the one format."""
+
+    @abstractmethod
+    def _write(self, out: Writer) -> None: ...
+
+    @classmethod
+    @abstractmethod
+    def _read(cls, source: Reader) -> Self: ...
+
+    def to_bytes(self) -> bytes:
+        """The saved form, which ``tm.from_bytes`` reads."""
+        out = Writer()
+        out.data += MAGIC
+        out.count(VERSION)
+        write_nested(self, out)
+        return bytes(out.data + zlib.crc32(out.data).to_bytes(4, "little"))
+
+    def save(self, path: Path) -> None:
+        """Save for ``tm.load``. If this fails or is interrupted, an older file stays whole."""
+        write_atomically(path, self.to_bytes())
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes]]:
+        return from_bytes, (self.to_bytes(),)
+
+
+Kind = TypeVar("Kind", bound=Saveable)
+
+
+@cache
+def _kind_of(cls: type) -> int:
+    numbers = {name: number for number, name in KINDS.items()}
+    names = (f"{base.__module__}:{base.__qualname__}" for base in cls.__mro__)
+    return next(numbers[name] for name in names if name in numbers)
+
+
+def write_nested(item: Saveable, out: Writer) -> None:
+    body = Writer()
+    item._write(body)
+    out.count(_kind_of(type(item)))
+    out.blob(body.data)
+
+
+def read_nested(source: Reader, expected: type[Kind]) -> Kind:
+    kind = source.count()
+    if kind not in KINDS:
+        raise FormatError(f"a sketch of kind {kind} {_UPGRADE}")
+    cls: type[Kind] = resolve_name(KINDS[kind])
+    source.check(issubclass(cls, expected), f"a {cls.__name__} stands for a {expected.__name__}")
+    body = source.section()
+    item = cls._read(body)
+    body.finish()
+    return item
+
+
+def from_bytes(data: bytes | bytearray | memoryview) -> Any:
+    """Read any sketch or profile from what its ``to_bytes`` gave. No code is run.
+
+    >>> import tallymark as tm
+    >>> tm.from_bytes(tm.Distinct(error=0.05, seed=7).to_bytes())
+    Distinct(error=0.05, confidence=0.95, seed=7)
+    """
+    view = memoryview(data).cast("B")
+    if not view or view[: len(MAGIC)] != MAGIC[: len(view)]:
+        raise FormatError("this is not a saved sketch or profile. Make one with --save or save().")
+    source = Reader(view[len(MAGIC) : -4])
+    if source.left and (version := source.take(1)[0]) > VERSION:
+        raise FormatError(f"format version {version} {_UPGRADE}")
+    if not source.left or zlib.crc32(view[:-4]) != int.from_bytes(view[-4:], "little"):
+        raise FormatError("the saved data is cut short or damaged. Copy or save it again.")
+    source.check(version > 0, "there is no format version 0")
+    item = read_nested(source, Saveable)  # type: ignore[type-abstract]
+    source.finish()
+    return item
+
+
+def load(path: Path) -> Any:
+    """Read any sketch or profile from a file that its ``save`` or ``--save`` wrote."""
+    with open(path, "rb") as file:
+        head = file.read(len(MAGIC))
+        data = head + file.read() if head == MAGIC else head
+    try:
+        return from_bytes(data)
+    except FormatError as error:
+        raise FormatError(f"{os.fspath(path)}: {error}") from None

@@ -1,0 +1,76 @@
+"""A sketch's goals, and the sizes that they led to."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from tallymark.core.errors import CapacityError, InputError
+from tallymark.core.wire import Reader, Writer
+
+MAX_NBYTES = 2 << 30
+
+
+@dataclass(frozen=True)
+class Shape:
+    error: float
+    confidence: float
+    sizes: tuple[int, ...]
+
+    def coarser(self, other: "Shape") -> "Shape":
+        """The weaker of each goal and the smaller of each size, so merge order cannot matter."""
+        return Shape(
+            max(self.error, other.error),
+            min(self.confidence, other.confidence),
+            tuple(map(min, self.sizes, other.sizes)),
+        )
+
+    def write(self, out: Writer) -> None:
+        out.number(self.error)
+        out.number(self.confidence)
+        out.count(len(self.sizes))
+        for size in self.sizes:
+            out.count(size)
+
+    @classmethod
+    def read(cls, source: Reader) -> "Shape":
+        error, confidence = source.number(), source.number()
+        source.check(0 < error < 1 and 0 < confidence < 1, "a goal is out of range")
+        return cls(error, confidence, tuple(source.count() for _ in range(source.count(16))))
+
+
+def checked_goals(error: float, confidence: float) -> tuple[float, float]:
+    for name, value, example in ("error", error, 0.01), ("confidence", confidence, 0.95):
+        if not isinstance(value, Real) or not 0 < value < 1:
+            raise InputError(
+                f"{name} must be between 0 and 1, not {value!r}. For {example:.0%}, pass {example}."
+            )
+    # Nothing this fine fits in memory, and the floor keeps every size finite.
+    return max(float(error), 1e-100), max(float(confidence), 1e-9)
+
+
+def checked_seed(seed: int) -> int:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**64:
+        raise InputError(f"seed must be a whole number from 0 to 2**64 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def check_room(name: str, error: float, confidence: float, nbytes: float) -> None:
+    if nbytes > MAX_NBYTES:
+        gibibytes = nbytes / 2**30
+        size = f"{gibibytes:,.1f}" if gibibytes < 1e9 else f"{gibibytes:.1e}"
+        raise CapacityError(
+            f"{name} with error={error:g} and confidence={confidence:g} would need {size} GiB, "
+            "and the limit is 2 GiB. Ask for a larger error."
+        )
+
+
+def power_of_two(needed: float, least: int) -> int:
+    """The smallest power of two that is at least ``needed`` and ``least``."""
+    return 1 << (max(math.ceil(needed), least) - 1).bit_length()
+
+
+def normal_quantile(miss: float) -> float:
+    """How many standard deviations a normal error passes, either way, with this probability."""
+    from statistics import NormalDist
+
+    return -NormalDist().inv_cdf(miss / 2)

@@ -1,0 +1,153 @@
+"""The fields that saved files are made of. docs/format.md describes each."""
+
+import zlib
+from decimal import Decimal
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tallymark import _native
+from tallymark.core.arrays import Integers, Words
+from tallymark.core.errors import FormatError
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+MAX_DECODED = 16 << 30
+"""The most memory that one saved file may ask for."""
+
+
+class Writer:
+    def __init__(self) -> None:
+        self.data = bytearray()
+
+    def count(self, value: int) -> None:
+        while value > 127:
+            self.data.append(value & 127 | 128)
+            value >>= 7
+        self.data.append(value)
+
+    def signed(self, value: int) -> None:
+        self.count(2 * value if value >= 0 else -2 * value - 1)
+
+    def number(self, value: float) -> None:
+        """A float of at least 0, as its shortest decimal."""
+        mantissa, _, power = f"{Decimal(repr(value)):e}".partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        fraction = fraction.rstrip("0")
+        self.count(int(whole + fraction))
+        self.signed(int(power) - len(fraction) if value else 0)
+
+    def blob(self, data: bytes | bytearray) -> None:
+        self.count(len(data))
+        self.data += data
+
+    def text(self, value: str) -> None:
+        self.blob(value.encode(errors="surrogatepass"))
+
+    def array(self, values: NDArray[Scalar]) -> None:
+        self.data += values.tobytes()
+
+    def fingerprints(self, ascending: Words) -> None:
+        self.count(len(ascending))
+        self.array(ascending)
+
+    def integers(self, values: Integers) -> None:
+        """Integers through the arithmetic coder. The reader must know how many."""
+        self.blob(_native.encode_integers(np.ascontiguousarray(values).reshape(1, -1)))
+
+    def deflated(self, data: bytes) -> None:
+        self.count(len(data))
+        self.blob(zlib.compress(data))
+
+
+class Reader:
+    """Reads fields, and refuses any that is out of range before it is used."""
+
+    def __init__(self, data: bytes | memoryview, budget: list[int] | None = None) -> None:
+        self._data = memoryview(data)
+        self._at = 0
+        self._budget = budget or [MAX_DECODED]
+
+    @property
+    def left(self) -> int:
+        return len(self._data) - self._at
+
+    @staticmethod
+    def check(holds: bool | np.bool, what: str) -> None:
+        if not holds:
+            raise FormatError(f"the saved data is malformed: {what}")
+
+    def claim(self, nbytes: int) -> None:
+        """Count memory that is about to be allocated against the file's limit."""
+        self._budget[0] -= nbytes
+        self.check(self._budget[0] >= 0, f"it would decode to more than {MAX_DECODED >> 30} GiB")
+
+    def take(self, size: int) -> memoryview:
+        self.check(size <= self.left, "a field runs past its end")
+        self._at += size
+        return self._data[self._at - size : self._at]
+
+    def count(self, most: int = 2**63 - 1) -> int:
+        value = 0
+        for shift in range(0, 70, 7):
+            byte = self.take(1)[0]
+            value |= (byte & 127) << shift
+            if byte < 128:
+                break
+        self.check(byte < 128 and value <= most, "a number is out of range")
+        return value
+
+    def flag(self) -> bool:
+        return bool(self.count(1))
+
+    def signed(self) -> int:
+        value = self.count(2**64 - 2)
+        return -(value + 1) // 2 if value & 1 else value // 2
+
+    def number(self) -> float:
+        digits, power = self.count(10**17), self.signed()
+        self.check(abs(power) < 290, "a number is out of range")
+        return float(f"{digits}e{power}")
+
+    def blob(self) -> memoryview:
+        return self.take(self.count())
+
+    def section(self) -> "Reader":
+        """A reader of the next blob, which shares this one's limit."""
+        return Reader(self.blob(), self._budget)
+
+    def text(self) -> str:
+        try:
+            return str(self.blob(), "utf-8", "surrogatepass")
+        except UnicodeDecodeError:
+            raise FormatError("the saved data is malformed: a name is not UTF-8") from None
+
+    def array(self, dtype: type[Scalar], size: int) -> NDArray[Scalar]:
+        return np.frombuffer(self.take(size * np.dtype(dtype).itemsize), dtype).copy()
+
+    def fingerprints(self, most: int) -> Words:
+        values = self.array(np.uint64, self.count(most))
+        self.check((values[1:] > values[:-1]).all(), "fingerprints are out of order")
+        return values
+
+    def integers(self, size: int) -> Integers:
+        self.claim(8 * size)
+        values = np.zeros(size, np.int64)
+        _native.decode_integers(self.blob(), values.reshape(1, -1))
+        return values
+
+    def deflated(self) -> bytes:
+        size, packed = self.count(), self.blob()
+        self.claim(size)
+        inflater = zlib.decompressobj()
+        try:
+            data = inflater.decompress(packed, size + 1)
+        except zlib.error:
+            data = b""
+        whole = inflater.eof and not inflater.unused_data and len(data) == size
+        self.check(whole, "a compressed field does not unpack to its stated size")
+        return data
+
+    def finish(self) -> None:
+        self.check(not self.left, "there are bytes left over")

@@ -1,0 +1,126 @@
+"""The state of ``Distinct``: its keys while they are few, and then a matrix of bits."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from tallymark import _native
+from tallymark.core.arrays import Integers, Words
+from tallymark.core.batch import Batch
+from tallymark.core.shape import MAX_NBYTES, Shape
+from tallymark.core.state import State, Write
+from tallymark.core.wire import Reader, Writer
+
+LEVELS = 40
+MIN_BUCKETS = 64
+BUCKETS_PER_EXACT_KEY = 16
+
+
+def _union(first: Words, second: Words) -> Words:
+    both = np.sort(np.concatenate([first, second]))
+    return np.concatenate([both[:1], both[1:][both[1:] != both[:-1]]])
+
+
+@dataclass(frozen=True, eq=False)
+class BitMatrix(State):
+    """A key sets one bit: its level is the fingerprint's leading zeros, its bucket the low bits."""
+
+    shape: Shape
+    seed: int
+    words: Words
+    """Sorted fingerprints in the exact form. Otherwise the matrix, with one row a level."""
+
+    @property
+    def buckets(self) -> int:
+        return self.shape.sizes[0]
+
+    @property
+    def exact_limit(self) -> int:
+        return self.buckets // BUCKETS_PER_EXACT_KEY
+
+    @property
+    def exact(self) -> bool:
+        return self.words.ndim == 1
+
+    @property
+    def nbytes(self) -> int:
+        return self.words.nbytes
+
+    @classmethod
+    def empty(cls, shape: Shape, seed: int) -> Self:
+        return cls(shape, seed, np.empty(0, np.uint64))
+
+    @classmethod
+    def fits(cls, shape: Shape) -> bool:
+        buckets = shape.sizes[0] if len(shape.sizes) == 1 else 0
+        return buckets.bit_count() == 1 and MIN_BUCKETS <= buckets <= MAX_NBYTES * 8 // LEVELS
+
+    def matrix(self, buckets: int) -> Words:
+        """A new matrix of the same keys, with this many buckets or fewer."""
+        if not self.exact:
+            folded: Words = np.bitwise_or.reduce(self.words.reshape(LEVELS, -1, buckets // 64), 1)
+            return folded
+        matrix = np.zeros((LEVELS, buckets // 64), np.uint64)
+        _native.set_bits(_native.from_fingerprints(self.words, self.seed), matrix)
+        return matrix
+
+    def ones(self, buckets: int) -> Integers:
+        """How many bits are set at each level."""
+        ones: Integers = np.bitwise_count(self.matrix(buckets)).sum(axis=1, dtype=np.int64)
+        return ones
+
+    def _holding(self, fingerprints: Words) -> Self:
+        state = replace(self, words=fingerprints)
+        if len(fingerprints) <= self.exact_limit:
+            return state
+        return replace(self, words=state.matrix(self.buckets))
+
+    def plan(self, batch: Batch) -> tuple[Self, Write]:
+        state = self
+        if self.exact:
+            if tally := batch.keys.tally(None, self.exact_limit):
+                return self._holding(_union(self.words, tally[0].fingerprints())), None
+            state = replace(self, words=self.matrix(self.buckets))
+        return state, partial(_native.set_bits, batch.keys, state.words)
+
+    def merged(self, other: Self, sign: int = 1) -> Self:
+        state = replace(self, shape=self.shape.coarser(other.shape))
+        if self.exact and other.exact:
+            return state._holding(_union(self.words, other.words))
+        return replace(state, words=self.matrix(state.buckets) | other.matrix(state.buckets))
+
+    def copy(self) -> Self:
+        return replace(self, words=self.words.copy())
+
+    def same(self, other: Self) -> bool:
+        if self.exact and other.exact:
+            return np.array_equal(self.words, other.words)
+        return np.array_equal(self.matrix(self.buckets), other.matrix(self.buckets))
+
+    def write(self, out: Writer) -> None:
+        out.count(not self.exact)
+        if self.exact:
+            out.fingerprints(self.words)
+            return
+        ones = self.ones(self.buckets)
+        full = int(np.cumprod(ones == self.buckets).sum())
+        used = len(np.trim_zeros(ones, "b"))
+        out.count(full)
+        out.count(used - full)
+        out.blob(_native.encode_bits(self.words[full:used]))
+
+    @classmethod
+    def read(cls, shape: Shape, seed: int, source: Reader) -> Self:
+        state = cls.empty(shape, seed)
+        if not source.flag():
+            return replace(state, words=source.fingerprints(state.exact_limit))
+        full = source.count(LEVELS)
+        used = full + source.count(LEVELS - full)
+        source.claim(LEVELS * state.buckets // 8)
+        matrix = np.zeros((LEVELS, state.buckets // 64), np.uint64)
+        _native.decode_bits(source.blob(), matrix[full:used])
+        matrix[:full] = ~np.uint64(0)
+        source.check(matrix.any(), "a matrix of many keys has no bit set")
+        return replace(state, words=matrix)

@@ -1,0 +1,1 @@
+"""Sketches that find heavy keys and count single keys."""

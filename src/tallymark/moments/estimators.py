@@ -1,0 +1,164 @@
+"""Moments, entropies and inner products from a tower's general form, with their intervals."""
+
+import math
+from collections.abc import Callable, Iterable
+from statistics import median
+
+import numpy as np
+
+from tallymark.core.arrays import Floats, Integers
+from tallymark.core.estimate import Estimate, rounded, within
+from tallymark.core.shape import normal_quantile
+from tallymark.moments.population import Population
+from tallymark.moments.sizing import miss_per_copy, worst_error
+from tallymark.moments.spectrum import Spectrum
+from tallymark.moments.tower import Tower, levels_used
+from tallymark.moments.uncertainty import Uncertainty, likely_move
+
+Bracket = tuple[float, float, float]
+"""A value, a low end and a high end."""
+
+_MARGIN = 1.1
+"""The variance is itself an estimate, so each standard deviation is taken this much larger."""
+
+_FINEST = 3
+_NEAR_ONE = 1e-6
+
+
+class Copy:
+    """The estimator for one copy. It keeps what it solves, so that further questions are cheap."""
+
+    def __init__(self, cells: Integers, seed: int, miss: float) -> None:
+        self.population = Population(cells)
+        self._seed, self._miss = seed, miss
+        self._grids: list[tuple[Spectrum, Uncertainty]] = []
+
+    def _grid(self, fineness: int) -> tuple[Spectrum, Uncertainty]:
+        while len(self._grids) <= fineness:
+            spectrum = Spectrum(self.population, self._seed, len(self._grids))
+            self._grids.append((spectrum, Uncertainty(spectrum)))
+        return self._grids[fineness]
+
+    def _measure(
+        self, p: float, choose_slope: Callable[[Spectrum, Uncertainty], float]
+    ) -> tuple[Spectrum, float, float]:
+        """A grid that is fine enough for ``Fp - slope F1``, that slope, and the half-width."""
+        for fineness in range(_FINEST + 1):
+            spectrum, uncertainty = self._grid(fineness)
+            slope = choose_slope(spectrum, uncertainty)
+            weights = (
+                spectrum.weights(p) - slope * spectrum.weights(1) if slope else spectrum.weights(p)
+            )
+            of_hashing = max(uncertainty.covariance(weights, weights), 0)
+            of_grid = float((spectrum.grid_errors(weights) ** 2).sum())
+            jump = uncertainty.jump(p, slope, self._miss / 2)
+            if of_grid <= 0.1 * (of_hashing + jump**2):
+                break
+        deviation = _MARGIN * math.sqrt(of_hashing + of_grid)
+        return spectrum, slope, normal_quantile(self._miss) * deviation + jump
+
+    def moment(self, p: float, worst: float) -> Bracket:
+        population = self.population
+        if not population.occupied:
+            return 0, 0, 0
+        spectrum, _, half = self._measure(p, lambda *_: 0)
+        value = max(spectrum.moment(p), population.occupied)
+        share = min(half / value, worst)
+        value *= population.divisor**p
+        return value, value / (1 + share), math.inf if population.saturated else value / (1 - share)
+
+    def renyi(self, alpha: float, known_mass: int | None) -> Bracket:
+        """In nats. Shannon's entropy is the limit at 1, and so the slope of ``Fp`` there."""
+        if not self.population.occupied:
+            return 0, 0, 0
+        alpha = 1 + _NEAR_ONE if abs(alpha - 1) < _NEAR_ONE else alpha
+
+        def choose_slope(spectrum: Spectrum, uncertainty: Uncertainty) -> float:
+            if known_mass is not None:
+                # The error in F1 is known, so take away as much of it as predicts that in Fp.
+                one = spectrum.weights(1)
+                rest = spectrum.weights(alpha) - one
+                noise = spectrum.grid_errors(one)
+                variance = uncertainty.covariance(one, one) + noise @ noise
+                shared = uncertainty.covariance(rest, one) + spectrum.grid_errors(rest) @ noise
+                # This keeps the slope in bounds where F1 has hardly any variance.
+                floor = (spectrum.moment(1) / self.population.buckets) ** 2
+                plain = spectrum.moment(alpha) / spectrum.moment(1) - 1
+                return float(1 + (shared + floor * plain) / (max(variance, 0) + floor))
+            return alpha * spectrum.moment(alpha) / spectrum.moment(1)
+
+        spectrum, slope, half = self._measure(alpha, choose_slope)
+        moment, mass = spectrum.moment(alpha), spectrum.moment(1)
+        if known_mass is not None:
+            truth = known_mass / self.population.divisor
+            moment, mass = max(moment - slope * (mass - truth), moment / 4), truth
+        value = math.log(moment / mass) / (1 - alpha) + math.log(mass)
+        if self.population.saturated or half >= moment:
+            return value, 0, math.inf
+        half = -math.log1p(-half / moment) / abs(1 - alpha)
+        return value, value - half, value + half
+
+
+def _copies(state: Tower) -> list[Copy]:
+    if Copy not in state.solved:
+        miss = miss_per_copy(state.shape.confidence, state.copies)
+        state.solved[Copy] = [Copy(cells, state.seed, miss) for cells in state.cells()]
+    copies: list[Copy] = state.solved[Copy]
+    return copies
+
+
+def _median(brackets: Iterable[Bracket]) -> Bracket:
+    value, low, high = map(median, zip(*brackets, strict=True))
+    return value, low, high
+
+
+def moment(state: Tower, p: float) -> Estimate:
+    copies = _copies(state)
+    bracket = _median(copy.moment(p, worst_error(state.shape)) for copy in copies)
+    least, most = float(max(copy.population.occupied for copy in copies)), math.inf
+    if not state.signed:
+        # Totals are whole, so Fp grows with p, and F1 is known.
+        least = max(least, state.total if p > 1 else state.total**p)
+        most = state.total if p < 1 else state.total**p
+    estimate = within(*bracket, state.shape.confidence, least, most)
+    return rounded(estimate) if p == 0 else estimate
+
+
+def renyi(state: Tower, alpha: float) -> Estimate:
+    """In nats."""
+    known_mass = None if state.signed else state.total
+    bracket = _median(copy.renyi(alpha, known_mass) for copy in _copies(state))
+    return within(*bracket, state.shape.confidence, 0, math.log(known_mass or math.inf))
+
+
+def inner(first: Tower, second: Tower) -> Estimate:
+    shape = first.shape.coarser(second.shape)
+    miss, worst = miss_per_copy(shape.confidence, shape.sizes[0]), worst_error(shape)
+    pairs = zip(first.cells(shape.sizes), second.cells(shape.sizes), strict=True)
+    bracket = _median(_inner(a, b, miss, worst) for a, b in pairs)
+    if first.signed or second.signed:
+        return within(*bracket, shape.confidence, -math.inf)
+    return within(*bracket, shape.confidence, 0, first.total * second.total)
+
+
+def _inner(first: Integers, second: Integers, miss: float, worst: float) -> Bracket:
+    """The cells' inner product, as in the sketch of Alon, Matias and Szegedy, 1996."""
+    buckets, used = first.shape[1], max(levels_used(first[None]), levels_used(second[None]))
+    a, b = (cells[:used].astype(float).ravel() for cells in (first, second))
+    value, norms = float(a @ b), math.sqrt(float(a @ a) * float(b @ b))
+    if not norms:
+        return 0, 0, 0
+    variance = max(norms**2 + value**2 - 2 * float((a * b) @ (a * b)), 0) / (3 * buckets)
+    (a_sizes, a_keys), (b_sizes, b_keys) = _sample(first), _sample(second)
+    # A pair that is heavy on both sides counts twice when it collides.
+    moves, pairs = 2 * np.outer(a_sizes, b_sizes), np.outer(a_keys, b_keys)
+    jump = likely_move(moves.ravel(), pairs.ravel(), buckets, miss / 2)
+    half = normal_quantile(miss) * _MARGIN * math.sqrt(variance) + jump
+    half = min(half, worst * norms)
+    return value, value - half, value + half
+
+
+def _sample(cells: Integers) -> tuple[Floats, Floats]:
+    population = Population(cells)
+    sizes, keys = population.sample()
+    return sizes * population.divisor, keys

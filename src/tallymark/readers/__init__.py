@@ -1,0 +1,1 @@
+"""Files, stdin and tables in memory, as pieces of columns."""

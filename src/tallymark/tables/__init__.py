@@ -1,0 +1,1 @@
+"""Sketches over the columns of a table."""
