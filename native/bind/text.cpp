@@ -1,5 +1,8 @@
 #include "bind/bind.hpp"
+#include "text/canonical.hpp"
+#include "text/census.hpp"
 #include "text/lines.hpp"
+#include "text/records.hpp"
 
 namespace tallymark {
 namespace {
@@ -11,8 +14,51 @@ Keys keys_from_lines(nb::handle text, u64 seed) {
   return keys;
 }
 
+std::tuple<size_t, size_t, size_t> take_census(nb::handle text) {
+  const auto view = borrow_buffer(text);
+  const Census counts = without_gil([&] { return census(bytes_of(*view)); });
+  return {counts.newlines, counts.encoded, counts.stray};
+}
+
+std::tuple<Array<u8>, Array<i64>, nb::bytes> texts_of(const Keys& keys) {
+  Texts texts = without_gil([&] { return canonical_texts(keys); });
+  return {to_numpy(std::move(texts.validity)), to_numpy(std::move(texts.offsets)),
+          to_bytes(texts.data)};
+}
+
+std::tuple<size_t, bool> cut(const Dialect& dialect, nb::handle text, bool last) {
+  const auto view = borrow_buffer(text);
+  const Cut found = without_gil([&] { return cut_records(text_of(*view), dialect, last); });
+  return {found.size, found.regular};
+}
+
+bool has_blank(const Dialect& dialect, nb::handle text) {
+  const auto view = borrow_buffer(text);
+  return without_gil([&] { return has_blank_line(text_of(*view), dialect.delimiter); });
+}
+
+Mended mend(const Dialect& dialect, nb::handle text, size_t width) {
+  const auto view = borrow_buffer(text);
+  return without_gil([&] { return mend_records(text_of(*view), dialect, width); });
+}
+
 const Binder binder([](nb::module_& m) {
   m.def("from_lines", keys_from_lines, "text"_a, "seed"_a);
+  m.def("census", take_census, "text"_a);
+  m.def("canonical_texts", texts_of, "keys"_a);
+  nb::class_<Mended>(m, "Mended")
+      .def("text", [](const Mended& mended) { return to_bytes(mended.text); })
+      .def("lines", [](const Mended& mended) { return to_numpy(mended.lines); })
+      .def_ro("blank", &Mended::blank)
+      .def_ro("lengthened", &Mended::lengthened)
+      .def_ro("bad", &Mended::bad)
+      .def_ro("first_bad_line", &Mended::first_bad_line)
+      .def_ro("first_bad_cells", &Mended::first_bad_cells);
+  nb::class_<Dialect>(m, "Dialect")
+      .def(nb::init<char, bool, bool>(), "delimiter"_a, "quotes"_a, "padded"_a)
+      .def("cut", cut, "text"_a, "last"_a)
+      .def("has_blank_line", has_blank, "text"_a)
+      .def("mend", mend, "text"_a, "width"_a);
 });
 
 }  // namespace

@@ -63,10 +63,8 @@ def _kind_of(cls: type) -> int:
 
 
 def write_nested(item: Saveable, out: Writer) -> None:
-    body = Writer()
-    item._write(body)
-    out.count(_kind_of(type(item)))
-    out.blob(body.data)
+    with out.section(_kind_of(type(item))) as body:
+        item._write(body)
 
 
 def read_nested(source: Reader, expected: type[Kind]) -> Kind:

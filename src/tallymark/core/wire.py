@@ -1,6 +1,8 @@
 """The fields that saved files are made of. docs/format.md describes each."""
 
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import TypeVar
 
@@ -41,6 +43,13 @@ class Writer:
     def blob(self, data: bytes | bytearray) -> None:
         self.count(len(data))
         self.data += data
+
+    @contextmanager
+    def section(self, tag: int) -> Iterator["Writer"]:
+        """A tag, and then a blob of whatever is written to the writer that this gives."""
+        yield (body := Writer())
+        self.count(tag)
+        self.blob(body.data)
 
     def text(self, value: str) -> None:
         self.blob(value.encode(errors="surrogatepass"))

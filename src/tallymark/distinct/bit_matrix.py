@@ -1,5 +1,6 @@
 """The state of ``Distinct``: its keys while they are few, and then a matrix of bits."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -31,6 +32,8 @@ class BitMatrix(State):
     seed: int
     words: Words
     """Sorted fingerprints in the exact form. Otherwise the matrix, with one row a level."""
+    most: float = math.inf
+    """A bound on the count that a profile knows from its rows. It is not saved."""
 
     @property
     def buckets(self) -> int:
@@ -78,6 +81,8 @@ class BitMatrix(State):
         return replace(self, words=state.matrix(self.buckets))
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
+        if self.most < math.inf:
+            return replace(self, most=math.inf).plan(batch)
         state = self
         if self.exact:
             if tally := batch.keys.tally(None, self.exact_limit):
@@ -86,7 +91,7 @@ class BitMatrix(State):
         return state, partial(_native.set_bits, batch.keys, state.words)
 
     def merged(self, other: Self, sign: int = 1) -> Self:
-        state = replace(self, shape=self.shape.coarser(other.shape))
+        state = replace(self, shape=self.shape.coarser(other.shape), most=self.most + other.most)
         if self.exact and other.exact:
             return state._holding(_union(self.words, other.words))
         return replace(state, words=self.matrix(state.buckets) | other.matrix(state.buckets))

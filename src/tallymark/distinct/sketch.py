@@ -1,6 +1,7 @@
 """The default sketch for distinct counts."""
 
 import math
+from dataclasses import replace
 
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.shape import (
@@ -66,7 +67,7 @@ class Distinct(Sketch[BitMatrix]):
             return rounded(within(least, least, math.inf, self.confidence))
         factor = math.exp(normal_quantile(1 - self.confidence) * model.deviation(n) / n)
         least = max(int(ones.sum()), state.exact_limit + 1)
-        return rounded(within(n, n / factor, n * factor, self.confidence, least))
+        return rounded(within(n, n / factor, n * factor, self.confidence, least, state.most))
 
     def intersection(self, other: "Distinct") -> Estimate:
         """How many keys are in both. The half-width is within ``1.3 * error`` of the union."""
@@ -79,6 +80,10 @@ class Distinct(Sketch[BitMatrix]):
     def jaccard(self, other: "Distinct") -> Estimate:
         """The intersection over the union, within ``1.3 * error``. Two empty sets give 1."""
         return self._overlap(other).jaccard()
+
+    def _know_at_most(self, keys: int) -> None:
+        with self._settled() as state:
+            self._commit(replace(state, most=keys))
 
     def _overlap(self, other: "Distinct") -> Overlap:
         with self._paired(other) as (mine, theirs):

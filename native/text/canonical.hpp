@@ -1,0 +1,17 @@
+// The canonical text of any key: see docs/reading.md.
+#pragma once
+
+#include "keys/stored.hpp"
+
+namespace tallymark {
+
+// The buffers of an Arrow large string array.
+struct Texts {
+  Buffer<u8> validity;
+  Buffer<i64> offsets;
+  std::string data;
+};
+
+Texts canonical_texts(const Keys& keys);
+
+}  // namespace tallymark

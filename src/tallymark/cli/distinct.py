@@ -1,0 +1,33 @@
+"""``tallymark distinct``."""
+
+from typing import Any
+
+import click
+
+from tallymark.cli import options
+from tallymark.cli.output import print_estimate
+from tallymark.cli.session import sketch_files
+
+
+@click.command(short_help="Count distinct lines or keys, like sort -u | wc -l.")
+@options.files
+@options.columns("Count this column, not whole lines. Several make one key.")
+@options.weights
+@options.goals("The widest relative error bar.  [default: 0.01]")
+@options.save
+@options.as_json
+@options.threads
+@options.reading
+def distinct(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
+    """Count distinct lines, or a column's distinct keys, in fixed memory.
+
+    The number alone goes to stdout. It is exact up to 1,024 keys, and a key counts whatever its
+    weight. With no FILE, or -, read stdin.
+
+    \b
+    cut -d' ' -f1 access.log | tallymark distinct
+    tallymark distinct flights.csv -c origin+dest
+    """
+    from tallymark.distinct.sketch import Distinct
+
+    print_estimate(sketch_files(files, Distinct, given).estimate(), as_json)

@@ -1,0 +1,36 @@
+"""``tallymark merge``."""
+
+import click
+
+from tallymark.cli.session import check_writable
+from tallymark.core.errors import IncompatibleError
+
+
+@click.command(short_help="Combine saved sketches or profiles.")
+@click.argument(
+    "files", nargs=-1, required=True, type=click.Path(readable=False), metavar="SAVED..."
+)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(readable=False),
+    metavar="OUT",
+    help="Where to save the result. It may be one of the inputs.",
+)
+def merge(files: tuple[str, ...], output: str) -> None:
+    """Combine saved files of one kind into the sketch of all their data.
+
+    \b
+    tallymark merge monday.tally tuesday.tally -o week.tally
+    """
+    from tallymark.core.saved import load
+
+    check_writable(output)
+    result = load(files[0])
+    for path in files[1:]:
+        try:
+            result.merge(load(path))
+        except IncompatibleError as error:
+            raise IncompatibleError(f"{files[0]} and {path}: {error}") from None
+    result.save(output)

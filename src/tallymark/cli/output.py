@@ -1,0 +1,82 @@
+"""How each kind of result is printed."""
+
+import sys
+from typing import Any
+
+
+def print_json(value: Any) -> None:
+    import json
+
+    print(json.dumps(value, allow_nan=False, indent=2 if sys.stdout.isatty() else None))
+
+
+def print_view(view: Any) -> None:
+    from tallymark.report.terminal import as_text, console
+
+    print(as_text(view, like=console(sys.stdout, None if sys.stdout.isatty() else 80)))
+
+
+def note(text: str) -> None:
+    print(f"tallymark: {text}", file=sys.stderr)
+
+
+def print_profile(profile: Any, as_json: bool, every_key: bool) -> None:
+    if as_json:
+        return print_json(profile.to_dict())
+    from tallymark.report.profile_text import profile_view
+
+    return print_view(profile_view(profile, every_key))
+
+
+def print_estimate(estimate: Any, as_json: bool) -> None:
+    """The number alone, for scripts. A person at a terminal also gets its interval."""
+    if as_json:
+        return print_json(estimate.to_dict())
+    print(estimate.value, flush=True)
+    if sys.stderr.isatty():
+        from tallymark.core.estimate import percent, printed
+
+        _, low, high = printed(estimate)
+        interval = f"{percent(estimate.confidence)} interval: {low} to {high}"
+        print("exact" if estimate.exact else interval, file=sys.stderr)
+    return None
+
+
+def print_top(sketch: Any, n: int, as_json: bool) -> None:
+    """A count and a key on each line, as ``uniq -c`` gives them."""
+    from tallymark.core.canonical import top_json
+    from tallymark.report.words import key_text
+
+    top, ceiling = sketch.top(n), sketch.ceiling
+    if as_json:
+        print_json(top_json(top))
+    else:
+        counts = [f"{count.value:.15g}" if sketch.unit else str(count.value) for _, count in top]
+        width = max([7, *map(len, counts)])
+        for (key, _), count in zip(top, counts, strict=True):
+            print(count.rjust(width), key_text(key, keep="\t"))
+        sys.stdout.flush()
+        if slack := max((count.high - count.low for _, count in top), default=0):
+            note(f"a true count may be higher by up to {slack:,.15g}; --json gives each bound")
+    if ceiling and (len(top) < n or any(count.low <= ceiling for _, count in top)):
+        note(
+            f"a key that is not listed may have up to {ceiling:,.15g}, so keys below that do not "
+            "stand out; a smaller --error sees further"
+        )
+
+
+def print_moments(sketch: Any, orders: tuple[float, ...], as_json: bool) -> None:
+    from tallymark.tables.column_profile import order_name
+    from tallymark.tables.settings import checked_orders
+
+    entropy = sketch.entropy()
+    moments = {order_name(p): sketch.moment(p) for p in checked_orders(orders)}
+    if as_json:
+        by_order = {name: moment.to_dict() for name, moment in moments.items()}
+        return print_json(
+            {"total": sketch.total, "entropy": entropy.to_dict(), "moments": by_order}
+        )
+    print(f"total    {sketch.total:,}\nentropy  {entropy} bits")
+    for name, moment in moments.items():
+        print(f"F{name:<7} {moment}")
+    return None

@@ -1,0 +1,50 @@
+"""``tallymark profile``."""
+
+from typing import Any
+
+import click
+
+from tallymark.cli import options
+from tallymark.cli.output import print_profile
+from tallymark.cli.session import check_writable, reporting, sources
+
+
+@click.command(short_help="Per column: missing, distinct, entropy, F2 and top keys.")
+@options.files
+@options.columns("A column to profile; a+b is a combined key. Repeatable.  [default: all]")
+@options.weights
+@options.orders
+@click.option(
+    "-n",
+    "--top",
+    type=int,
+    metavar="N",
+    help="How many keys to list; 0 stores no names.  [default: 10]",
+)
+@options.goals("The widest relative error bar.  [default: 0.01 for distinct, 0.03 for moments]")
+@options.save
+@options.as_json
+@options.threads
+@options.reading
+def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any) -> None:
+    """Read tables once, and report each column's missing cells, distinct keys, entropy, F2 (the
+    sum of squared counts) and top keys.
+
+    A FILE may be a folder or a glob, and may be compressed. With none, or -, read stdin.
+
+    \b
+    tallymark profile flights.csv --null NA
+    tallymark profile access.log -c host --weight bytes --save today.tally
+    """
+    from tallymark.tables.profiling import profile as make_profile
+
+    check_writable(given["save"])
+    with reporting() as (notes, progress):
+        result = make_profile(
+            sources(files),
+            top=10 if top is None else top,
+            _notes=notes,
+            _progress=progress,
+            **given,
+        )
+    print_profile(result, as_json, every_key=top is not None or len(result.columns) <= 3)

@@ -1,0 +1,30 @@
+"""``tallymark show``."""
+
+import click
+
+from tallymark.cli import options, output
+
+
+@click.command(short_help="Read a saved sketch or profile.")
+@click.argument("file", type=click.Path(readable=False), metavar="SAVED")
+@options.orders
+@click.option("-n", "--top", type=click.IntRange(0), metavar="N", help="How many keys to list.")
+@options.as_json
+def show(file: str, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
+    """Print what a saved file knows. Any moment can be asked for, though the data is gone.
+
+    \b
+    tallymark show week.tally -p 0.5
+    """
+    import tallymark as tm
+
+    saved = tm.load("/dev/stdin" if file == "-" else file)
+    if isinstance(saved, tm.Profile):
+        every_key = top is not None or len(saved.columns) <= 3
+        output.print_profile(saved._reporting(p, top), as_json, every_key)
+    elif isinstance(saved, tm.Moments):
+        output.print_moments(saved, p, as_json)
+    elif isinstance(saved, tm.HeavyHitters):
+        output.print_top(saved, 10 if top is None else top, as_json)
+    else:
+        output.print_estimate(saved.estimate(), as_json)

@@ -1,0 +1,201 @@
+"""Which reader a stream needs, from its contents and its name."""
+
+import io
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import IO
+
+from tallymark.core.errors import CapacityError, InputError
+from tallymark.core.saved import MAGIC
+from tallymark.readers import compression
+from tallymark.readers.limits import MAX_WRAPPINGS
+from tallymark.readers.lines import read_lines, read_words
+from tallymark.readers.notes import Notes
+from tallymark.readers.options import ReadOptions
+from tallymark.readers.paths import HIDDEN, is_hidden
+from tallymark.readers.streams import Stream, damaged
+from tallymark.readers.table import Table
+from tallymark.readers.text import Text
+
+_BY_SUFFIX = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".psv": "csv",
+    ".json": "json",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".parquet": "parquet",
+    ".xlsx": "xlsx",
+    ".arrow": "arrow",
+    ".feather": "arrow",
+}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook. Save it as plain xlsx or CSV",
+    b"SQLite format 3\0": "an SQLite database. Export the table as CSV",
+    b"%PDF-": "a PDF. Export its data as CSV",
+    b"7z\xbc\xaf\x27\x1c": "a 7z archive. Unpack it first",
+    b"Rar!\x1a\x07": "a RAR archive. Unpack it first",
+    b"\x04\x22\x4d\x18": "compressed with LZ4. Pipe it through lz4 -dc",
+    b"Obj\x01": "an Avro file. Convert it to Parquet",
+    MAGIC: "a saved sketch, and not data. Read it with tallymark show, or tm.load",
+}
+
+
+@dataclass(frozen=True)
+class Opener:
+    options: ReadOptions
+    notes: Notes
+    whole_lines: bool
+    """Whether text is read as lines, unless an option says that it has columns."""
+    named: tuple[str, ...] = ()
+    """The columns that were asked for by name."""
+
+    def tables(self, stream: Stream, depth: int = 0) -> Iterator[Table]:
+        if depth > MAX_WRAPPINGS:
+            raise CapacityError(
+                f"{stream.name}: there are more than {MAX_WRAPPINGS} layers of archives and "
+                "compression, which is the limit. Unpack it first."
+            )
+        head, given = stream.peek(512), self.options.format
+        if inner := compression.decompressed(stream):
+            yield from self.tables(inner, depth + 1)
+            inner.drain()  # the checksum is at the end
+        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with stream.seekable_copy() as file:
+                yield from self._zip(stream.name, file, depth)
+        elif head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:101]:
+            yield from self._tar(stream, depth)
+        elif given == "parquet" or (not given and head.startswith((b"PAR1\x15", b"PAR1\x19"))):
+            from tallymark.readers.columnar import read_parquet
+
+            yield read_parquet(stream)
+        elif given == "arrow" or (not given and _is_arrow(head)):
+            from tallymark.readers.columnar import read_arrow
+
+            yield read_arrow(stream)
+        else:
+            yield self._text(stream, head)
+
+    def _zip(self, name: str, file: IO[bytes], depth: int) -> Iterator[Table]:
+        import zipfile
+
+        try:
+            archive = zipfile.ZipFile(file)
+        except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
+            raise damaged(name, error) from None
+        if "xl/workbook.xml" in archive.namelist():
+            from tallymark.readers.workbook import read_workbook
+
+            yield read_workbook(name, file, self.options, self.notes)
+            return
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError(f"{name}: this document is not an xlsx workbook. Save it as one.")
+        for member in archive.infolist():
+            if not member.is_dir() and self._wanted(name, member.filename):
+                try:
+                    contents = archive.open(member)
+                except (zipfile.BadZipFile, RuntimeError, ValueError, OSError) as error:
+                    if member.flag_bits & 1:
+                        raise InputError(f"{name}: it needs a password. Unpack it first.") from None
+                    raise damaged(name, error) from None
+                with contents:
+                    yield from self.tables(Stream(f"{name}/{member.filename}", contents), depth + 1)
+
+    def _tar(self, stream: Stream, depth: int) -> Iterator[Table]:
+        import tarfile
+
+        try:
+            with tarfile.open(fileobj=io.BufferedReader(stream), mode="r|") as archive:
+                for member in archive:
+                    if member.isfile() and self._wanted(stream.name, member.name):
+                        contents = archive.extractfile(member)
+                        assert contents is not None
+                        inner = Stream(f"{stream.name}/{member.name}", contents)
+                        yield from self.tables(inner, depth + 1)
+                if stream.position < archive.offset + tarfile.BLOCKSIZE:
+                    raise tarfile.ReadError("its end mark is missing")
+        except tarfile.TarError as error:
+            raise damaged(stream.name, error) from None
+
+    def _wanted(self, archive: str, member: str) -> bool:
+        hidden = any(map(is_hidden, member.split("/")))
+        self.notes.count(HIDDEN, hidden, f"{archive}/{member}")
+        return not hidden
+
+    def _text(self, stream: Stream, head: bytes) -> Table:
+        options, name = self.options, stream.name
+        named = _named_format(name)
+        if options.format is None:
+            for magic, what in _FOREIGN.items():
+                if head.startswith(magic):
+                    raise InputError(f"{name}: this is {what}.")
+        if (claimed := options.format or named) in ("parquet", "xlsx", "arrow"):
+            raise InputError(
+                f"{name}: this is not a whole {claimed} file. "
+                "Fetch it again, or pass the --format that it has."
+            )
+        text = Text(stream, options, self.notes)
+        kind = options.format
+        if kind is None and self.whole_lines and not (options.delimiter or options.no_header):
+            kind = "lines"
+        if kind in (None, "json", "jsonl"):
+            kind = self._sniff(text, kind or named)
+        if kind == "lines":
+            return read_lines(text, self.whole_lines)
+        if kind == "words":
+            return read_words(text)
+        if kind == "log":
+            from tallymark.readers.web_log import read_web_log
+
+            return read_web_log(text)
+        if kind in ("json", "jsonl"):
+            from tallymark.readers.json_rows import read_json, read_json_lines
+
+            return read_json(text) if kind == "json" else read_json_lines(text)
+        from tallymark.readers.delimited import read_delimited
+
+        if options.format == "tsv":
+            options = replace(options, delimiter=options.delimiter or "\t")
+        return read_delimited(text, options, self.notes, "\t" if kind == "tsv" else ",")
+
+    def _sniff(self, text: Text, named: str | None) -> str:
+        from tallymark.readers.dialect import find_layout
+        from tallymark.readers.json_rows import json_format
+        from tallymark.readers.web_log import looks_like_log
+
+        sample, whole = text.sample()
+        if sample[:4096].count(0) > max(len(sample[:4096]) / 50, 2):
+            raise InputError(
+                f"{text.name}: this is binary data in no known format. "
+                "If it is text, pass its --encoding or --format."
+            )
+        if named in ("json", "jsonl"):
+            return json_format(sample) or named
+        if named or self.options.delimiter or not sample.strip():
+            return named or "csv"
+        if kind := json_format(sample) or ("log" if looks_like_log(sample) else None):
+            return kind
+        if not whole:
+            sample = sample[: sample.rfind(b"\n") + 1] or sample
+        layout = find_layout(sample.decode(errors="replace"), self.options)
+        if layout.is_table or {name.strip().casefold() for name in self.named} - {"line"}:
+            if not (self.named or self.options.no_header):
+                self.notes.about(
+                    text.name, "read as a table with a header; --format overrides that"
+                )
+            return "csv"
+        self.notes.about(text.name, "read as plain lines; pass --format csv if it has a header")
+        return "lines"
+
+
+def _is_arrow(head: bytes) -> bool:
+    return head.startswith(b"ARROW1\0\0") or (head[:4] == b"\xff" * 4 and head[7:8] == b"\0")
+
+
+def _named_format(name: str) -> str | None:
+    stem, suffix = os.path.splitext(name.lower())
+    if suffix in compression.SUFFIXES:
+        suffix = os.path.splitext(stem)[1]
+    return _BY_SUFFIX.get(suffix)

@@ -1,0 +1,61 @@
+"""What a reader skipped or guessed. Nothing is dropped in silence."""
+
+from collections import Counter
+from collections.abc import Callable
+
+_MOST_ALIKE = 3
+
+BLANK = "skipped {count:,} empty row{s}"
+SHORT = "filled {count:,} short row{s} with missing cells"
+BAD = "skipped {count:,} bad row{s}"
+
+
+def quoted(text: object, most: int = 60) -> str:
+    """A piece of the user's data, fit for one line of a message."""
+    text = str(text)
+    return f'"{text if len(text) <= most else text[: most - 3] + "..."}"'
+
+
+class Notes:
+    """Passes each note on at once, and counts of rows at the end."""
+
+    def __init__(self, tell: Callable[[str], None] | None = None) -> None:
+        self.said: list[str] = []
+        self._tell = tell
+        self._files: Counter[str] = Counter()
+        self._rows: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def say(self, note: str) -> None:
+        if note in self.said:
+            return
+        self.said.append(note)
+        if self._tell:
+            self._tell(note)
+        else:
+            import logging
+
+            logging.getLogger("tallymark").warning(note)
+
+    def about(self, file: str, note: str) -> None:
+        """Say something of one file. Where many files get the same note, the rest are counted."""
+        self._files[note] += 1
+        if self._files[note] <= _MOST_ALIKE:
+            self.say(f"{file}: {note}")
+
+    def count(self, template: str, rows: int, example: str | None = None) -> None:
+        if rows:
+            self._rows[template] += rows
+            if example:
+                self._examples.setdefault(template, example)
+
+    def finish(self) -> None:
+        for note, files in self._files.items():
+            if files > _MOST_ALIKE:
+                self.say(f"and in {files - _MOST_ALIKE:,} more of the files: {note}")
+        for template, rows in self._rows.items():
+            note = template.format(count=rows, s="s" * (rows != 1))
+            example = self._examples.get(template)
+            self.say(f"{note}, starting with {example}" if example else note)
+        self._files.clear()
+        self._rows.clear()

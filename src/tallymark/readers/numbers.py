@@ -1,0 +1,146 @@
+"""A column of weights, as people write numbers."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tallymark.core.arrays import Integers
+from tallymark.core.errors import CounterOverflowError
+from tallymark.core.weights import WeightError, arrow_numbers, to_steps
+from tallymark.readers.cells import Cells
+from tallymark.readers.kinds import Kind
+from tallymark.readers.notes import quoted
+from tallymark.readers.parsed import Mask, Parsed, Unsettled, as_mask, selected
+
+_GAP = r" '’\x{a0}\x{202f}\x{2009}"
+_FLOAT_DIGITS = 15
+
+
+def _pattern(mark: str) -> str:
+    """Numbers with this decimal mark. Digits go in threes, or in twos before that in India."""
+    other = "," if mark == "." else r"\."
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{other}\d{{3}})+|[1-9]\d{{0,2}}(?:[{_GAP}]\d{{3}})+"
+    whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
+    return rf"^[-+−]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,3}})?$"
+
+
+class NumberParser:
+    """Its spelling is the decimal mark."""
+
+    def __init__(self, column: str, unit: float | None, nulls: tuple[str, ...]) -> None:
+        self._column, self._unit = column, unit
+        self._nulls = ("", "-", *nulls)
+
+    def mixed(self, text: str, spelling: str) -> str:
+        return (
+            f"{self._shown(text)} does not have the decimal mark {quoted(spelling)} that other "
+            "rows have. Write them all one way"
+        )
+
+    def parse(self, cells: Cells, spelling: str | None) -> Parsed:
+        import pyarrow as pa
+
+        values = cells.values
+        if isinstance(values, pa.ChunkedArray):
+            values = values.combine_chunks()
+        plain = isinstance(values, pa.Array) and not values.null_count and self._nulls == ("", "-")
+        if plain and len(values) and cells.kind in (Kind.INTEGER, Kind.FLOAT, Kind.BOOLEAN):
+            numbers = arrow_numbers(values)
+            parsed = Parsed.blank(len(numbers))
+            parsed.empty = numbers != numbers
+            self._convert(parsed, ~parsed.empty, numbers[~parsed.empty], cells)
+            return parsed
+        # Typed numbers come through their canonical text, which has a decimal point.
+        typed = not cells.kind & (Kind.WRITTEN | Kind.TEXT)
+        parsed = self._parse_texts(cells.texts(), "." if typed else spelling, cells)
+        if typed:
+            parsed.spelling = None
+        return parsed
+
+    def _parse_texts(self, texts: Any, spelling: str | None, cells: Cells) -> Parsed:
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        parsed = Parsed.blank(len(texts))
+        if not len(texts):
+            return parsed
+        texts = pc.ascii_trim_whitespace(texts)
+        lengths = pc.binary_length(texts)
+        digits = as_mask(pc.ascii_is_decimal(texts)) & (pc.max(lengths).as_py() in range(19))
+        if digits.all() and not any(null.isdecimal() for null in self._nulls):
+            self._convert(parsed, digits, arrow_numbers(texts.cast(pa.int64())), cells)
+            return parsed
+
+        def matching(pattern: str) -> Mask:
+            return as_mask(pc.match_substring_regex(texts, pattern))
+
+        nulls = "|".join(rf"\Q{null}\E" if null else "" for null in self._nulls)
+        parsed.empty = matching(f"^(?:{nulls})$") | as_mask(texts.is_null())
+        fits = {mark: matching(_pattern(mark)) & ~parsed.empty for mark in ".,"}
+        telling = fits["."] != fits[","]
+        if spelling is None and telling.any():
+            parsed.witness = int(telling.argmax())
+            spelling = parsed.spelling = "." if fits["."][parsed.witness] else ","
+        if spelling is None and (unclear := fits["."] & matching("[.,]")).any():
+            row = int(unclear.argmax())
+            raise Unsettled(
+                row,
+                f"{self._shown(texts[row].as_py())} may have a decimal mark or a thousands "
+                "separator, and no row near it settles that. "
+                'Pass --decimal "." or --decimal "," to name the decimal mark',
+            )
+        mark = spelling or "."
+        good = fits[mark]
+        parsed.bad = ~good & ~parsed.empty
+        if parsed.bad.any():
+            row = int(parsed.bad.argmax())
+            text = texts.view(pa.large_binary())[row].as_py().decode(errors="replace")
+            wrong = f"{self._shown(text)} is not a number. Mend it, or name it with --null"
+            parsed.reject(row, self.mixed(text, mark) if telling[row] else wrong)
+        if good.any():
+            self._convert(parsed, good, _numbers(selected(texts, good), mark), cells)
+        return parsed
+
+    def _convert(self, parsed: Parsed, rows: Mask, numbers: NDArray[Any], cells: Cells) -> None:
+        parsed.values[rows] = self._steps(parsed, np.flatnonzero(rows), numbers, cells)
+
+    def _steps(
+        self, parsed: Parsed, rows: Integers, numbers: NDArray[Any], cells: Cells
+    ) -> Integers:
+        try:
+            return to_steps(numbers, self._unit)
+        except (WeightError, CounterOverflowError):
+            pass
+        steps, texts = np.zeros(len(numbers), np.int64), cells.texts()
+        for at, row in enumerate(rows.tolist()):
+            try:
+                steps[at] = to_steps(numbers[at : at + 1], self._unit)[0]
+            except (WeightError, CounterOverflowError) as error:
+                fault = getattr(error, "fault", "too large for 64 bits")
+                cause = f"{self._shown(texts[row].as_py())} is {fault}"
+                if fault == "not a whole number":
+                    # Not a bad row: skipping every fraction would misread the column.
+                    raise Unsettled(
+                        row, f"{cause}. Pass --unit 0.01 to count in hundredths", final=True
+                    ) from None
+                parsed.reject(row, f"{cause}. Mend it, or pass a larger --unit")
+        return steps
+
+    def _shown(self, text: str) -> str:
+        return f"{quoted(text)} in column {quoted(self._column)}"
+
+
+def _numbers(texts: Any, mark: str) -> NDArray[Any]:
+    """Floats where they hold every digit, and otherwise decimals."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    other = "," if mark == "." else "."
+    texts = pc.replace_substring_regex(texts, rf"[{other}{_GAP}]", "")
+    texts = pc.replace_substring(pc.replace_substring(texts, "−", "-"), ",", ".")
+    floats = arrow_numbers(texts.cast(pa.float64()))
+    if pc.max(pc.binary_length(texts)).as_py() <= _FLOAT_DIGITS and np.abs(floats).max() < 2**53:
+        return floats
+    return np.array([Decimal(text) for text in texts.to_pylist()], object)

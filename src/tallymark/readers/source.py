@@ -1,0 +1,70 @@
+"""Whatever a user passes as data, as a series of tables."""
+
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from tallymark.core.errors import InputError
+from tallymark.readers.formats import Opener
+from tallymark.readers.paths import STDIN, expand
+from tallymark.readers.streams import Stream
+from tallymark.readers.table import Table
+
+
+class Source:
+    """A path, folder or glob, a list of those, a binary file, or a table in memory."""
+
+    def __init__(self, source: Any, opener: Opener) -> None:
+        self._source, self._opener = source, opener
+        if isinstance(source, str | os.PathLike):
+            source = [source]
+        is_paths = isinstance(source, list | tuple) and all(
+            isinstance(path, str | os.PathLike) for path in source
+        )
+        self.files = expand(source, opener.notes) if is_paths else None
+        if self.files == []:
+            raise InputError("the list of files is empty. Pass at least one path.")
+        self.size = None
+        """How many bytes there are to read, where that is known."""
+        if self.files and all(path != STDIN and os.path.isfile(path) for path in self.files):
+            self.size = sum(map(os.path.getsize, self.files))
+        self._finished = 0
+        self._stream: Stream | None = None
+
+    @property
+    def position(self) -> int:
+        return self._finished + (self._stream.position if self._stream else 0)
+
+    def tables(self) -> Iterator[Table]:
+        if self.files is not None:
+            for path in self.files:
+                yield from self._file(path)
+        elif hasattr(self._source, "readinto") or hasattr(self._source, "encoding"):
+            yield from self._read(Stream(*_binary(self._source)))
+        else:
+            from tallymark.readers.typed import read_object
+
+            yield read_object(self._source)
+
+    def _file(self, path: str) -> Iterator[Table]:
+        if path == STDIN:
+            if sys.stdin is None:
+                raise InputError("stdin is closed. Name a file to read.")
+            yield from self._read(Stream("stdin", sys.stdin.buffer))
+            return
+        with open(path, "rb", buffering=0) as file:
+            yield from self._read(Stream(path, file, path if os.path.isfile(path) else None))
+        if os.path.isfile(path):
+            self._finished, self._stream = self._finished + os.path.getsize(path), None
+
+    def _read(self, stream: Stream) -> Iterator[Table]:
+        self._stream = stream
+        yield from self._opener.tables(stream)
+
+
+def _binary(file: Any) -> tuple[str, Any]:
+    if hasattr(file, "encoding"):
+        raise InputError('this file is open as text. Pass its path, or open it with mode "rb".')
+    name = getattr(file, "name", None)
+    return name if isinstance(name, str) else "the stream", file

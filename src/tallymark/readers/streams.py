@@ -1,0 +1,85 @@
+"""A stream of bytes that can be looked into before it is read."""
+
+import io
+from typing import IO, Any
+
+from tallymark.core.errors import InputError
+
+
+class Stream(io.RawIOBase):
+    """Reads a file, a pipe or a decompressor, and names the file in every error."""
+
+    def __init__(self, name: str, source: IO[bytes], path: str | None = None) -> None:
+        self.name = name
+        self.path = path
+        """Where the very same bytes can be opened again, if anywhere."""
+        self.position = 0
+        self._source: Any = source
+        self._head = b""
+
+    def readable(self) -> bool:
+        return True
+
+    def peek(self, size: int) -> bytes:
+        """The next bytes, which are fewer than ``size`` only at the end."""
+        while len(self._head) < size:
+            buffer = bytearray(size - len(self._head))
+            if not (count := self._fill(memoryview(buffer))):
+                break
+            self._head += buffer[:count]
+        return self._head[:size]
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        if self._head:
+            count = min(len(view), len(self._head))
+            view[:count], self._head = self._head[:count], self._head[count:]
+        else:
+            count = self._fill(view)
+        self.position += count
+        return count
+
+    def drain(self) -> None:
+        buffer = memoryview(bytearray(1 << 16))
+        while self._fill(buffer):
+            pass
+
+    def seekable_copy(self) -> IO[bytes]:
+        """The same bytes in a file that can seek. A pipe is copied to a temporary file."""
+        if self.path is not None:
+            return open(self.path, "rb")
+        import shutil
+        import tempfile
+
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        shutil.copyfileobj(self, copy)
+        copy.seek(0)
+        return copy
+
+    def random_access(self) -> Any:
+        """The same bytes as an Arrow file, which several threads can read at once."""
+        import pyarrow as pa
+
+        with self.seekable_copy() as file:
+            return pa.OSFile(f"/dev/fd/{file.fileno()}")
+
+    def _fill(self, view: memoryview) -> int:
+        try:
+            if hasattr(self._source, "readinto"):
+                return int(self._source.readinto(view))
+            data = self._source.read(len(view))
+            view[: len(data)] = data
+            return len(data)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each decompressor has errors of its own
+            if isinstance(error, OSError) and error.errno:
+                raise OSError(error.errno, error.strerror, self.name) from None
+            raise damaged(self.name, error) from None
+
+
+def damaged(name: str, error: BaseException) -> InputError:
+    cause = str(error).partition("\n")[0].rstrip(". ") or type(error).__name__
+    return InputError(
+        f"{name}: the file is cut short or damaged ({cause}). Fetch or write it again."
+    )

@@ -1,0 +1,59 @@
+"""The look that every terminal table shares."""
+
+import io
+from typing import IO
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from tallymark.core.estimate import Estimate
+from tallymark.report.words import harmless, plus_minus
+
+_RULED_HEAD = box.Box("    \n" * 2 + "────\n" + "    \n" * 5)
+
+
+def console(file: IO[str] | None = None, width: int | None = None) -> Console:
+    return Console(file=file, width=width, markup=False, emoji=False, highlight=False)
+
+
+def as_text(view: RenderableType, width: int | None = 80, like: Console | None = None) -> str:
+    """Render with no spaces at the ends of lines, in colour if ``like`` has it."""
+    target = like or console(io.StringIO(), width)
+    with target.capture() as capture:
+        target.print(view)
+    return "\n".join(line.rstrip() for line in capture.get().splitlines())
+
+
+def table() -> Table:
+    return Table(
+        box=_RULED_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold"
+    )
+
+
+def name_cell(name: str) -> Text:
+    return Text(harmless(name), "cyan")
+
+
+def estimate_cells(estimates: list[Estimate], decimals: int | None = None) -> list[Text]:
+    """A column in which values line up, and so do their error bars."""
+    pairs = [plus_minus(estimate, decimals) for estimate in estimates]
+    room = max((len(bar) for _, bar in pairs), default=0)
+    width = max((len(value) for value, _ in pairs), default=0)
+    return [
+        Text.assemble(value.rjust(width), (f" {bar:<{room}}" if room else "", "dim"))
+        for value, bar in pairs
+    ]
+
+
+def add_figures(grid: Table, title: str, cells: list[Text]) -> list[Text]:
+    """Add a column of figures, whose title stands over the values and not their error bars."""
+    width = max(
+        (len(cell.plain[: cell.spans[0].start]) if cell.spans else len(cell) for cell in cells),
+        default=0,
+    )
+    grid.add_column(title.rjust(width), no_wrap=True)
+    for cell in cells:
+        cell.pad_left(max(len(title) - width, 0))
+    return cells

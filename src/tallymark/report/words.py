@@ -1,0 +1,74 @@
+"""Keys and estimates in few characters. A key is only ever text, whatever is in it."""
+
+import math
+from typing import Any
+
+from tallymark.core.estimate import Estimate, printed
+
+_SUFFIXES = {12: "T", 9: "G", 6: "M", 3: "k"}
+
+
+def harmless(text: str, keep: str = "") -> str:
+    """Spell out control characters, and the invisible ones that reorder or hide text."""
+    if text.isprintable():
+        return text
+    return "".join(
+        c if c.isprintable() or c in keep or c == "\u200d" else c.encode("unicode_escape").decode()
+        for c in text
+    )
+
+
+def key_text(key: Any, keep: str = "") -> str:
+    from tallymark.core.canonical import canonical_text
+
+    if isinstance(key, tuple):
+        return f"({', '.join('null' if part is None else key_label(part) for part in key)})"
+    return harmless(key if isinstance(key, str) else canonical_text(key), keep)
+
+
+def key_label(key: Any, most: int = 200) -> str:
+    """A key for a table, in quotes where it would not be seen whole without them."""
+    text = key_text(key)
+    text = text if len(text) <= most else text[: most - 1] + "…"
+    return text if text and text == text.strip() else f'"{text}"'
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def plus_minus(estimate: Estimate, decimals: int | None = None) -> tuple[str, str]:
+    """A value, and how far its interval reaches from it. Large numbers get k, M, G or T."""
+    value = estimate.value
+    if estimate.exact:
+        if decimals is not None:
+            return f"{value:.{decimals}f}", ""
+        if abs(value) >= 1e13:
+            return f"{float(value):.6g}", ""
+        return f"{value:,}" if isinstance(
+            value, int
+        ) else f"{value:,.{2 if value >= 100 else 4}f}".rstrip("0").rstrip("."), ""
+    reach = max(estimate.high - value, value - estimate.low)
+    if not math.isfinite(reach):
+        return f"{value:.3g}", "±inf"
+    if decimals is not None:
+        return (
+            f"{value:.{decimals}f}",
+            f"±{math.ceil(reach * 10**decimals) / 10**decimals:.{decimals}f}",
+        )
+    if max(abs(value), reach) >= 1e15 or 0 < reach < 1e-4:
+        return f"{value:.3g}", f"±{reach:.2g}"
+    power = next((x for x in _SUFFIXES if max(abs(value), reach) >= 10 ** max(x, 5)), 0)
+    unit = 10**power
+    scaled = Estimate(value, value - reach, value + reach, 1)
+    if power:
+        scaled = Estimate(value / unit, (value - reach) / unit, (value + reach) / unit, 1)
+    places = len(printed(scaled)[0].partition(".")[2])
+    suffix, up = _SUFFIXES.get(power, ""), math.ceil(reach / unit * 10**places) / 10**places
+    return f"{value / unit:,.{places}f}{suffix}", f"±{up:,.{places}f}{suffix}"
+
+
+def count_text(count: Estimate) -> str:
+    """A key's count, whose bounds always hold."""
+    low, high = (f"{x:,}" if isinstance(x, int) else f"{x:,.15g}" for x in (count.low, count.high))
+    return low if count.exact else f"{low} to {high}"

@@ -1,0 +1,56 @@
+"""Feeds one column's keys to its sketches, on any thread."""
+
+from typing import Any
+
+import numpy as np
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Law
+from tallymark.distinct.sketch import Distinct
+
+_FEW_KEYS = 1 << 14
+"""A piece with no more keys than this is tallied first, so that each sketch sees each key once."""
+
+NEGATIVE = "some weights are negative, so top keys rank by the sum of absolute weights"
+
+Prepared = tuple[int, bool, list[Any]]
+"""How many keys were not missing, whether a weight was negative, and each collector's part."""
+
+
+class Feed:
+    """A distinct count takes every key that appears. Other sketches that cannot subtract take
+    each weight's absolute value."""
+
+    def __init__(self, templates: list[Sketch[Any]]) -> None:
+        self.present = 0
+        self.signed = False
+        self._templates = templates
+        self._collectors = [template._collector() for template in templates]
+
+    def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
+        worth_a_tally = weights is None and len(self._templates) > 1
+        tally = keys.tally(None, _FEW_KEYS) if worth_a_tally else None
+        appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
+        if weights is not None:
+            weighed = Batch.of(keys, weights)
+            sizes = Batch.of(keys, np.abs(weights)) if weighed.signed else weighed
+        batches = (
+            appearing if isinstance(x, Distinct) else weighed if Law.LINEAR in x.laws else sizes
+            for x in self._templates
+        )
+        parts = [x.prepare(batch) for x, batch in zip(self._collectors, batches, strict=True)]
+        return appearing.total, weighed.signed, parts
+
+    def accept(self, prepared: Prepared) -> None:
+        present, signed, parts = prepared
+        self.present += present
+        self.signed |= signed
+        for collector, part in zip(self._collectors, parts, strict=True):
+            collector.accept(part)
+
+    def sketches(self) -> list[Any]:
+        pairs = zip(self._templates, self._collectors, strict=True)
+        return [x._holding(collector.result(), x.unit) for x, collector in pairs]

@@ -1,0 +1,216 @@
+"""One pass over a source: threads load and sketch its pieces, and results come back in order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.threads import ordered_map, thread_count
+from tallymark.readers.formats import Opener
+from tallymark.readers.notes import BAD, Notes, quoted
+from tallymark.readers.options import ReadOptions
+from tallymark.readers.parsed import Parsed, Unsettled
+from tallymark.readers.source import Source
+from tallymark.readers.table import Piece, Rows, Table, check_width
+from tallymark.tables.names import Registry, find, unknown_column
+from tallymark.tables.selection import Part, wanted_columns
+
+Result = TypeVar("Result")
+
+Progress = Callable[[int, int, int | None], None]
+"""Is told the rows read, the bytes read, and the bytes that there are, if that is known."""
+
+_NO_WEIGHT = "counted {count:,} row{s} with an empty weight as weighing 0"
+_MOST_UNSETTLED = 8
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read, and how."""
+
+    columns: tuple[str, ...] | None = None
+    """The keys that are needed, or ``None`` for every column."""
+    also: tuple[str, ...] = ()
+    """More keys that must exist."""
+    weight: str | None = None
+    unit: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    whole_lines: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)
+    notes: Notes = field(default_factory=Notes)
+    progress: Progress | None = None
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        return (*(self.columns or ()), *self.also, *([self.weight] if self.weight else []))
+
+
+@dataclass(eq=False)
+class OpenTable:
+    table: Table
+    spelling: str | None
+    """The weights' decimal mark, once a flag or some row has settled it."""
+    names: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class _Done(Generic[Result]):
+    source: OpenTable
+    rows: Rows
+    size: int = 0
+    results: list[Result] = field(default_factory=list)
+    weights: Parsed | None = None
+    unsettled: Unsettled | None = None
+
+
+class Scan(Generic[Result]):
+    def __init__(self, source: Any, request: Request, work: Callable[[Part], Result]) -> None:
+        self.rows = 0
+        self.columns: dict[str, None] = {}
+        """Every column that was met, in order, by its shared name."""
+        self.unnamed: set[str] = set()
+        self._request, self._work, self._notes = request, work, request.notes
+        self._registry = Registry()
+        self._threads = thread_count(request.threads)
+        opener = Opener(request.options, request.notes, request.whole_lines, request.named)
+        self._source = Source(source, opener)
+        self._files: list[str] = []
+
+    def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
+        waiting: list[_Done[Result]] = []
+        for done in ordered_map(self._load, self._pieces(), self._threads):
+            source = done.source
+            if waiting and (source is not waiting[0].source or len(waiting) > _MOST_UNSETTLED):
+                raise self._needs_flag(waiting[0])
+            waiting.append(done)
+            self._note_spelling(done)
+            if any(x.unsettled for x in waiting) and source.spelling is None:
+                continue
+            for ready in waiting:
+                ready = self._sketch(source, ready.rows) if ready.unsettled else ready
+                self._account(ready)
+                yield from ((source, result) for result in ready.results)
+            waiting.clear()
+        if waiting:
+            raise self._needs_flag(waiting[0])
+        if (self.columns or self.rows) and (
+            absent := wanted_columns(self._request.named, self.columns)[1]
+        ):
+            where = self._files[0] if len(self._files) == 1 else f"all {len(self._files):,} files"
+            raise unknown_column(where, absent[0], self.columns)
+        self._notes.finish()
+
+    def _pieces(self) -> Iterator[tuple[OpenTable, Piece]]:
+        request = self._request
+        for table in self._source.tables():
+            self._files.append(table.name)
+            source = OpenTable(table, request.options.decimal)
+            wanted = None
+            if table.columns == []:
+                self._notes.about(table.name, "the file is empty")
+            elif table.columns is not None:
+                self._meet(source, table.columns)
+                self.unnamed.update(source.names[name] for name in table.unnamed)
+                wanted, absent = wanted_columns(request.named, table.columns)
+                for name in absent:
+                    if name == request.weight or len(self._source.files or [0]) == 1:
+                        raise unknown_column(table.name, name, table.columns)
+                    self._notes.about(
+                        table.name, f"no column {quoted(name)}, so it is missing there"
+                    )
+            for piece in table.pieces(None if request.columns is None else wanted):
+                yield source, piece
+
+    def _meet(self, source: OpenTable, columns: Sequence[str]) -> None:
+        names = self._registry.match(columns, source.names)
+        self.columns.update(dict.fromkeys(names[name] for name in columns))
+        check_width(source.table.name, len(self.columns))
+
+    def _load(self, item: tuple[OpenTable, Piece]) -> _Done[Result]:
+        source, piece = item
+        rows = piece()
+        self._stop_at_bad_row(source, rows)
+        return self._sketch(source, rows)
+
+    def _sketch(self, source: OpenTable, rows: Rows) -> _Done[Result]:
+        request = self._request
+        names = self._registry.match(rows.columns, source.names)
+        done = _Done[Result](source, rows)
+        weights = kept = None
+        if request.weight is not None:
+            try:
+                done.weights = self._weights(source, rows, request.weight)
+            except Unsettled as unsettled:
+                done.unsettled = unsettled
+                if unsettled.final:
+                    raise self._needs_flag(done) from None
+                return done
+            weights = done.weights.values
+            if done.weights.bad.any():
+                kept = np.flatnonzero(~done.weights.bad)
+                weights = weights[kept]
+        part = Part(rows, request.seed, request.options, names, weights, kept)
+        done.size = part.size
+        try:
+            done.results = [self._work(part)] if part.size or rows.columns else []
+        except KeyTypeError as error:
+            raise KeyTypeError(f"{source.table.name}, from {rows.place(0)}: {error}") from None
+        return done
+
+    def _weights(self, source: OpenTable, rows: Rows, column: str) -> Parsed:
+        if (name := find(column, rows.columns)) is None:
+            parsed = Parsed.blank(rows.size)
+            parsed.empty[:] = True
+        else:
+            parsed = self._parser(name).parse(rows.columns[name], source.spelling)
+        rows.counts[_NO_WEIGHT] = int(parsed.empty.sum())
+        if parsed.first_bad:
+            rows.reject(rows.place(parsed.first_bad[0]), parsed.first_bad[1], int(parsed.bad.sum()))
+            self._stop_at_bad_row(source, rows)
+        return parsed
+
+    def _parser(self, column: str) -> Any:
+        from tallymark.readers.numbers import NumberParser
+
+        return NumberParser(column, self._request.unit, self._request.options.null)
+
+    def _note_spelling(self, done: _Done[Result]) -> None:
+        source, weights = done.source, done.weights
+        if weights is None or weights.spelling is None:
+            return
+        name = str(find(str(self._request.weight), done.rows.columns))
+        if source.spelling not in (None, weights.spelling):
+            text = done.rows.columns[name].texts()[weights.witness].as_py()
+            cause = self._parser(name).mixed(text, source.spelling)
+            raise InputError(f"{source.table.name}, {done.rows.place(weights.witness)}: {cause}.")
+        if weights.spelling == ",":
+            self._notes.about(source.table.name, f"column {quoted(name)} has decimal commas")
+        source.spelling = weights.spelling
+
+    def _needs_flag(self, done: _Done[Result]) -> InputError:
+        assert done.unsettled is not None
+        place = done.rows.place(done.unsettled.row)
+        return InputError(f"{done.source.table.name}, {place}: {done.unsettled.cause}.")
+
+    def _stop_at_bad_row(self, source: OpenTable, rows: Rows) -> None:
+        if rows.first_bad and not self._request.options.skip_bad_rows:
+            place, cause = rows.first_bad
+            raise InputError(
+                f"{source.table.name}, {place}: {cause}. To go on without it, pass --skip-bad-rows."
+            )
+
+    def _account(self, done: _Done[Result]) -> None:
+        rows, file = done.rows, done.source.table.name
+        if done.source.table.columns is None:
+            self._meet(done.source, list(rows.columns))
+        self.rows += done.size
+        for template, count in rows.counts.items():
+            self._notes.count(template, count)
+        if rows.first_bad:
+            place, cause = rows.first_bad
+            self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
+        if self._request.progress:
+            self._request.progress(self.rows, self._source.position, self._source.size)

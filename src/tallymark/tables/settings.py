@@ -1,0 +1,80 @@
+"""What a profile was made with. Two profiles combine only where these agree."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+
+from tallymark.core.errors import IncompatibleError, InputError
+from tallymark.core.wire import Reader, Writer
+from tallymark.moments.sketch import checked_order
+from tallymark.tables.names import normalised
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    unit: float | None
+    weight: str | None
+    trim: bool
+    ignore_case: bool
+    chosen: bool
+    """Whether columns were chosen by name, so that one that is absent may not be empty."""
+    orders: tuple[float, ...]
+    """The moments to report."""
+    top: int
+
+    def check_against(self, other: "Settings") -> None:
+        for name in "seed", "unit", "weight", "trim", "ignore_case":
+            mine, theirs = getattr(self, name), getattr(other, name)
+            if _comparable(mine) != _comparable(theirs):
+                raise IncompatibleError(
+                    f"one profile has {name} {mine!r} and the other has {name} {theirs!r}. "
+                    f"Make both with the same --{name.replace('_', '-')}."
+                )
+
+    def merged(self, other: "Settings") -> "Settings":
+        self.check_against(other)
+        top = max(self.top, other.top) if self.top and other.top else 0
+        orders = checked_orders((*self.orders, *other.orders))
+        return replace(self, orders=orders, top=top, chosen=self.chosen or other.chosen)
+
+    def write(self, out: Writer) -> None:
+        out.count(self.seed)
+        out.number(self.unit or 0)
+        out.text(self.weight or "")
+        out.count(self.trim | self.ignore_case << 1 | self.chosen << 2)
+        out.count(self.top)
+        out.count(len(self.orders))
+        for order in self.orders:
+            out.number(order)
+
+    @classmethod
+    def read(cls, source: Reader) -> "Settings":
+        seed, unit, weight = source.count(2**64 - 1), source.number(), source.text()
+        flags, top = source.count(7), source.count()
+        orders = tuple(source.number() for _ in range(source.count(MAX_ORDERS)))
+        source.check(all(order <= 2 for order in orders), "a moment's order is above 2")
+        trim, ignore_case, chosen = (bool(flags >> bit & 1) for bit in range(3))
+        return cls(seed, unit or None, weight or None, trim, ignore_case, chosen, orders, top)
+
+
+MAX_ORDERS = 1000
+
+
+def _comparable(value: object) -> object:
+    return normalised(value) if isinstance(value, str) else value
+
+
+def checked_orders(p: float | Iterable[float] | None) -> tuple[float, ...]:
+    """The moments that were asked for, and 2, in order."""
+    given = [p] if isinstance(p, Real | float | int | str) else p or ()
+    orders = tuple(sorted({2.0, *(round(checked_order("p", x), 12) for x in given)}))
+    if len(orders) > MAX_ORDERS:
+        raise InputError(f"a profile reports at most {MAX_ORDERS:,} moments. Ask for fewer.")
+    return orders
+
+
+def checked_top(top: int) -> int:
+    if not isinstance(top, Integral) or not 0 <= top < 2**63:
+        raise InputError(f"top must be a whole number of at least 0, not {top!r}.")
+    return int(top)

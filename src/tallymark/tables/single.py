@@ -1,0 +1,33 @@
+"""One sketch of one key of a table: what ``distinct`` and ``top`` need."""
+
+from typing import Any, TypeVar
+
+from tallymark.core.sketch import Sketch
+from tallymark.tables.feed import NEGATIVE, Feed, Prepared
+from tallymark.tables.scan import Request, Scan
+from tallymark.tables.selection import KindLedger, Kinds, Part
+
+Template = TypeVar("Template", bound=Sketch[Any])
+
+_MISSING = "left out {count:,} row{s} whose key is missing"
+
+
+def sketch_key(source: Any, template: Template, request: Request) -> Template:
+    """The requested columns make one key together. With none, the key is the line or the row."""
+    feed, ledger, specs = Feed([template]), KindLedger(), request.columns or ()
+
+    def work(part: Part) -> tuple[Prepared, Kinds]:
+        keys, kinds = part.key(specs)
+        return feed.prepare(keys, part.weights), kinds
+
+    scan = Scan(source, request, work)
+    for table, (prepared, kinds) in scan:
+        feed.accept(prepared)
+        ledger.add(table, table.table.name, {"+".join(specs) or "line": kinds})
+    ledger.finish()
+    request.notes.count(_MISSING, scan.rows - feed.present)
+    request.notes.finish()
+    if feed.signed and template._names_keys:
+        request.notes.say(NEGATIVE)
+    sketch: Template = feed.sketches()[0]
+    return sketch
