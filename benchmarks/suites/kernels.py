@@ -1,0 +1,75 @@
+"""The default sketches on ten million keys in memory, on one thread."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import datasketches
+import duckdb
+import polars as pl
+import pyarrow as pa
+
+import tallymark as tm
+from benchmarks import data
+from benchmarks.measure import Result, seconds
+from tallymark import _native
+
+
+def per_key(work: Callable[[], object], repeats: int = 5) -> float:
+    return seconds(work, repeats) / data.ROWS * 1e9
+
+
+def ours(kind: Any, keys: Any, question: str) -> float:
+    def work() -> object:
+        sketch = kind()
+        sketch.update(keys)
+        return getattr(sketch, question)()
+
+    return per_key(work, 9)
+
+
+def one_at_a_time(add: Callable[[str], object], keys: list[str]) -> None:
+    for key in keys:
+        add(key)
+
+
+def duckdb_query(keys: Any, aggregate: str) -> float:
+    connection = duckdb.connect(config={"threads": 1})
+    connection.from_arrow(pa.table({"x": keys})).create("keys")
+    return per_key(lambda: connection.sql(f"select {aggregate} from keys").fetchall(), 3)
+
+
+def run() -> Iterator[Result]:
+    tm.set_threads(1)
+    result = partial(Result, unit="ns")
+    integers, strings = data.integers(), data.as_strings(data.integers())
+
+    polars, best = "Polars `approx_n_unique`", _native.chosen_kernels()
+    theirs = per_key(pl.Series(integers).approx_n_unique)
+    for form in reversed(_native.supported_kernels()):
+        _native.choose_kernels(form)
+        aim = {"avx512": 1.8, "avx2": 1}.get(form)
+        took = ours(tm.Distinct, integers, "estimate")
+        yield result(f"`Distinct`, int64, {form}", took, polars, theirs, aim=aim)
+    _native.choose_kernels(best)
+    took = ours(tm.Distinct, integers, "estimate")
+    yield result("`Distinct`, int64", took, "`numpy.sum`, which just reads", per_key(integers.sum))
+
+    took = ours(tm.Distinct, strings.to_arrow(), "estimate")
+    theirs = per_key(strings.approx_n_unique)
+    yield result("`Distinct`, 24-byte Arrow strings", took, polars, theirs, aim=1.1)
+
+    listed, loop = strings.to_list(), "A loop over DataSketches' `hll_sketch.update`"
+    theirs = per_key(lambda: one_at_a_time(datasketches.hll_sketch(14).update, listed), 2)
+    took = ours(tm.Distinct, listed, "estimate")
+    yield result("`Distinct`, a list of strings", took, loop, theirs, aim=3)
+    took = per_key(lambda: one_at_a_time(tm.Distinct().add, listed), 2)
+    yield result("`Distinct.add`, one key a call", took, "The same loop", theirs, aim=0.4)
+
+    took, theirs = ours(tm.Moments, integers, "entropy"), duckdb_query(integers, "entropy(x)")
+    yield result("`Moments`, then `entropy()`", took, "DuckDB `entropy`", theirs, aim=20)
+
+    for name, keys in ("uniform", integers), ("Zipf", data.zipf()):
+        took, theirs = ours(tm.HeavyHitters, keys, "top"), duckdb_query(keys, "approx_top_k(x, 10)")
+        yield result(f"`HeavyHitters`, {name}", took, "DuckDB `approx_top_k`", theirs, aim=2)
+    tm.set_threads(None)
