@@ -1,0 +1,353 @@
+"""A decoder of saved files that follows docs/format.md, and uses nothing of the library.
+
+It has no fingerprint function, so it makes every check of that page but one: it refuses a key
+whose name repeats, and not two different names with one fingerprint.
+"""
+
+import math
+import struct
+import zlib
+from collections import defaultdict
+from itertools import accumulate, pairwise
+
+MAGIC = b"\x89TLY"
+WORD = 2**64 - 1
+LIMIT = 2**63
+MATRIX_LEVELS = 40
+TOWER_LEVELS = 32
+
+
+class Refused(Exception):
+    """The data breaks a rule of the format."""
+
+
+def require(holds, rule):
+    if not holds:
+        raise Refused(rule)
+
+
+class Fields:
+    def __init__(self, data, longest_count=10):
+        self.data, self.at, self.longest_count = bytes(data), 0, longest_count
+
+    @property
+    def left(self):
+        return len(self.data) - self.at
+
+    def end(self):
+        require(not self.left, "bytes are left over")
+
+    def take(self, size):
+        require(size <= self.left, "a field runs past its end")
+        self.at += size
+        return self.data[self.at - size : self.at]
+
+    def fixed(self, code):
+        return struct.unpack("<" + code, self.take(struct.calcsize("<" + code)))[0]
+
+    def count(self, most=LIMIT - 1):
+        value = 0
+        for place in range(self.longest_count):
+            byte = self.fixed("B")
+            value += byte % 128 * 128**place
+            if byte < 128:
+                require(value <= most, "a count is too large")
+                return value
+        raise Refused("a count is too long")
+
+    def flag(self):
+        return self.count(1) == 1
+
+    def signed(self):
+        half, odd = divmod(self.count(WORD - 1), 2)
+        return -half - 1 if odd else half
+
+    def number(self):
+        digits, power = self.count(10**17), self.signed()
+        require(-289 <= power <= 289, "a power is out of range")
+        return float(f"{digits}e{power}")
+
+    def blob(self):
+        return self.take(self.count())
+
+    def text(self):
+        try:
+            return self.blob().decode("utf-8", "surrogatepass")
+        except UnicodeDecodeError:
+            raise Refused("a text is not UTF-8") from None
+
+    def section(self):
+        return self.count(), Fields(self.blob())
+
+    def list_of(self, read, most=LIMIT - 1):
+        return [read() for _ in range(self.count(most))]
+
+    def fingerprints(self, most):
+        values = self.list_of(lambda: self.fixed("Q"), most)
+        require(all(a < b for a, b in pairwise(values)), "fingerprints do not ascend")
+        return values
+
+    def deflated(self):
+        size, stream = self.count(), zlib.decompressobj()
+        try:
+            data = stream.decompress(self.blob())
+        except zlib.error:
+            raise Refused("a zlib stream is damaged") from None
+        require(stream.eof and not stream.unused_data, "a field is not one zlib stream")
+        require(len(data) == size, "a field unpacks to another size")
+        return data
+
+    def bits(self, rows, width):
+        return self._coded(rows, width, lambda coder: coder.bit("row"))
+
+    def integers(self, rows, width):
+        return self._coded(rows, width, Coder.integer)
+
+    def _coded(self, rows, width, read):
+        coder, table = Coder(self.blob()), []
+        for _ in range(rows):
+            coder.contexts.clear()
+            table.append([read(coder) for _ in range(width)])
+        coder.end()
+        return table
+
+
+class Coder:
+    def __init__(self, code):
+        self.code = Fields(code)
+        self.low, self.high = 0, 0xFFFFFFFF
+        self.point = int.from_bytes(self.code.take(4), "big")
+        self.contexts = {}
+
+    def bit(self, context=None):
+        zeros, every = self.contexts.get(context, (1, 2))
+        split = self.low + (self.high - self.low) * zeros // every
+        if bit := int(self.point > split):
+            self.low = split + 1
+        else:
+            self.high = split
+        if context is not None:
+            self.contexts[context] = zeros + 2 * (1 - bit), every + 2
+        while self.low >> 24 == self.high >> 24:
+            self.low = self.low << 8 & 0xFFFFFFFF
+            self.high = (self.high << 8 | 0xFF) & 0xFFFFFFFF
+            self.point = (self.point << 8 | self.code.take(1)[0]) & 0xFFFFFFFF
+        return bit
+
+    def integer(self):
+        if not self.bit("nonzero"):
+            return 0
+        top = 0
+        while top < 3 and self.bit(("small", top)):
+            top += 1
+        if top == 3:
+            node = 1
+            for _ in range(6):
+                node = 2 * node + self.bit(("length", node))
+            top += node - 64
+            require(top <= 63, "an integer is too wide")
+        size = 2 + self.bit(("second", top)) if top else 1
+        for _ in range(top - 1):
+            size = 2 * size + self.bit()
+        value = -size if self.bit() else size
+        return (value + LIMIT) % 2**64 - LIMIT
+
+    def end(self):
+        self.code.end()
+        require(self.point == self.low, "the code does not end at its lower bound")
+
+
+def key_name(fields, depth=0):
+    """A pair of the type's number and the payload. A time is ``(seconds, nanoseconds)``."""
+    kind = fields.fixed("B")
+    match kind:
+        case 0:
+            value = None
+        case 1:
+            value = fields.fixed("B")
+            require(value < 2, "a boolean is not 0 or 1")
+        case 2 | 4:
+            digits = fields.blob()
+            require(digits, "an integer has no bytes")
+            value = int.from_bytes(digits, "little", signed=True)
+            if kind == 4:
+                value = value, fields.fixed("i")
+                require(len(digits) <= 5000 and abs(value[1]) <= 10_000, "a decimal is too long")
+        case 3:
+            value = fields.fixed("d")
+        case 5 | 6 | 7:
+            value = fields.blob()
+            require(kind != 7 or len(value) == 16, "a UUID is not 16 bytes")
+        case 8 | 9 | 10 | 11 | 12:
+            value = fields.fixed("q"), fields.fixed("I")
+            require(value[1] < 10**9, "nanoseconds pass a second")
+        case 13:
+            require(depth < 64, "combinations are too deep")
+            value = tuple(fields.list_of(lambda: key_name(fields, depth + 1)))
+        case _:
+            raise Refused("a key type is unknown")
+    return kind, value
+
+
+def mix(x):
+    x = (x ^ x >> 27) * 0x3C79AC492BA7B653 & WORD
+    x = (x ^ x >> 33) * 0x1C69B3F74AC4AE35 & WORD
+    return x ^ x >> 27
+
+
+def place(x, levels, buckets):
+    return min(64 - x.bit_length(), levels - 1), x % buckets
+
+
+def matrix_of(fingerprints, buckets):
+    """The ``(level, bucket)`` of each bit that these keys set."""
+    return {place(x, MATRIX_LEVELS, buckets) for x in fingerprints}
+
+
+def tower_of(fingerprints, weights, copies, buckets):
+    """The cells that these keys leave other than zero, by ``(copy, level, bucket)``."""
+    cells = defaultdict(int)
+    for fingerprint, weight in zip(fingerprints, weights, strict=True):
+        for copy in range(copies):
+            x = mix(fingerprint ^ copy * 0x9E3779B97F4A7C15 & WORD) if copy else fingerprint
+            cells[copy, *place(x, TOWER_LEVELS, buckets)] += -weight if x >> 31 & 1 else weight
+    return {where: value for where, value in cells.items() if value}
+
+
+def sketch_header(fields, size_count):
+    seed, unit = fields.count(WORD), fields.number()
+    error, confidence = fields.number(), fields.number()
+    sizes = fields.list_of(fields.count, 16)
+    require(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
+    require(0 < error < 1 and 0 < confidence < 1, "a goal is out of range")
+    require(len(sizes) == size_count, "the sizes are not this kind's")
+    return {"seed": seed, "unit": unit, "error": error, "confidence": confidence, "sizes": sizes}
+
+
+def distinct(fields):
+    header = sketch_header(fields, 1)
+    (buckets,) = header["sizes"]
+    require(buckets.bit_count() == 1 and 64 <= buckets <= 2**28, "buckets are out of range")
+    if not fields.flag():
+        return header | {"keys": fields.fingerprints(buckets // 16)}
+    full, coded = fields.count(), fields.count()
+    require(full + coded <= MATRIX_LEVELS, "there are too many levels")
+    rows = [[1] * buckets] * full + fields.bits(coded, buckets)
+    bits = {(level, at) for level, row in enumerate(rows) for at, bit in enumerate(row) if bit}
+    require(bits, "no bit is set")
+    return header | {"full": full, "bits": bits}
+
+
+def moments(fields):
+    header = sketch_header(fields, 2)
+    copies, buckets = header["sizes"]
+    require(copies % 2 and copies <= 63, "copies are out of range")
+    require(buckets.bit_count() == 1 and 256 <= buckets <= 2**23 // copies, "bad buckets")
+    if not fields.flag():
+        keys = fields.fingerprints(buckets // 16)
+        (totals,) = fields.integers(1, len(keys))
+        require(all(0 < abs(x) < LIMIT for x in totals), "a total is out of range")
+        require(abs(sum(totals)) < LIMIT, "the sum of the totals is out of range")
+        return header | {"totals": dict(zip(keys, totals, strict=True))}
+    signed, total = fields.flag(), fields.signed()
+    divisor, used = fields.count(), fields.count(TOWER_LEVELS)
+    require(divisor >= 1, "the divisor is 0")
+    cells = {}
+    for copy in range(copies):
+        own = {
+            (copy, level, bucket): value * divisor
+            for level, row in enumerate(fields.integers(used, buckets))
+            for bucket, value in enumerate(row)
+            if value
+        }
+        require(all(abs(x) < LIMIT for x in own.values()), "a cell is out of range")
+        require(signed or total >= max(1, sum(map(abs, own.values()))), "cells pass their total")
+        cells |= own
+    return header | {"signed": signed, "total": total, "divisor": divisor, "cells": cells}
+
+
+def heavy_hitters(fields):
+    header = sketch_header(fields, 1)
+    (kept,) = header["sizes"]
+    require(1 <= kept <= 2**24, "kept is out of range")
+    total, ceiling, n = fields.count(), fields.count(), fields.count(2 * kept)
+    packed = Fields(fields.deflated(), longest_count=9)
+    names = [key_name(packed) for _ in range(n)]
+    packed.end()
+    require(not any(kind == 0 or (kind == 3 and math.isnan(x)) for kind, x in names), "no key")
+    require(len(set(names)) == n, "a key repeats")
+    (drops,), (gaps,) = fields.integers(1, n), fields.integers(1, n)
+    seen = list(accumulate(reversed(drops)))[::-1]
+    listed = []
+    for name, drop, gap, low in zip(names, drops, gaps, seen, strict=True):
+        require(drop >= 0 and 0 <= gap <= ceiling and gap < low, "a key's bounds are wrong")
+        listed.append((name, low, low + ceiling - gap))
+    require(sum(seen) + max(0, ceiling * (kept + 1) - sum(gaps)) <= total, "counts pass the total")
+    return header | {"total": total, "ceiling": ceiling, "listed": listed}
+
+
+def table_section(fields):
+    table = {
+        "rows": fields.count(),
+        "seed": fields.count(WORD),
+        "unit": fields.number(),
+        "weight": fields.text(),
+        "options": fields.count(7),
+        "top": fields.count(),
+        "orders": fields.list_of(fields.number, 1000),
+        "columns": {},
+    }
+    require(all(order <= 2 for order in table["orders"]), "an order is above 2")
+    return table
+
+
+def column_section(fields, table):
+    name, columns = fields.text(), table["columns"]
+    require(name not in columns and len(columns) < 20_000, "a column repeats, or is one too many")
+    columns[name] = column = {
+        "present": fields.count(table["rows"]),
+        "signed": fields.flag(),
+        "values": fields.list_of(lambda: fields.count(4095)),
+    }
+    nested = [("distinct", 1, 0), ("moments", 2, table["unit"]), ("heavy", 3, table["unit"])]
+    for part, kind, unit in nested if table["top"] else nested[:2]:
+        column[part] = sketch = item(fields, [kind])
+        require((sketch["seed"], sketch["unit"]) == (table["seed"], unit), "another seed or unit")
+
+
+LATER_SECTIONS = {2: column_section}
+
+
+def profile(fields):
+    tag, body = fields.section()
+    require(tag == 1, "the table is not at the start")
+    table = table_section(body)
+    body.end()
+    while fields.left:
+        tag, body = fields.section()
+        require(tag in LATER_SECTIONS, "a section is unknown")
+        LATER_SECTIONS[tag](body, table)
+        body.end()
+    return table
+
+
+KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile}
+
+
+def item(fields, allowed):
+    kind, body = fields.section()
+    require(kind in allowed, "a kind is unknown or out of place")
+    contents = KINDS[kind](body)
+    body.end()
+    return {"kind": kind} | contents
+
+
+def decode(data):
+    """The contents of a saved file, as plain values. Raises ``Refused``."""
+    fields = Fields(data[:-4])
+    require(fields.take(4) == MAGIC, "the magic is wrong")
+    require(fields.fixed("B") == 1, "the version is unknown")
+    require(zlib.crc32(data[:-4]) == Fields(data[-4:]).fixed("I"), "the checksum is wrong")
+    contents = item(fields, KINDS)
+    fields.end()
+    return contents
