@@ -15,6 +15,11 @@ nb::object utf8_of(PyObject* text) {
   throw nb::python_error();
 }
 
+[[noreturn]] void refuse_nesting(size_t position) {
+  throw InputError("the key at position " + std::to_string(position) +
+                   " is nested more than 64 deep. Flatten it.");
+}
+
 }  // namespace
 
 TALLYMARK_INLINE u64 Recorder::hash_bytes(Type type, const void* text, Py_ssize_t size,
@@ -58,10 +63,7 @@ u64 Recorder::hash_uncommon(PyObject* key, std::string* name, size_t position, i
                       name);
   }
   if (PyTuple_Check(key) || PyList_Check(key)) {
-    if (depth == kMaxNesting) {
-      throw InputError("the key at position " + std::to_string(position) +
-                       " is nested more than 64 deep. Flatten it.");
-    }
+    if (depth == kMaxNesting) refuse_nesting(position);
     const nb::tuple parts(alive);
     if (name) NameWriter{*name}.combination(parts.size());
     u64 state = hasher.open();
@@ -75,7 +77,11 @@ u64 Recorder::hash_uncommon(PyObject* key, std::string* name, size_t position, i
   std::string_view text(PyByteArray_AS_STRING(answer.ptr()),
                         size_t(PyByteArray_GET_SIZE(answer.ptr())));
   if (name) *name += text;
-  return hash_name(hasher, text);
+  try {
+    return hash_name(hasher, text, depth);
+  } catch (const FormatError&) {  // a name made just now can be wrong in its depth alone
+    refuse_nesting(position);
+  }
 }
 
 void Recorder::extend(PyObject* items, size_t position) {

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -20,12 +21,28 @@ SLICE = 1 << 20
 
 _SMALL = 1 << 16
 _NUMBERS = {
-    "b1": "?", "i1": "c", "u1": "C", "i2": "s", "u2": "S", "i4": "i", "u4": "I",
-    "i8": "l", "u8": "L", "f2": "e", "f4": "f", "f8": "g",
+    "b1": "?",
+    "i1": "c",
+    "u1": "C",
+    "i2": "s",
+    "u2": "S",
+    "i4": "i",
+    "u4": "I",
+    "i8": "l",
+    "u8": "L",
+    "f2": "e",
+    "f4": "f",
+    "f8": "g",
 }
 _TICKS = {
-    "W": ("s", 604800), "D": ("s", 86400), "h": ("s", 3600), "m": ("s", 60), "s": ("s", 1),
-    "ms": ("m", 1), "us": ("u", 1), "ns": ("n", 1),
+    "W": ("s", 604800),
+    "D": ("s", 86400),
+    "h": ("s", 3600),
+    "m": ("s", 60),
+    "s": ("s", 1),
+    "ms": ("m", 1),
+    "us": ("u", 1),
+    "ns": ("n", 1),
 }
 
 
@@ -154,7 +171,10 @@ def _from_pandas(column: Any, seed: int, named: bool, position: int) -> Keys:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes = np.asarray(getattr(column, "array", column).codes, np.int64)
-        return whole_column(dtype.categories, seed, named).take(codes)
+        with suppress(InputError, KeyTypeError):
+            return whole_column(dtype.categories, seed, named).take(codes)
+        # A category cannot be a key. Go by rows, to refuse the first that uses it.
+        return _from_numpy(np.asarray(column), seed, named, position)
     if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype) and len(column):
         raise not_a_key(dtype.name, position)
     objects = isinstance(dtype, pd.StringDtype) and dtype.storage == "python"
@@ -173,12 +193,18 @@ def _from_numpy(array: NDArray[Any], seed: int, named: bool, position: int) -> K
         array = array.view(np.ndarray) if isinstance(array, np.matrix) else array
         rows, width = array.shape[:2]
         items = array.reshape(rows * width, *array.shape[2:])
-        return _native.rows_of(_from_numpy(items, seed, named, position * width), rows, width)
+        with suppress(InputError, KeyTypeError):
+            return _native.rows_of(_from_numpy(items, seed, named, 0), rows, width)
+        # An item cannot be a key. Go by columns, so that the refusal gives its row.
+        parts = [_from_numpy(array[:, at], seed, named, position) for at in range(width)]
+        return _native.combination(parts, rows, seed)
     if dtype.names is not None:
         parts = [_from_numpy(array[name], seed, named, position) for name in dtype.names]
         return _native.combination(parts, len(array), seed)
     if type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray):
-        if dtype.kind == "O":
+        if dtype.kind in "Mm":
+            return _from_numpy(array.filled(np.array("NaT", dtype)), seed, named, position)
+        if dtype.kind not in "biufSUV":
             return whole_column(array.tolist(), seed, named, position)
         validity = np.packbits(~np.ma.getmaskarray(array), bitorder="little")
         return _from_numpy(np.asarray(array), seed, named, position).masked(validity)
@@ -202,6 +228,8 @@ def _from_numpy_times(array: NDArray[Any], seed: int, position: int) -> Keys:
         known = ~np.isnat(array)
         if known.any() and kind == "m" and unit in ("Y", "M", "generic"):
             raise not_a_key(f"{array.dtype} of no fixed length", position + int(known.argmax()))
+        if unit in ("Y", "M"):
+            _check_range(array, (366 if unit == "Y" else 31) * 86400 * multiple, position)
         unit, multiple = "D" if unit in ("Y", "M") else "ns", 1
         given, array = array, array.astype(f"{kind}8[{unit}]")
         if known.any() and (lost := known & (array.astype(given.dtype) != given)).any():
@@ -211,10 +239,13 @@ def _from_numpy_times(array: NDArray[Any], seed: int, position: int) -> Keys:
             )
     letter, scale = _TICKS[unit]
     scale *= multiple
-    ticks = array.view(np.int64)
-    if scale > 1 and (far := np.abs(ticks) > (2**63 - 1) // scale).any():
+    _check_range(array, scale, position)
+    return _native.from_buffer(array.view(np.int64), f"{kind}{letter}:{scale}", seed)
+
+
+def _check_range(times: NDArray[Any], scale: int, position: int) -> None:
+    if scale > 1 and (far := np.abs(times.view(np.int64)) > (2**63 - 1) // scale).any():
         raise InputError(
             f"the time at position {position + int(far.argmax())} is beyond 64 bits of seconds. "
             "Pass it as an integer."
         )
-    return _native.from_buffer(ticks, f"{kind}{letter}:{scale}", seed)

@@ -3,6 +3,7 @@
 import datetime as dt
 import struct
 import sys
+from contextlib import suppress
 from decimal import Decimal
 from enum import IntEnum
 from typing import Any
@@ -13,6 +14,7 @@ from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.wire import Reader, Writer
 
 DECIMAL_LIMIT = 10_000
+MAX_NESTING = 64
 BILLION = 10**9
 
 _TIME = struct.Struct("<qI")
@@ -60,7 +62,8 @@ def name_of(key: Any, position: int) -> object:
     if (arrow := sys.modules.get("pyarrow")) and isinstance(key, arrow.Scalar):
         from tallymark.core.keys import whole_column
 
-        return bytearray(whole_column(arrow.repeat(key, 1), 0).name(0))
+        with suppress(KeyTypeError):
+            return bytearray(whole_column(arrow.repeat(key, 1), 0).name(0))
     raise not_a_key(type(key).__name__, position)
 
 
@@ -116,11 +119,23 @@ def _from_time(key: dt.date | dt.time | dt.timedelta) -> bytearray:
     return bytearray([kind]) + _TIME.pack(seconds, span.microseconds * 1000)
 
 
-def _from_numpy(key: Any, position: int) -> Any:
-    if isinstance(key, np.ndarray):
+def _from_array(key: Any, position: int) -> object:
+    """An array of no dimensions is what it holds, which may be another array or even itself."""
+    for _ in range(MAX_NESTING):
         if key is np.ma.masked:
             return None
-        return tuple(key) if key.ndim else key[()]
+        if key.ndim or isinstance(key, np.ma.mvoid):
+            return tuple(key)
+        if not isinstance(key := key[()], np.ndarray):
+            return key
+    raise InputError(
+        f"the key at position {position} is nested more than {MAX_NESTING} deep. Flatten it."
+    )
+
+
+def _from_numpy(key: Any, position: int) -> Any:
+    if isinstance(key, np.ndarray):
+        return _from_array(key, position)
     kind = key.dtype.kind
     if kind in "biu":
         return key.item()
@@ -190,7 +205,11 @@ def _to_time(kind: Type, seconds: int, nanoseconds: int) -> Any:
 
         return pa.scalar(ticks, pa.time64("ns"))
     make: Any = np.timedelta64 if kind >= Type.DURATION else np.datetime64
-    for unit, size in ("ns", 1), ("us", 10**3), ("ms", 10**6):
-        if nanoseconds and abs(ticks // size) < 2**63:
-            return make(ticks // size, unit)
-    return make(seconds, "s")
+    units = {"ns": 1, "us": 10**3, "ms": 10**6} if nanoseconds else {}
+    unit = next((unit for unit, size in units.items() if -(2**63) <= ticks // size < 2**63), "s")
+    count = ticks // units.get(unit, BILLION)
+    if count == -(2**63):  # a time to Arrow, but NaT to NumPy
+        import pyarrow as pa
+
+        return pa.scalar(count, (pa.duration if kind >= Type.DURATION else pa.timestamp)(unit))
+    return make(count, unit)
