@@ -7,7 +7,7 @@ NATIVE := $(shell find native -name '*.[ch]pp')
 CXX_FILES := $(NATIVE) $(wildcard tests/native/*.cpp)
 EDITABLE := --no-build-isolation -Cbuild-dir=build/native -e
 
-.PHONY: demo test lint format build stubs bench clean
+.PHONY: demo test lint format build stubs bench portability clean
 
 demo: $(VENV)/.demo build/flights.csv
 	$(BIN)/tallymark profile build/flights.csv --null NA
@@ -35,6 +35,10 @@ stubs: $(VENV)/.built
 bench: $(VENV)/.bench
 	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# Runs the AVX-512 and aarch64 code under emulation. docs/keys.md lists what it needs.
+portability: $(VENV)/.tools
+	scripts/check_portability.sh $(BIN)/python
 
 clean:
 	rm -rf $(VENV) build dist
