@@ -203,7 +203,8 @@ def _from_numpy(array: NDArray[Any], seed: int, named: bool, position: int) -> K
         return _native.combination(parts, len(array), seed)
     if type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray):
         if dtype.kind in "Mm":
-            return _from_numpy(array.filled(np.array("NaT", dtype)[()]), seed, named, position)
+            missing = np.full(1, "NaT", dtype)[0]
+            return _from_numpy(array.filled(missing), seed, named, position)
         if dtype.kind not in "biufSUV":
             return whole_column(array.tolist(), seed, named, position)
         validity = np.packbits(~np.ma.getmaskarray(array), bitorder="little")
