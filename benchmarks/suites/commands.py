@@ -24,7 +24,8 @@ def on_lines(path: Path) -> Iterator[Result]:
 def on_flights(path: Path) -> Iterator[Result]:
     columns = data.write_flights(path, 10)
     questions = "approx_count_distinct({0}), entropy({0}), approx_top_k({0}, 10)"
-    query = f"select {', '.join(map(questions.format, columns))} from read_csv('{path}', all_varchar=true)"
+    selected = ", ".join(map(questions.format, columns))
+    query = f"select {selected} from read_csv('{path}', all_varchar=true)"
     (ours, our_peak), (theirs, their_peak) = (
         process(TALLYMARK, "profile", path),
         duckdb_process(query, 2),

@@ -1,5 +1,7 @@
 #include "keys/stored.hpp"
 
+#include <cmath>
+
 namespace tallymark {
 namespace {
 
@@ -62,8 +64,11 @@ Keys from_names(const Hasher& hasher, std::string_view names, size_t count) {
   column->names = names;
   std::string_view rest = names;
   for (size_t i = 0; i < count; ++i) {
+    const char* name = rest.data();
     column->fingerprints.push_back(hash_name(hasher, rest));
-    column->may_miss |= column->fingerprints.back() == hasher.missing();
+    // By the name, since one integer has the same fingerprint as a missing key.
+    column->may_miss |= Type(*name) == Type::kMissing ||
+                        (Type(*name) == Type::kFloat && std::isnan(load<double>(name + 1)));
     column->ends.push_back(names.size() - rest.size());
   }
   if (!rest.empty()) throw FormatError("there are more stored keys than counts");

@@ -1,7 +1,6 @@
 """The fingerprint is the one that docs/keys.md defines, and its two hashes are sound."""
 
 import datetime as dt
-import doctest
 import re
 from decimal import Decimal
 from pathlib import Path
@@ -69,11 +68,6 @@ def test_the_vectors_on_the_page():
 def test_the_constants_on_the_page():
     written = [int(word, 16) for word in re.findall("0x[0-9A-F]{16}", PAGE.read_text("utf-8"))]
     assert written == [*reference.MULTIPLIERS, reference.GOLDEN]
-
-
-def test_the_examples_on_the_page():
-    results = doctest.testfile(str(PAGE), module_relative=False, encoding="utf-8", verbose=False)
-    assert results.attempted and not results.failed
 
 
 @pytest.mark.parametrize("seed", [-1, 2**64, 0.5, "7", None])

@@ -182,7 +182,7 @@ def key_name(fields, depth=0):
             value = fields.fixed("q"), fields.fixed("I")
             require(value[1] < 10**9, "nanoseconds pass a second")
         case 13:
-            require(depth < 64, "combinations are too deep")
+            require(depth < 128, "combinations are too deep")
             value = tuple(fields.list_of(lambda: key_name(fields, depth + 1)))
         case _:
             raise Refused("a key type is unknown")

@@ -77,6 +77,9 @@ def main() -> None:
         tallymark(prog_name="tallymark")
     # The estimators' matrices are small, and idle BLAS threads would take cores from the readers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # In huge pages, Arrow's and NumPy's scattered buffers take a third more memory.
+    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

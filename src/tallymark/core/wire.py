@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tallymark import _native
 from tallymark.core.arrays import Integers, Words
-from tallymark.core.errors import FormatError
+from tallymark.core.errors import CapacityError, FormatError
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -20,8 +20,18 @@ MAX_DECODED = 16 << 30
 
 
 class Writer:
-    def __init__(self) -> None:
+    def __init__(self, budget: list[int] | None = None) -> None:
         self.data = bytearray()
+        self._budget = budget or [MAX_DECODED]
+
+    def claim(self, nbytes: int) -> None:
+        """Count what a reader will claim, so that no file is written that it would refuse."""
+        self._budget[0] -= nbytes
+        if self._budget[0] < 0:
+            raise CapacityError(
+                f"this would decode to more than {MAX_DECODED >> 30} GiB, which is the limit for "
+                "one file. Save it in parts, or ask for a larger error."
+            )
 
     def count(self, value: int) -> None:
         while value > 127:
@@ -47,7 +57,7 @@ class Writer:
     @contextmanager
     def section(self, tag: int) -> Iterator["Writer"]:
         """A tag, and then a blob of whatever is written to the writer that this gives."""
-        yield (body := Writer())
+        yield (body := Writer(self._budget))
         self.count(tag)
         self.blob(body.data)
 
@@ -63,9 +73,11 @@ class Writer:
 
     def integers(self, values: Integers) -> None:
         """Integers through the arithmetic coder. The reader must know how many."""
+        self.claim(8 * values.size)
         self.blob(_native.encode_integers(np.ascontiguousarray(values).reshape(1, -1)))
 
     def deflated(self, data: bytes) -> None:
+        self.claim(len(data))
         self.count(len(data))
         self.blob(zlib.compress(data))
 

@@ -112,6 +112,7 @@ class BitMatrix(State):
         ones = self.ones(self.buckets)
         full = int(np.cumprod(ones == self.buckets).sum())
         used = len(np.trim_zeros(ones, "b"))
+        out.claim(self.nbytes)
         out.count(full)
         out.count(used - full)
         out.blob(_native.encode_bits(self.words[full:used]))

@@ -14,7 +14,7 @@ _SHARES = 0.5 ** np.minimum(np.arange(1, LEVELS + 1), LEVELS - 1)
 
 
 class Likelihood:
-    """After ``n`` keys, a bit of level ``l`` is still zero with probability ``exp(-n rates[l])``."""
+    """After ``n`` keys, a bit of level ``l`` is still zero with chance ``exp(-n rates[l])``."""
 
     def __init__(self, buckets: int) -> None:
         self.buckets = buckets

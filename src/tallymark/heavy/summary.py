@@ -77,6 +77,7 @@ class Summary(State):
 
     def write(self, out: Writer) -> None:
         order = self.ranking()
+        out.claim(len(order) * BYTES_PER_KEPT_KEY)
         out.count(self.total)
         out.count(self.counters.ceiling)
         out.count(len(order))

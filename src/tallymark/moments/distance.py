@@ -30,7 +30,7 @@ def exact_moment_of_difference(
     mine, theirs = exact.by_fingerprint(first), exact.by_fingerprint(second)
     gaps = (mine.get(key, 0) * scales[0] - theirs.get(key, 0) * scales[1] for key in mine | theirs)
     if p == int(p):
-        return sum(abs(gap) ** int(p) for gap in gaps)  # type: ignore[no-any-return]
+        return sum(abs(gap) ** int(p) for gap in gaps)
     return math.fsum(abs(gap) ** p for gap in gaps)
 
 

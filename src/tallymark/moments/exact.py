@@ -10,7 +10,7 @@ from tallymark.moments.tower import Tower
 
 def moment(totals: Integers, p: float) -> float:
     if p == int(p):
-        return sum(abs(x) ** int(p) for x in totals.tolist())  # type: ignore[no-any-return]
+        return sum(abs(x) ** int(p) for x in totals.tolist())
     return math.fsum(np.abs(totals) ** p)
 
 

@@ -57,7 +57,8 @@ class Population:
     def rates(self) -> Floats:
         """The chance of a given cell, at each level used and at all the empty ones together."""
         used = len(self.levels)
-        return 0.5 ** np.minimum(np.arange(1, used + 2), used) / self.buckets
+        rates: Floats = 0.5 ** np.minimum(np.arange(1, used + 2), used) / self.buckets
+        return rates
 
     def _crowded_below(self, sizes: Words, times: Floats) -> float:
         """The least size that only a small share of these cells reach or blur."""

@@ -12,7 +12,7 @@ _LEAST_MISS = 0.0499
 
 @cache
 def miss_per_copy(confidence: float, copies: int) -> float:
-    """How often each copy may miss, half to either side, for their median to keep the confidence."""
+    """How often each copy may miss, half to either side, for their median to be confident."""
     low, high = 0.0, 1.0
     for _ in range(60):
         side = (low + high) / 4

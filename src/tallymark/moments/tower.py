@@ -174,6 +174,7 @@ class Tower(State):
         out.signed(self.total)
         cells = self.counts[:, : levels_used(self.counts)]
         divisor = common_divisor(cells)
+        out.claim(max(cells.nbytes, self.nbytes // 4))
         out.count(divisor)
         out.count(cells.shape[1])
         for copy in cells:
@@ -190,7 +191,8 @@ class Tower(State):
             return state._exact_form(fingerprints, totals)
         signed, total = source.flag(), source.signed()
         divisor, used = source.count(), source.count(LEVELS)
-        source.claim(8 * state.copies * LEVELS * state.buckets)
+        # Levels that stay zero take address space, and no memory.
+        source.claim(8 * state.copies * max(used, LEVELS // 4) * state.buckets)
         cells = np.zeros((state.copies, LEVELS, state.buckets), np.int64)
         for copy in cells:
             _native.decode_integers(source.blob(), copy[:used])

@@ -73,7 +73,7 @@ class Uncertainty:
         pairs = np.where(i == j, keys[i] * np.maximum(keys[i] - 1, 0) / 2, keys[i] * keys[j])
         # The solve is not quite linear in a lone key, by a share of about 1 / buckets.
         curvature = 2 * float(self.keys @ np.abs(term(self.sizes))) / self.buckets
-        return likely_move(moves, pairs, self.buckets, chance) + curvature
+        return float(likely_move(moves, pairs, self.buckets, chance) + curvature)
 
 
 def likely_move(moves: Floats, pairs: Floats, buckets: int, chance: float) -> float:
