@@ -12,7 +12,7 @@ from tallymark.core.weights import WeightError, arrow_numbers, to_steps
 from tallymark.readers.cells import Cells
 from tallymark.readers.kinds import Kind
 from tallymark.readers.notes import quoted
-from tallymark.readers.parsed import Mask, Parsed, Unsettled, as_mask, selected
+from tallymark.readers.parsed import Mask, Parsed, Parser, Unsettled, as_mask, selected
 
 _GAP = r" '’\x{a0}\x{202f}\x{2009}"
 _FLOAT_DIGITS = 15
@@ -26,18 +26,18 @@ def _pattern(mark: str) -> str:
     return rf"^[-+−]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,3}})?$"
 
 
-class NumberParser:
+class NumberParser(Parser):
     """Its spelling is the decimal mark."""
 
-    def __init__(self, column: str, unit: float | None, nulls: tuple[str, ...]) -> None:
-        self._column, self._unit = column, unit
-        self._nulls = ("", "-", *nulls)
+    empty_note = "counted {count:,} row{s} with an empty weight as weighing 0"
+    keeps_empty = True
 
-    def mixed(self, text: str, spelling: str) -> str:
-        return (
-            f"{self._shown(text)} does not have the decimal mark {quoted(spelling)} that other "
-            "rows have. Write them all one way"
-        )
+    def __init__(self, column: str, nulls: tuple[str, ...], unit: float | None) -> None:
+        super().__init__(column, nulls)
+        self._unit = unit
+
+    def settled_note(self, spelling: str) -> str | None:
+        return f"column {quoted(self.column)} has decimal commas" if spelling == "," else None
 
     def parse(self, cells: Cells, spelling: str | None) -> Parsed:
         import pyarrow as pa
@@ -45,7 +45,7 @@ class NumberParser:
         values = cells.values
         if isinstance(values, pa.ChunkedArray):
             values = values.combine_chunks()
-        plain = isinstance(values, pa.Array) and not values.null_count and self._nulls == ("", "-")
+        plain = isinstance(values, pa.Array) and not values.null_count and not self.nulls
         if plain and len(values) and cells.kind in (Kind.INTEGER, Kind.FLOAT, Kind.BOOLEAN):
             numbers = arrow_numbers(values)
             parsed = Parsed.blank(len(numbers))
@@ -54,10 +54,7 @@ class NumberParser:
             return parsed
         # Typed numbers come through their canonical text, which has a decimal point.
         typed = not cells.kind & (Kind.WRITTEN | Kind.TEXT)
-        parsed = self._parse_texts(cells.texts(), "." if typed else spelling, cells)
-        if typed:
-            parsed.spelling = None
-        return parsed
+        return self._parse_texts(cells.texts(), "." if typed else spelling, cells)
 
     def _parse_texts(self, texts: Any, spelling: str | None, cells: Cells) -> Parsed:
         import pyarrow as pa
@@ -69,25 +66,25 @@ class NumberParser:
         texts = pc.ascii_trim_whitespace(texts)
         lengths = pc.binary_length(texts)
         digits = as_mask(pc.ascii_is_decimal(texts)) & (pc.max(lengths).as_py() in range(19))
-        if digits.all() and not any(null.isdecimal() for null in self._nulls):
+        if digits.all() and not any(null.isdecimal() for null in self.nulls):
             self._convert(parsed, digits, arrow_numbers(texts.cast(pa.int64())), cells)
             return parsed
 
         def matching(pattern: str) -> Mask:
             return as_mask(pc.match_substring_regex(texts, pattern))
 
-        nulls = "|".join(rf"\Q{null}\E" if null else "" for null in self._nulls)
+        nulls = "|".join(rf"\Q{null}\E" if null else "" for null in ("", "-", *self.nulls))
         parsed.empty = matching(f"^(?:{nulls})$") | as_mask(texts.is_null())
         fits = {mark: matching(_pattern(mark)) & ~parsed.empty for mark in ".,"}
         telling = fits["."] != fits[","]
         if spelling is None and telling.any():
-            parsed.witness = int(telling.argmax())
-            spelling = parsed.spelling = "." if fits["."][parsed.witness] else ","
+            points = 2 * np.count_nonzero(telling & fits["."]) >= np.count_nonzero(telling)
+            raise Unsettled(0, "", shows="." if points else ",")
         if spelling is None and (unclear := fits["."] & matching("[.,]")).any():
             row = int(unclear.argmax())
             raise Unsettled(
                 row,
-                f"{self._shown(texts[row].as_py())} may have a decimal mark or a thousands "
+                f"{self.shown(texts, row)} may have a decimal mark or a thousands "
                 "separator, and no row near it settles that. "
                 'Pass --decimal "." or --decimal "," to name the decimal mark',
             )
@@ -96,9 +93,10 @@ class NumberParser:
         parsed.bad = ~good & ~parsed.empty
         if parsed.bad.any():
             row = int(parsed.bad.argmax())
-            text = texts.view(pa.large_binary())[row].as_py().decode(errors="replace")
-            wrong = f"{self._shown(text)} is not a number. Mend it, or name it with --null"
-            parsed.reject(row, self.mixed(text, mark) if telling[row] else wrong)
+            fault = "is not a number. Mend it, or name it with --null"
+            if telling[row]:
+                fault = f"does not have its column's decimal mark, {quoted(mark)}. Check --decimal"
+            parsed.reject(row, f"{self.shown(texts, row)} {fault}")
         if good.any():
             self._convert(parsed, good, _numbers(selected(texts, good), mark), cells)
         return parsed
@@ -119,7 +117,7 @@ class NumberParser:
                 steps[at] = to_steps(numbers[at : at + 1], self._unit)[0]
             except (WeightError, CounterOverflowError) as error:
                 fault = getattr(error, "fault", "too large for 64 bits")
-                cause = f"{self._shown(texts[row].as_py())} is {fault}"
+                cause = f"{self.shown(texts, row)} is {fault}"
                 if fault == "not a whole number":
                     # Not a bad row: skipping every fraction would misread the column.
                     raise Unsettled(
@@ -127,9 +125,6 @@ class NumberParser:
                     ) from None
                 parsed.reject(row, f"{cause}. Mend it, or pass a larger --unit")
         return steps
-
-    def _shown(self, text: str) -> str:
-        return f"{quoted(text)} in column {quoted(self._column)}"
 
 
 def _numbers(texts: Any, mark: str) -> NDArray[Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tallymark.core.errors import InputError
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "json", "jsonl", "xlsx", "log", "lines", "words")
+TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 
 
@@ -25,6 +26,7 @@ class ReadOptions:
     ignore_case: bool = False
     as_text: bool = False
     decimal: str | None = None
+    time_format: str | None = None
     skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
@@ -54,3 +56,7 @@ class ReadOptions:
             raise InputError(f"--skip takes a number of lines, not {self.skip}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal takes . or , and not {self.decimal!r}.")
+        if self.time_format not in (None, *TIME_FORMATS):
+            raise InputError(
+                f"--time-format takes one of {', '.join(TIME_FORMATS)}, not {self.time_format!r}."
+            )

@@ -1,12 +1,15 @@
 """What the parsers of weights and times share: a column's spelling is settled by its own cells."""
 
-from dataclasses import dataclass
-from typing import Any
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tallymark.core.arrays import Integers
+from tallymark.readers.cells import Cells
+from tallymark.readers.notes import quoted
 
 Mask = NDArray[np.bool]
 
@@ -19,10 +22,8 @@ class Parsed:
     bad: Mask
     first_bad: tuple[int, str] | None = None
     """The first bad cell's row, and what is wrong with it."""
-    spelling: str | None = None
-    """The spelling that these cells were read by, where it mattered and they showed it."""
-    witness: int = 0
-    """A row that showed it."""
+    counts: dict[str, int] = field(default_factory=dict)
+    """How many cells each of ``Notes.count``'s templates applies to."""
 
     @classmethod
     def blank(cls, size: int) -> "Parsed":
@@ -34,12 +35,35 @@ class Parsed:
 
 
 class Unsettled(Exception):
-    """A column needs a flag: a cell can be read two ways, and none in its piece says which."""
+    """These cells cannot be read until their column's spelling is known, or a flag is given."""
 
-    def __init__(self, row: int, cause: str, final: bool = False) -> None:
+    def __init__(self, row: int, cause: str, shows: str | None = None, final: bool = False) -> None:
         self.row, self.cause = row, cause
+        self.shows = shows
+        """The spelling that these cells show, if they show one."""
         self.final = final
-        """Whether no later row could settle it either."""
+        """Whether no spelling could help."""
+
+
+class Parser(ABC):
+    empty_note: ClassVar[str]
+    keeps_empty: ClassVar[bool]
+    """Whether a row whose cell is empty still counts."""
+
+    def __init__(self, column: str, nulls: tuple[str, ...]) -> None:
+        self.column, self.nulls = column, nulls
+
+    @abstractmethod
+    def parse(self, cells: Cells, spelling: str | None) -> Parsed:
+        """Raises ``Unsettled`` where a spelling is needed and none is given."""
+
+    @abstractmethod
+    def settled_note(self, spelling: str) -> str | None:
+        """What to tell the user, when cells and not a flag have settled this spelling."""
+
+    def shown(self, texts: Any, row: int) -> str:
+        text = texts[row].as_buffer().to_pybytes().decode(errors="replace")
+        return f"{quoted(text)} in column {quoted(self.column)}"
 
 
 def as_mask(flags: Any) -> Mask:

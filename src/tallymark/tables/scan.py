@@ -4,17 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.threads import ordered_map, thread_count
 from tallymark.readers.formats import Opener
 from tallymark.readers.notes import BAD, Notes, quoted
 from tallymark.readers.options import ReadOptions
-from tallymark.readers.parsed import Parsed, Unsettled
+from tallymark.readers.parsed import Unsettled
 from tallymark.readers.source import Source
 from tallymark.readers.table import Piece, Rows, Table, check_width
-from tallymark.tables.names import Registry, find, unknown_column
+from tallymark.tables.measures import Measures
+from tallymark.tables.names import Registry, unknown_column
 from tallymark.tables.selection import Part, wanted_columns
 
 Result = TypeVar("Result")
@@ -22,8 +21,8 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int, int | None], None]
 """Is told the rows read, the bytes read, and the bytes that there are, if that is known."""
 
-_NO_WEIGHT = "counted {count:,} row{s} with an empty weight as weighing 0"
 _MOST_UNSETTLED = 8
+"""How many pieces may wait for a later one to settle a column's spelling."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Request:
     """More keys that must exist."""
     weight: str | None = None
     unit: float | None = None
+    time: str | None = None
     seed: int = 0
     threads: int | None = None
     whole_lines: bool = False
@@ -45,14 +45,13 @@ class Request:
 
     @property
     def named(self) -> tuple[str, ...]:
-        return (*(self.columns or ()), *self.also, *([self.weight] if self.weight else []))
+        return (*(self.columns or ()), *self.also, *filter(None, (self.weight, self.time)))
 
 
 @dataclass(eq=False)
 class OpenTable:
     table: Table
-    spelling: str | None
-    """The weights' decimal mark, once a flag or some row has settled it."""
+    measures: Measures
     names: dict[str, str] = field(default_factory=dict)
 
 
@@ -62,8 +61,7 @@ class _Done(Generic[Result]):
     rows: Rows
     size: int = 0
     results: list[Result] = field(default_factory=list)
-    weights: Parsed | None = None
-    unsettled: Unsettled | None = None
+    unsettled: dict[str, Unsettled] = field(default_factory=dict)
 
 
 class Scan(Generic[Result]):
@@ -84,10 +82,10 @@ class Scan(Generic[Result]):
         for done in ordered_map(self._load, self._pieces(), self._threads):
             source = done.source
             if waiting and (source is not waiting[0].source or len(waiting) > _MOST_UNSETTLED):
-                raise self._needs_flag(waiting[0])
+                raise _needs_flag(waiting)
             waiting.append(done)
-            self._note_spelling(done)
-            if any(x.unsettled for x in waiting) and source.spelling is None:
+            source.measures.settle(done.unsettled, source.table.name, self._notes)
+            if any(source.measures.still_open(x.unsettled) for x in waiting):
                 continue
             for ready in waiting:
                 ready = self._sketch(source, ready.rows) if ready.unsettled else ready
@@ -95,7 +93,7 @@ class Scan(Generic[Result]):
                 yield from ((source, result) for result in ready.results)
             waiting.clear()
         if waiting:
-            raise self._needs_flag(waiting[0])
+            raise _needs_flag(waiting)
         if (self.columns or self.rows) and (
             absent := wanted_columns(self._request.named, self.columns)[1]
         ):
@@ -107,7 +105,9 @@ class Scan(Generic[Result]):
         request = self._request
         for table in self._source.tables():
             self._files.append(table.name)
-            source = OpenTable(table, request.options.decimal)
+            source = OpenTable(
+                table, Measures(request.weight, request.unit, request.time, request.options)
+            )
             wanted = None
             if table.columns == []:
                 self._notes.about(table.name, "the file is empty")
@@ -116,7 +116,10 @@ class Scan(Generic[Result]):
                 self.unnamed.update(source.names[name] for name in table.unnamed)
                 wanted, absent = wanted_columns(request.named, table.columns)
                 for name in absent:
-                    if name == request.weight or len(self._source.files or [0]) == 1:
+                    if (
+                        name in (request.weight, request.time)
+                        or len(self._source.files or [0]) == 1
+                    ):
                         raise unknown_column(table.name, name, table.columns)
                     self._notes.about(
                         table.name, f"no column {quoted(name)}, so it is missing there"
@@ -138,62 +141,29 @@ class Scan(Generic[Result]):
     def _sketch(self, source: OpenTable, rows: Rows) -> _Done[Result]:
         request = self._request
         names = self._registry.match(rows.columns, source.names)
-        done = _Done[Result](source, rows)
-        weights = kept = None
-        if request.weight is not None:
-            try:
-                done.weights = self._weights(source, rows, request.weight)
-            except Unsettled as unsettled:
-                done.unsettled = unsettled
-                if unsettled.final:
-                    raise self._needs_flag(done) from None
-                return done
-            weights = done.weights.values
-            if done.weights.bad.any():
-                kept = np.flatnonzero(~done.weights.bad)
-                weights = weights[kept]
-        part = Part(rows, request.seed, request.options, names, weights, kept)
+        measured = source.measures.read(rows)
+        done = _Done[Result](source, rows, unsettled=measured.unsettled)
+        for unsettled in measured.unsettled.values():
+            if unsettled.final:
+                raise _refusal(done, unsettled)
+        if measured.unsettled:
+            return done
+        self._stop_at_bad_row(source, rows)
+        part = Part(
+            rows,
+            request.seed,
+            request.options,
+            names,
+            measured.weights,
+            measured.times,
+            measured.kept,
+        )
         done.size = part.size
         try:
             done.results = [self._work(part)] if part.size or rows.columns else []
         except KeyTypeError as error:
             raise KeyTypeError(f"{source.table.name}, from {rows.place(0)}: {error}") from None
         return done
-
-    def _weights(self, source: OpenTable, rows: Rows, column: str) -> Parsed:
-        if (name := find(column, rows.columns)) is None:
-            parsed = Parsed.blank(rows.size)
-            parsed.empty[:] = True
-        else:
-            parsed = self._parser(name).parse(rows.columns[name], source.spelling)
-        rows.counts[_NO_WEIGHT] = int(parsed.empty.sum())
-        if parsed.first_bad:
-            rows.reject(rows.place(parsed.first_bad[0]), parsed.first_bad[1], int(parsed.bad.sum()))
-            self._stop_at_bad_row(source, rows)
-        return parsed
-
-    def _parser(self, column: str) -> Any:
-        from tallymark.readers.numbers import NumberParser
-
-        return NumberParser(column, self._request.unit, self._request.options.null)
-
-    def _note_spelling(self, done: _Done[Result]) -> None:
-        source, weights = done.source, done.weights
-        if weights is None or weights.spelling is None:
-            return
-        name = str(find(str(self._request.weight), done.rows.columns))
-        if source.spelling not in (None, weights.spelling):
-            text = done.rows.columns[name].texts()[weights.witness].as_py()
-            cause = self._parser(name).mixed(text, source.spelling)
-            raise InputError(f"{source.table.name}, {done.rows.place(weights.witness)}: {cause}.")
-        if weights.spelling == ",":
-            self._notes.about(source.table.name, f"column {quoted(name)} has decimal commas")
-        source.spelling = weights.spelling
-
-    def _needs_flag(self, done: _Done[Result]) -> InputError:
-        assert done.unsettled is not None
-        place = done.rows.place(done.unsettled.row)
-        return InputError(f"{done.source.table.name}, {place}: {done.unsettled.cause}.")
 
     def _stop_at_bad_row(self, source: OpenTable, rows: Rows) -> None:
         if rows.first_bad and not self._request.options.skip_bad_rows:
@@ -214,3 +184,13 @@ class Scan(Generic[Result]):
             self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
         if self._request.progress:
             self._request.progress(self.rows, self._source.position, self._source.size)
+
+
+def _needs_flag(waiting: list[_Done[Any]]) -> InputError:
+    still_open = ((done, done.source.measures.still_open(done.unsettled)) for done in waiting)
+    return next(_refusal(done, unsettled) for done, unsettled in still_open if unsettled)
+
+
+def _refusal(done: _Done[Any], unsettled: Unsettled) -> InputError:
+    place = done.rows.place(unsettled.row)
+    return InputError(f"{done.source.table.name}, {place}: {unsettled.cause}.")

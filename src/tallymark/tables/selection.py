@@ -31,6 +31,8 @@ class Part:
     names: dict[str, str]
     """The shared name of each of this table's columns."""
     weights: Integers | None = None
+    times: Integers | None = None
+    """In microseconds since 1970."""
     kept: Integers | None = None
     """The rows that count, where some were bad."""
 
