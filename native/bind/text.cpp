@@ -14,10 +14,10 @@ Keys keys_from_lines(nb::handle text, u64 seed) {
   return keys;
 }
 
-std::tuple<size_t, size_t, size_t> take_census(nb::handle text) {
+std::tuple<size_t, size_t, size_t, size_t> take_census(nb::handle text) {
   const auto view = borrow_buffer(text);
   const Census counts = without_gil([&] { return census(bytes_of(*view)); });
-  return {counts.newlines, counts.encoded, counts.stray};
+  return {counts.newlines, counts.encoded, counts.stray, counts.returns};
 }
 
 std::tuple<Array<u8>, Array<i64>, nb::bytes> texts_of(const Keys& keys) {
@@ -32,9 +32,21 @@ std::tuple<size_t, bool> cut(const Dialect& dialect, nb::handle text, bool last)
   return {found.size, found.regular};
 }
 
-bool has_blank(const Dialect& dialect, nb::handle text) {
+size_t size_of(const Dialect& dialect, nb::handle text, size_t count) {
   const auto view = borrow_buffer(text);
-  return without_gil([&] { return has_blank_line(text_of(*view), dialect.delimiter); });
+  return without_gil([&] { return size_of_records(text_of(*view), dialect, count); });
+}
+
+Row row_at(const Dialect& dialect, nb::handle text, size_t at, size_t most) {
+  return read_row(text_of(*borrow_buffer(text)), at, dialect, most);
+}
+
+std::tuple<bool, size_t> survey(const Dialect& dialect, nb::handle text, nb::bytes header) {
+  const auto view = borrow_buffer(text);
+  const std::string_view line(header.c_str(), header.size());
+  const Survey found =
+      without_gil([&] { return survey_lines(text_of(*view), dialect.delimiter, line); });
+  return {found.blank, found.headers};
 }
 
 Mended mend(const Dialect& dialect, nb::handle text, size_t width) {
@@ -51,13 +63,22 @@ const Binder binder([](nb::module_& m) {
       .def("lines", [](const Mended& mended) { return to_numpy(mended.lines); })
       .def_ro("blank", &Mended::blank)
       .def_ro("lengthened", &Mended::lengthened)
+      .def_ro("stray", &Mended::stray)
       .def_ro("bad", &Mended::bad)
       .def_ro("first_bad_line", &Mended::first_bad_line)
       .def_ro("first_bad_cells", &Mended::first_bad_cells);
+  nb::class_<Row>(m, "DelimitedRow")
+      .def_ro("cells", &Row::cells)
+      .def_ro("next", &Row::next)
+      .def_ro("lines", &Row::lines)
+      .def_ro("stray", &Row::stray)
+      .def_ro("broken", &Row::broken);
   nb::class_<Dialect>(m, "Dialect")
       .def(nb::init<char, bool, bool>(), "delimiter"_a, "quotes"_a, "padded"_a)
       .def("cut", cut, "text"_a, "last"_a)
-      .def("has_blank_line", has_blank, "text"_a)
+      .def("size_of", size_of, "text"_a, "count"_a)
+      .def("row", row_at, "text"_a, "at"_a, "most"_a)
+      .def("survey", survey, "text"_a, "header"_a)
       .def("mend", mend, "text"_a, "width"_a);
 });
 

@@ -17,6 +17,14 @@ size_t sequence_length(const u8* at, size_t left) {
   return length;
 }
 
+// `end` is less than 256 past `start`.
+u8 lone_returns(Bytes text, size_t start, size_t end) {
+  u8 count = end == text.size && text.data[--end] == '\r';
+  for (size_t at = start; at < end; ++at)
+    count += (text.data[at] == '\r') & (text.data[at + 1] != '\n');
+  return count;
+}
+
 }  // namespace
 
 Census census(Bytes text) {
@@ -25,12 +33,15 @@ Census census(Bytes text) {
   size_t checked = 0;
   for (size_t start = 0; start < text.size; start += kStep) {
     const size_t end = std::min(start + kStep, text.size);
-    u8 newlines = 0, bits = 0;
+    u8 newlines = 0, returns = 0, bits = 0;
     for (size_t at = start; at < end; ++at) {
       newlines += text.data[at] == '\n';
+      returns += text.data[at] == '\r';
       bits |= text.data[at];
     }
-    result.newlines += newlines;
+    if (returns) returns = lone_returns(text, start, end);
+    result.newlines += newlines + returns;
+    result.returns += returns;
     if (bits < 128) continue;
     for (checked = std::max(checked, start); checked < end;) {
       if (checked + 8 <= end && !(load<u64>(text.data + checked) & 0x8080808080808080)) {

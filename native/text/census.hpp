@@ -6,9 +6,10 @@
 namespace tallymark {
 
 struct Census {
-  size_t newlines = 0;
-  size_t encoded = 0;  // well-formed UTF-8 sequences of more than one byte
-  size_t stray = 0;    // bytes that are not UTF-8
+  size_t newlines = 0;  // line ends: "\n", "\r\n" or a lone "\r"
+  size_t returns = 0;   // how many of those are a lone "\r"
+  size_t encoded = 0;   // well-formed UTF-8 sequences of more than one byte
+  size_t stray = 0;     // bytes that are not UTF-8
 };
 
 Census census(Bytes text);

@@ -23,14 +23,33 @@ struct Cut {
 // `text` starts a record and ends a line. If it is `last`, an open quote counts as a bad line.
 Cut cut_records(std::string_view text, Dialect dialect, bool last);
 
-// Whether some line has nothing but delimiters, quotes and spaces.
-bool has_blank_line(std::string_view text, char delimiter);
+// The size of the first `count` records that are not blank, or of all of the text.
+size_t size_of_records(std::string_view text, Dialect dialect, size_t count);
+
+struct Row {
+  std::vector<std::string> cells;  // without their quotes
+  size_t next = 0;                 // where the next record starts
+  size_t lines = 0;
+  bool stray = false;   // whether a quote closes in mid-cell
+  bool broken = false;  // whether one never closes, in which case the line is split as it stands
+};
+
+// The record that starts at `at`, with no more than `most` of its cells.
+Row read_row(std::string_view text, size_t at, Dialect dialect, size_t most);
+
+struct Survey {
+  bool blank = false;  // whether some line has nothing but delimiters, quotes and spaces
+  size_t headers = 0;  // lines that equal the header, with or without a byte-order mark
+};
+
+// Looks at the first line, and at each that follows a "\n". An empty `header` matches none.
+Survey survey_lines(std::string_view text, char delimiter, std::string_view header);
 
 // Lines count from 0.
 struct Mended {
   std::string text;
   Buffer<i64> lines;  // where each record of `text` began
-  size_t blank = 0, lengthened = 0, bad = 0;
+  size_t blank = 0, lengthened = 0, stray = 0, bad = 0;
   size_t first_bad_line = 0;
   size_t first_bad_cells = 0;  // zero where the fault is an open quote
 };

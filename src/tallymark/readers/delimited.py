@@ -1,49 +1,78 @@
 """CSV and its kin. The extension finds whole records, and Arrow parses each piece of them."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from tallymark import _native
-from tallymark.core.errors import CapacityError
+from tallymark.core.errors import InputError
 from tallymark.readers.cells import Cells
 from tallymark.readers.dialect import DELIMITERS, Layout, find_layout
-from tallymark.readers.header import is_second_header
+from tallymark.readers.header import is_comment, is_second_header, looks_like_data
 from tallymark.readers.kinds import Kind
 from tallymark.readers.limits import MAX_LINE, PIECE
-from tallymark.readers.notes import BLANK, SHORT, Notes
+from tallymark.readers.notes import BLANK, SHORT, Notes, quoted
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.table import Piece, Rows, Table, unique_names
 from tallymark.readers.text import Block, Text
 
-_TOTALS = re.compile(rb"(?:\A|\n)[^\w\n]*(?:grand )?(?:totals?|sum)\b[^\n]*\s*\Z", re.IGNORECASE)
-_FENCE = re.compile(rb"(?<=\n)```\s*\Z")
+_TOTALS = re.compile(rb"[\r\n][^\w\r\n]*(?:grand )?(?:totals?|sum)\b[^\r\n]*+\s*\Z", re.IGNORECASE)
+_FENCE = re.compile(rb"(?<=[\r\n])```\s*\Z")
+_CONTENT = re.compile(rb'[^\s",;|]')
+_MARK = "\ufeff".encode()
+_PIECE_CELLS = 1 << 22
+"""How many cells a piece may gain as its short rows are filled."""
+
+_STRAY = "kept quotes that close in mid-cell as text, in {count:,} row{s}"
+_HEADERS = "counted {count:,} repeat{s} of the header as data; pass joined files one by one"
+_SWALLOWED = (
+    "quotes join {count:,} line{s} that look like whole rows to the row above; "
+    "if the quotes are plain text, pass --no-quotes"
+)
 
 
 def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -> Table:
+    text.keeps_returns = True
     blocks = text.blocks()
-    head = next(blocks, Block(memoryview(b""), 1))
-    # The header and a few rows, also where a title fills a block or the table is very wide.
-    while head.newlines < 20 and len(head.text) < PIECE:
-        if (more := next(blocks, None)) is None:
-            break
-        head = Block(memoryview(b"".join((head.text, more.text))), head.line)
-    layout = find_layout(str(head.text, "utf-8"), options, usual)
-    if not layout.header and head.text.tobytes().strip(b' \t\r\n",;|'):
-        raise CapacityError(
-            f"{text.name}: no header is in sight. If the first row is not one, pass --no-header "
-            "or --skip; if it has a stray quote, pass --no-quotes."
+    head, layout = _head(blocks, options, usual)
+    if layout.unclosed:
+        raise InputError(
+            f"{text.name}, line {head.line + layout.above:,}: a quote opens in the header and "
+            "never closes. Close it, or pass --no-quotes."
         )
-    _tell(text.name, layout, usual, options, notes)
+    if not layout.header and (
+        _CONTENT.search(head.text, layout.end) or any(_CONTENT.search(x.text) for x in blocks)
+    ):
+        raise InputError(
+            f"{text.name}: no header is in sight. Pass --skip with the number of lines above it."
+        )
     names, unnamed = unique_names(text.name, layout.header)
-    text.piece_size = min(max(PIECE, len(names) << 18), 8 * PIECE)
-    if taken := layout.above + layout.header_lines:
-        head = head.after_lines(taken)
-    reader = _Reader(text.name, layout, names, options, notes)
-    pieces = partial(reader.pieces, chain([head], blocks) if names else iter(()))
-    return Table(text.name, names, pieces, set() if options.no_header else unnamed)
+    _tell(text.name, layout, usual, options, notes)
+    if not options.no_header:
+        _tell_of_header(text.name, layout, names, notes)
+    text.piece_size = min(max(text.piece_size, len(names) << 18), 8 * text.piece_size)
+    header = head.text[layout.start : layout.end].tobytes().rstrip(b"\r\n")
+    reader = _Reader(text.name, layout, header, names, options, notes)
+    body = chain([head.after(layout.end)], blocks) if names else iter(())
+    return Table(
+        text.name, names, partial(reader.pieces, body), set() if options.no_header else unnamed
+    )
+
+
+def _head(blocks: Iterator[Block], options: ReadOptions, usual: str) -> tuple[Block, Layout]:
+    """The header and a few rows, also where comments fill a block or the table is very wide."""
+    head = next(blocks, Block(memoryview(b""), 1))
+    while True:
+        layout = find_layout(head.text, options, usual)
+        enough = sum(not is_comment(row) for row in layout.rows) >= 20 and not layout.unclosed
+        if enough or len(head.text) >= PIECE or (more := next(blocks, None)) is None:
+            return head, layout
+        head += more
 
 
 def _tell(file: str, layout: Layout, usual: str, options: ReadOptions, notes: Notes) -> None:
@@ -57,15 +86,32 @@ def _tell(file: str, layout: Layout, usual: str, options: ReadOptions, notes: No
     if layout.above:
         lines = "1 line" if layout.above == 1 else f"{layout.above:,} lines"
         notes.about(file, f"skipped {lines} above the header; --skip overrides that")
-    if not options.no_header and is_second_header(layout.rows):
+
+
+def _tell_of_header(file: str, layout: Layout, names: list[str], notes: Notes) -> None:
+    if is_second_header(layout.rows):
         notes.about(file, "the row under the header looks like units or names, and counts as data")
+    elif looks_like_data(layout.header, layout.rows):
+        notes.about(file, "the header looks like a row of data; if it is, pass --no-header")
+    made = [x for x, cell in zip(names, layout.header, strict=True) if x != cell.strip()]
+    if made:
+        shown = ", ".join(quoted(name, 30) for name in made[:3])
+        more = f" and {len(made) - 3:,} more" if len(made) > 3 else ""
+        notes.about(file, f"columns with a blank or repeated name are called {shown}{more}")
 
 
 class _Reader:
     def __init__(
-        self, file: str, layout: Layout, names: list[str], options: ReadOptions, notes: Notes
+        self,
+        file: str,
+        layout: Layout,
+        header: bytes,
+        names: list[str],
+        options: ReadOptions,
+        notes: Notes,
     ) -> None:
         self._file, self._layout, self._names, self._notes = file, layout, names, notes
+        self._header = header if len(names) > 1 else b""
         self._quotes = not options.no_quotes
         self._dialect = _native.Dialect(layout.delimiter, self._quotes, layout.padded)
 
@@ -73,21 +119,31 @@ class _Reader:
         columns = self._names if wanted is None else wanted
         rest = Block(memoryview(b""), 1)
         upcoming = next(blocks, None)
-        while (block := upcoming) is not None:
-            if rest.text:
-                block = Block(memoryview(b"".join((rest.text, block.text))), rest.line)
-            if (upcoming := next(blocks, None)) is None:
+        while upcoming is not None:
+            block, upcoming = rest + upcoming, next(blocks, None)
+            if upcoming is None:
                 block = self._last(block)
-            last = upcoming is None or len(rest.text) > MAX_LINE
-            size, regular = self._dialect.cut(block.text, last)
-            rest = block.after(size) if size < len(block.text) else Block(block.text[:0], 1)
-            if size:
-                yield partial(self._load, Block(block.text[:size], block.line), regular, columns)
+            size, regular = self._dialect.cut(block.text, upcoming is None)
+            whole, rest = block.split(size)
+            yield from (partial(self._load, x, regular, columns) for x in self._parts(whole))
+            if len(rest.text) > MAX_LINE:  # so its first quote counts as one that never closes
+                line, rest = rest.split(self._dialect.size_of(rest.text, 1))
+                yield partial(self._load, line, False, columns)
+
+    def _parts(self, block: Block) -> Iterator[Block]:
+        """Short rows grow to the table's width, so a block of them is loaded in parts."""
+        width = len(self._names)
+        sparse = block.newlines * width > len(block.text) + _PIECE_CELLS
+        while block.text:
+            rows = max(_PIECE_CELLS // width, 1)
+            size = self._dialect.size_of(block.text, rows) if sparse else len(block.text)
+            part, block = block.split(size)
+            yield part
 
     def _last(self, block: Block) -> Block:
         tail = block.text[-2000:].tobytes()
         if self._layout.above and (fence := _FENCE.search(tail)):
-            return Block(block.text[: -len(fence[0])], block.line)
+            return block.split(len(block.text) - len(fence[0]))[0]
         if len(self._names) > 1 and _TOTALS.search(tail):
             self._notes.about(self._file, "the last row looks like a total, and counts as data")
         return block
@@ -101,14 +157,28 @@ class _Reader:
         def place(row: int) -> str:
             return f"line {block.line + mend().lines()[row]:,}"
 
-        if regular and not self._layout.padded and not self._dialect.has_blank_line(block.text):
-            try:
-                return self._parse(block.text, columns, place)
-            except pa.ArrowInvalid:
-                pass
-        mended = mend()
+        blank, headers = self._dialect.survey(block.text, self._header)
+        rows = None
+        if regular and not (blank or block.returns or self._layout.padded):
+            with contextlib.suppress(pa.ArrowInvalid):
+                rows = self._parse(block.text, columns, place)
+        rows = rows or self._mended(mend(), block, columns, place)
+        rows.counts[_HEADERS] = headers
+        rows.counts[_SWALLOWED] = self._swallowed(block, rows)
+        return rows
+
+    def _swallowed(self, block: Block, rows: Rows) -> int:
+        """How many lines lie within quotes, if the delimiters add up to a row on every line."""
+        lines = block.newlines + (block.text[-1] not in b"\r\n") - rows.counts.get(BLANK, 0)
+        joined = lines - rows.size - rows.bad
+        if not joined or len(self._names) == 1:
+            return 0
+        found = np.count_nonzero(np.frombuffer(block.text, np.uint8) == ord(self._layout.delimiter))
+        return joined if found == lines * (len(self._names) - 1) else 0
+
+    def _mended(self, mended: _native.Mended, block: Block, columns: list[str], place: Any) -> Rows:
         rows = self._parse(mended.text(), columns, place)
-        rows.counts = {BLANK: mended.blank, SHORT: mended.lengthened}
+        rows.counts = {BLANK: mended.blank, SHORT: mended.lengthened, _STRAY: mended.stray}
         if mended.bad:
             cause = (
                 f"the row has {mended.first_bad_cells:,} cells, and the header has "
@@ -125,6 +195,8 @@ class _Reader:
 
         if not text:
             return Rows(0, {}, place)
+        if text[:3] == _MARK:  # Arrow would drop it here, and nowhere else
+            text = b"".join((b"\n", text))
         converted = columns or self._names[:1]
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(text)),

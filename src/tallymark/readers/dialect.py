@@ -1,15 +1,19 @@
 """A delimited file's delimiter and header, from its first lines."""
 
-import csv
-import io
 import re
 from dataclasses import dataclass
 
-from tallymark.readers.header import filled, find_header, is_comment
+from tallymark import _native
+from tallymark.readers.header import filled, find_header, heads_figures, is_comment
+from tallymark.readers.limits import MAX_COLUMNS
 from tallymark.readers.options import ReadOptions
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 100_000
+_SEP_LINE = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[ ,;\t]*(?:\r\n?|\n|\Z)', re.IGNORECASE)
+
+Sample = bytes | memoryview
 
 
 @dataclass(frozen=True)
@@ -20,9 +24,15 @@ class Layout:
     padded: bool
     above: int
     """How many lines stand above the header."""
-    header_lines: int
+    start: int
+    end: int
+    """Where the header lies in the sample."""
     header: list[str]
     rows: list[list[str]]
+    misquoted: float = 0
+    """The share of rows whose quotes are not well formed."""
+    unclosed: bool = False
+    """Whether a quote in the header never closes."""
 
     def share(self, exactly: bool) -> float:
         """Of the rows that have as many cells as the header or, unless ``exactly``, no more."""
@@ -39,66 +49,86 @@ class Layout:
 
 
 def _rows(
-    sample: str, delimiter: str, quotes: bool, padded: bool
-) -> tuple[list[list[str]], list[int]]:
-    """The first rows, and the line that each starts on, with one more for the end."""
-    reader = csv.reader(
-        io.StringIO(sample, newline=""),
-        delimiter=delimiter,
-        quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
-        skipinitialspace=padded,
-    )
-    rows, starts, wanted = [], [0], _SAMPLE_ROWS
-    try:
-        for row in reader:
-            rows.append(row)
-            starts.append(reader.line_num)
-            wanted -= not is_comment(row)
-            if not wanted:
-                break
-    except csv.Error:  # a very long cell; the rows before it are enough
-        pass
-    return rows, starts
+    sample: Sample, at: int, dialect: _native.Dialect
+) -> tuple[list[list[str]], list[_native.DelimitedRow]]:
+    """The first rows' cells, and their records."""
+    rows: list[list[str]] = []
+    records = []
+    wanted, room = _SAMPLE_ROWS, _SAMPLE_CELLS
+    while at < len(sample) and wanted and (room > 0 or wanted > _SAMPLE_ROWS - 4):
+        record = dialect.row(sample, at, MAX_COLUMNS + 1)
+        rows.append(record.cells)
+        records.append(record)
+        at = record.next
+        if filled(rows[-1]) and not is_comment(rows[-1]):
+            wanted -= 1
+        room -= len(rows[-1])
+        if room < -4 * _SAMPLE_CELLS or len(rows[-1]) > MAX_COLUMNS:
+            break
+    return rows, records
 
 
-def _layout(sample: str, delimiter: str, options: ReadOptions, padded: bool = False) -> Layout:
-    rows, starts = _rows(sample, delimiter, not options.no_quotes, padded)
+def _layout(
+    sample: Sample, delimiter: str, options: ReadOptions, begin: int = 0, padded: bool = False
+) -> Layout:
+    """``begin`` is the size of a ``sep=`` line."""
+    rows, records = _rows(sample, begin, _native.Dialect(delimiter, not options.no_quotes, padded))
     if options.skip is None and not options.no_header:
         at = find_header(rows)
     else:
         at = next((at for at, row in enumerate(rows) if filled(row)), len(rows))
+    above = bool(begin) + sum(record.lines for record in records[:at])
+    start = records[at - 1].next if at else begin
     if at == len(rows):
-        return Layout(delimiter, padded, starts[at], 0, [], [])
-    later_cells = [row[1:2] for row in rows[at:] if len(row) > 1] + [rows[at][1:]]
-    spaced = all(cell.startswith(" ") for cells in later_cells for cell in cells)
-    if spaced and not padded and delimiter != " " and len(rows[at]) > 1:
-        return _layout(sample, delimiter, options, padded=True)
+        return Layout(delimiter, padded, above, start, start, [], [])
+    later_cells = [row[1:2] for row in rows[at:] if filled(row[1:2])] + [rows[at][1:]]
+    spaced = all(cell.startswith(" ") for cells in later_cells for cell in cells if cell)
+    if spaced and not padded and delimiter != " " and filled(rows[at][1:]):
+        return _layout(sample, delimiter, options, begin, padded=True)
+    misquoted = sum(x.stray or x.broken for x in records[at:]) / len(records[at:])
     if options.no_header:
-        width = max(len(row) for row in rows)
-        return Layout(delimiter, padded, starts[at], 0, [""] * width, rows[at:])
+        header = [""] * max(len(row) for row in rows)
+        return Layout(delimiter, padded, above, start, start, header, rows[at:], misquoted)
+    end, unclosed = records[at].next, records[at].broken
     return Layout(
-        delimiter, padded, starts[at], starts[at + 1] - starts[at], rows[at], rows[at + 1 :]
+        delimiter, padded, above, start, end, rows[at], rows[at + 1 :], misquoted, unclosed
     )
 
 
-def find_layout(sample: str, options: ReadOptions, usual: str = ",") -> Layout:
-    """The reading that gives the most even table. ``usual`` is what the file's name suggests."""
-    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\r?\n', sample, re.IGNORECASE):
-        delimiter = options.delimiter or declared[1]
-        if delimiter.isascii() and delimiter != '"':
-            return _layout("\n" + sample[declared.end() :], delimiter, options)
+def find_layout(sample: Sample | str, options: ReadOptions, usual: str = ",") -> Layout:
+    """The reading that gives the most even table. ``usual`` is what the file's name suggests.
+
+    Bytes must be UTF-8.
+    """
+    text = sample.encode(errors="replace") if isinstance(sample, str) else sample
+    if declared := _SEP_LINE.match(text):
+        return _layout(text, options.delimiter or declared[1].decode(), options, declared.end())
     if options.delimiter:
-        return _layout(sample, options.delimiter, options)
-    layouts = {x: _layout(sample, x, options) for x in DELIMITERS if x == usual or x in sample}
+        return _layout(text, options.delimiter, options)
+    present = [x for x in DELIMITERS if x == usual or re.search(re.escape(x.encode()), text)]
+    layouts = {x: _layout(text, x, options) for x in present}
+    plain = layouts[usual]
 
     def merit(layout: Layout) -> tuple[float, ...]:
-        even = round(layout.share(exactly=False) + layout.share(exactly=True) / 2, 1)
-        return even, layout.delimiter == "\t", len(layout.header), layout.delimiter == usual
+        even = layout.share(exactly=False) + layout.share(exactly=True) / 2 - layout.misquoted
+        return (
+            round(even, 1),
+            layout.delimiter == "\t",
+            len(layout.header),
+            layout.delimiter == usual,
+        )
 
-    if tables := [layout for layout in layouts.values() if len(layout.header) > 1]:
+    def splits_values(layout: Layout) -> bool:
+        """Whether this takes one column's name for a title, and its lists for rows."""
+        if layout.above <= plain.above or len(plain.header) != 1 or plain.share(exactly=True) < 1:
+            return False
+        ragged = layout.share(exactly=True) < 0.8 and not heads_figures(layout.header, layout.rows)
+        return ragged or layout.misquoted > plain.misquoted
+
+    if tables := [x for x in layouts.values() if len(x.header) > 1 and not splits_values(x)]:
         return max(tables, key=merit)
     # A single column of figures with decimal commas was saved with some other delimiter.
-    cells = [",".join(row) for row in layouts[usual].rows if len(row) > 1]
+    cells = [",".join(row) for row in plain.rows if len(row) > 1]
     if usual == "," and cells and all(re.fullmatch(r"-?[\d.\s]+,\d+", cell) for cell in cells):
-        return _layout(sample, ";", options)
-    return layouts[usual]
+        return _layout(text, ";", options)
+    return plain

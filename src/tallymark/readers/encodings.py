@@ -3,8 +3,10 @@
 import codecs
 import io
 import re
+from itertools import islice
 from typing import Any
 
+from tallymark import _native
 from tallymark.core.errors import InputError
 from tallymark.readers.streams import Stream
 
@@ -20,6 +22,19 @@ _CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "euc_jp", "koi8_r", "cp866", "cp850", "mac_roman"),
 )
 WESTERN = "cp1252"
+
+# The letters that languages add to ASCII, under the code page of each. Earlier ones win a tie.
+_ALPHABETS = (
+    *((WESTERN, x) for x in ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "àáâãçéêíóôõúü")),
+    *((WESTERN, x) for x in ("àèéìíòóùú", "àçèéíïòóúü", "åæøéóòô", "åäöéšž")),
+    ("cp1254", "âçğıîöşûüİ"),
+    (WESTERN, "áæðéíóöøúýþ"),
+    *(("cp1250", x) for x in ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž")),
+    *(("cp1250", x) for x in ("áéíóöőúüű", "ăâîşţ", "čćđšž")),
+    *(("cp1257", x) for x in ("āčēģīķļņšūž", "ąčęėįšųūž")),
+)
+_HIGH_CELL = re.compile(rb"(?<![^\n\r\t,;|])[^\n\r\t,;|\x80-\xff]*+[\x80-\xff][^\n\r\t,;|]*")
+_LINE = re.compile(rb"[^\n\r]+")
 
 # Windows reads its five unassigned bytes as the control characters of the same number.
 _WESTERN_TABLE = "".join(bytes([x]).decode(WESTERN, "ignore") or chr(x) for x in range(256))
@@ -53,7 +68,7 @@ class Recoded(io.RawIOBase):
         self._source, self._encoding = source, encoding
         self._decoder = codecs.getincrementaldecoder(encoding)()
         self._ready = memoryview(b"")
-        self._line = 1
+        self._line, self._after_return = 1, False
 
     def readinto(self, buffer: Any) -> int:
         while not self._ready:
@@ -62,15 +77,22 @@ class Recoded(io.RawIOBase):
                 text = self._decoder.decode(data, final=not data)
             except UnicodeDecodeError as error:
                 before = error.object[: error.start].decode(self._encoding, "ignore")
-                line = self._line + before.count("\n")
-                raise undecodable(self._source.name, line, self._encoding) from None
-            self._line += text.count("\n")
-            self._ready = memoryview(text.encode(errors="surrogatepass"))
+                self._count_lines(before.encode(errors="surrogatepass"))
+                raise undecodable(self._source.name, self._line, self._encoding) from None
+            except UnicodeError:  # "utf-16" without a byte-order mark
+                raise undecodable(self._source.name, self._line, self._encoding) from None
+            recoded = text.encode(errors="surrogatepass")
+            self._count_lines(recoded)
+            self._ready = memoryview(recoded)
             if not data:
                 break
         count = min(len(buffer), len(self._ready))
         buffer[:count], self._ready = self._ready[:count], self._ready[count:]
         return count
+
+    def _count_lines(self, text: bytes) -> None:
+        self._line += _native.census(text)[0] - (self._after_return and text.startswith(b"\n"))
+        self._after_return = text.endswith(b"\r")
 
 
 def undecodable(name: str, line: int, encoding: str) -> InputError:
@@ -80,13 +102,13 @@ def undecodable(name: str, line: int, encoding: str) -> InputError:
     )
 
 
-def stray_line(block: bytes) -> int:
-    """Which line, from 0, has the first byte that is not UTF-8."""
+def first_stray(block: bytes) -> int:
+    """Where the first byte is that is not UTF-8."""
     try:
         block.decode()
     except UnicodeDecodeError as error:
-        return block.count(b"\n", 0, error.start)
-    return 0
+        return error.start
+    return len(block)
 
 
 def looks_like_words(block: bytes) -> bool:
@@ -97,9 +119,13 @@ def looks_like_words(block: bytes) -> bool:
 
 
 def guess_code_page(block: bytes) -> str:
-    """Windows-1252 where the text reads as Western, and otherwise charset-normalizer's choice."""
-    words = list(dict.fromkeys(re.findall(rb"[@-\xff]+", b" ".join(_foreign_lines(block)))))
-    words = [word for word in words if not word.isascii()]
+    """The page in which the text has one language's Latin letters, or else reads as Western.
+
+    For any other text it is charset-normalizer's choice.
+    """
+    words = _foreign_words(block)
+    if page := _by_alphabet(words):
+        return page
     if _reads_as_western(words):
         return WESTERN
 
@@ -111,8 +137,24 @@ def guess_code_page(block: bytes) -> str:
     return best.encoding if best else WESTERN
 
 
-def _foreign_lines(block: bytes) -> list[bytes]:
-    return [line[:2000] for line in block.split(b"\n") if not line.isascii()][:2000]
+def _foreign_words(block: bytes) -> list[bytes]:
+    """The first different words that are neither ASCII nor UTF-8."""
+    found = re.finditer(rb"(?<![@-\xff])[@-\x7f]*+[\x80-\xff][@-\xff]*", block)
+    words = dict.fromkeys(match[0][:200] for match in islice(found, 20_000))
+    return [word for word in words if _native.census(word)[2]][:2000]
+
+
+def _by_alphabet(words: list[bytes]) -> str | None:
+    text = b"".join(words)
+    high = bytes(byte for byte in text if byte > 127)
+    if not high or len(high) > len(text) / 2:
+        return None
+    for page, letters in _ALPHABETS:
+        others = high.translate(None, (letters + letters.upper()).encode(page, "ignore"))
+        # A few letters fit many alphabets by chance, and Western text is the likeliest.
+        if len(others) <= len(high) / 50 and (page == WESTERN or len(set(high)) >= 5):
+            return page
+    return None
 
 
 def _reads_as_western(words: list[bytes]) -> bool:
@@ -124,10 +166,26 @@ def _reads_as_western(words: list[bytes]) -> bool:
     return sum(bool(odd.search(text)) for text in texts) <= len(words) / 10
 
 
+def with_strays_as_western(block: bytes) -> bytes:
+    return block.decode("utf-8", "tallymark.western").encode()
+
+
 def to_utf8(block: bytes, code_page: str, mixed: bool) -> bytes:
-    """Recode a block. Where Western text is ``mixed`` with UTF-8, what is UTF-8 stays so."""
-    if code_page != WESTERN:
-        return block.decode(code_page).encode()
-    if mixed:
-        return block.decode("utf-8", "tallymark.western").encode()
-    return codecs.charmap_decode(block, "strict", _WESTERN_TABLE)[0].encode()
+    """Recode a block. Where it is ``mixed`` with UTF-8, a cell or line that is UTF-8 stays so."""
+
+    def recode(text: bytes) -> bytes:
+        if code_page == WESTERN:
+            return codecs.charmap_decode(text, "strict", _WESTERN_TABLE)[0].encode()
+        return text.decode(code_page).encode()
+
+    def unless_utf8(found: re.Match[bytes]) -> bytes:
+        try:
+            return recode(found[0]) if _native.census(found[0])[2] else found[0]
+        except UnicodeDecodeError as error:
+            error.start += found.start()
+            raise
+
+    if not mixed:
+        return recode(block)
+    # In the Asian pages, a delimiter's byte can be the second half of a character.
+    return (_HIGH_CELL if code_page == WESTERN else _LINE).sub(unless_utf8, block)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import filterfalse, islice
+from itertools import filterfalse, islice, pairwise
 
 Row = Sequence[str]
 
@@ -25,8 +25,24 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+def is_figure(cell: str) -> bool:
+    return len(cell) < 100 and bool(_FIGURE.fullmatch(cell))
+
+
 def _has_no_figures(row: Row) -> bool:
-    return not any(_FIGURE.fullmatch(cell) for cell in row)
+    return not any(map(is_figure, row))
+
+
+def _has_periods(row: Row) -> bool:
+    """Whether a row's figures could name columns: two or more years or dates, in order."""
+    figures = [cell.strip() for cell in row if is_figure(cell)]
+    dated = all(re.match(r"(19|20)\d\d($|[-/])", cell) for cell in figures)
+    ordered = sorted(set(figures))
+    return len(figures) > 1 and dated and figures in (ordered, ordered[::-1])
+
+
+def _is_phrase(row: Row) -> bool:
+    return filled(row) == 1 and " " in row[0].strip()
 
 
 def heads_figures(row: Row, below: Sequence[Row]) -> bool:
@@ -35,7 +51,7 @@ def heads_figures(row: Row, below: Sequence[Row]) -> bool:
         return False
     for column, name in enumerate(row):
         cells = [x[column] for x in below[:20] if column < len(x) and x[column].strip()]
-        if name.strip() and cells and all(map(_FIGURE.fullmatch, cells)):
+        if name.strip() and cells and all(map(is_figure, cells)):
             return True
     return False
 
@@ -50,7 +66,8 @@ def find_header(rows: Sequence[Row]) -> int:
         if not is_comment(row):
             return not filled(row)
         if width == 1:
-            return row[0].startswith(("# ", "// ", "```")) and at + 1 < len(rows)
+            over_data = at + 1 == len(rows) or not _has_no_figures(rows[at + 1])
+            return row[0].startswith(("# ", "// ", "```")) and not over_data
         below = [x for x in rows[at + 1 : at + 22] if filled(x)]
         if len(row) != width or filled(row) <= max(width / 2, 1):
             return bool(below)
@@ -60,21 +77,47 @@ def find_header(rows: Sequence[Row]) -> int:
     if not candidates:
         return len(rows)
     first = candidates[0]
+    if width == 1:
+        return _under_title(rows, candidates)
     for at in candidates:
         row = rows[at]
         full = filled(row) > max(width / 2, 2) or filled(row) >= width
         # In a narrow table, a row with a figure may yet be a label and its value.
         if not full or (width <= 2 and not _has_no_figures(row)):
             continue
+        if at == first:
+            break
         above = [rows[x] for x in candidates if x < at]
         evidence = (
             not filled(rows[at - 1]) or is_comment(rows[at - 1]),
-            heads_figures(row, rows[at + 1 :]),
-            all(len(x) == 1 and " " in x[0].strip() for x in above),
+            heads_figures(row, rows[at + 1 :]) or _has_periods(row),
+            all(_is_phrase(x) and (len(x) == 1 or width > 2) for x in above),
             all(filled(x) < filled(row) for x in above),
         )
-        return at if _has_no_figures(row) and sum(evidence) >= 2 else first
+        could_name = _has_no_figures(row) or _has_periods(row)
+        return at if could_name and sum(evidence) >= 2 else first
     return first
+
+
+def _under_title(rows: Sequence[Row], candidates: list[int]) -> int:
+    """In one column, a title is a few phrases, set off by the only gap between the first rows."""
+    first = candidates[0]
+    gaps = [at for before, at in pairwise(candidates) if at > before + 1]
+    if len(gaps) != 1 or gaps[0] > first + 6:
+        return first
+    row, below = rows[gaps[0]], rows[gaps[0] + 1 :]
+    above = [rows[at] for at in candidates if at < gaps[0]]
+    if not all(" " in "".join(x).strip() for x in above) or not below:
+        return first
+    one_word = _has_no_figures(row) and not _is_phrase(row) and above[0][0][:1].isupper()
+    return gaps[0] if one_word or heads_figures(row, below) else first
+
+
+def looks_like_data(header: Row, rows: Sequence[Row]) -> bool:
+    """Whether a header has a figure wherever the row under it has one, and they are no periods."""
+    pairs = zip(header, rows[0] if rows else (), strict=False)
+    over_figures = [name for name, cell in pairs if is_figure(cell)]
+    return bool(over_figures) and all(map(is_figure, over_figures)) and not _has_periods(header)
 
 
 def is_second_header(rows: Sequence[Row]) -> bool:

@@ -56,7 +56,7 @@ def check_width(file: str, columns: int) -> None:
 def unique_names(file: str, header: Sequence[object]) -> tuple[list[str], set[str]]:
     """A name for each column, and which of them were blank. A repeat of ``a`` becomes ``a_2``."""
     check_width(file, len(header))
-    given = ["" if cell is None else str(cell).strip() for cell in header]
+    given = ["" if cell is None else str(cell).lstrip("\ufeff").strip() for cell in header]
     reserved = set(given)
     names: dict[str, bool] = {}
     repeats: dict[str, int] = {}

@@ -9,7 +9,7 @@ from tallymark.readers.notes import quoted
 
 
 def normalised(name: str) -> str:
-    return unicodedata.normalize("NFC", name.strip().casefold())
+    return unicodedata.normalize("NFC", " ".join(name.split()).casefold())
 
 
 def in_order(names: Iterable[str]) -> list[str]:
@@ -24,7 +24,13 @@ def find(name: str, columns: Collection[str]) -> str | None:
     if name.strip() in columns:
         return name.strip()
     wanted = normalised(name)
-    return next((column for column in columns if normalised(column) == wanted), None)
+    alike = [column for column in columns if normalised(column) == wanted]
+    if len(alike) > 1:
+        raise InputError(
+            f"{quoted(name)} could be column {' or '.join(map(quoted, alike[:3]))}. "
+            "Spell it as the file does."
+        )
+    return alike[0] if alike else None
 
 
 def parts_of(spec: str, columns: Collection[str]) -> list[str]:
