@@ -8,6 +8,12 @@ struct Context {
   u32 zeros = 1, all = 2;
 };
 
+// A context counts in halves, so a row of this many bits or integers would wrap it.
+template <class Error>
+void check_row(size_t entries) {
+  if (entries >> 31) throw Error("a row of a coded table is too long");
+}
+
 class Interval {
  protected:
   u32 split(const Context& context) const {
@@ -119,6 +125,7 @@ struct IntegerModel {
 }  // namespace
 
 std::string encode_bits(const u64* words, size_t rows, size_t width) {
+  check_row<InputError>(64 * width);
   Encoder coder;
   for (size_t row = 0; row < rows; ++row, words += width) {
     Context context;
@@ -128,16 +135,21 @@ std::string encode_bits(const u64* words, size_t rows, size_t width) {
 }
 
 void decode_bits(std::string_view coded, u64* words, size_t rows, size_t width) {
+  check_row<FormatError>(64 * width);
   Decoder coder(coded);
   for (size_t row = 0; row < rows; ++row, words += width) {
     Context context;
-    for (size_t i = 0; i < 64 * width; ++i)
-      words[i / 64] |= u64(coder.code(false, context)) << i % 64;
+    for (size_t i = 0; i < width; ++i) {
+      u64 word = 0;
+      for (int bit = 0; bit < 64; ++bit) word |= u64(coder.code(false, context)) << bit;
+      if (word) words[i] = word;  // leaves untouched pages alone
+    }
   }
   coder.finish();
 }
 
 std::string encode_integers(const i64* values, size_t rows, size_t width) {
+  check_row<InputError>(width);
   Encoder coder;
   for (size_t row = 0; row < rows; ++row, values += width) {
     IntegerModel model;
@@ -147,6 +159,7 @@ std::string encode_integers(const i64* values, size_t rows, size_t width) {
 }
 
 void decode_integers(std::string_view coded, i64* values, size_t rows, size_t width) {
+  check_row<FormatError>(width);
   Decoder coder(coded);
   for (size_t row = 0; row < rows; ++row, values += width) {
     IntegerModel model;

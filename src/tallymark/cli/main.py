@@ -1,19 +1,23 @@
 """The ``tallymark`` command: its subcommands, and how every failure ends."""
 
+import errno
 import os
 import sys
+from contextlib import suppress
 
 import click
 
 from tallymark import __version__
 from tallymark.cli.distinct import distinct
 from tallymark.cli.merge import merge
+from tallymark.cli.output import note
 from tallymark.cli.profile import profile
 from tallymark.cli.show import show
 from tallymark.cli.top import top
 from tallymark.core.errors import TallymarkError
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF
 
 
 @click.group(
@@ -37,7 +41,8 @@ def run(arguments: list[str]) -> int:
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.exceptions.NoArgsIsHelpError as usage:
-        usage.show()
+        with suppress(OSError):
+            usage.show()
         return FAILED
     except click.ClickException as error:
         where = getattr(error, "ctx", None)
@@ -46,12 +51,10 @@ def run(arguments: list[str]) -> int:
     except TallymarkError as error:
         return _fail(str(error))
     except BrokenPipeError:
-        _discard_output()
         return PIPE_CLOSED
     except OSError as error:
-        if error.filename is None:
-            _discard_output()
-        return _fail(f"{error.filename or 'the output'}: {error.strerror or error}.")
+        place = error.filename or ("the output" if error.errno in _OF_WRITING else None)
+        return _fail(f"{place}: " * bool(place) + f"{error.strerror or error}.")
     except MemoryError:
         return _fail("the memory ran out. Choose fewer columns or threads, or a larger --error.")
     except KeyboardInterrupt:
@@ -60,16 +63,27 @@ def run(arguments: list[str]) -> int:
 
 
 def _fail(cause: str) -> int:
-    from tallymark.report.words import harmless
-
-    print(f"tallymark: {harmless(cause)}", file=sys.stderr)
+    with suppress(OSError):
+        note(cause)
     return FAILED
 
 
-def _discard_output() -> None:
-    """Python flushes stdout again as it exits, and would report the failure twice."""
-    if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+def _prepare_streams() -> None:
+    """Where a stream was closed, a result fails to print, and notes go nowhere."""
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _drop_unwritten() -> None:
+    """Python flushes each stream again as it exits, and would report a failure twice."""
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main() -> None:
@@ -80,7 +94,7 @@ def main() -> None:
     # In huge pages, Arrow's and NumPy's scattered buffers take a third more memory.
     os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    _prepare_streams()
+    status = run(sys.argv[1:])
+    _drop_unwritten()
+    sys.exit(status)

@@ -3,6 +3,7 @@
 import click
 
 from tallymark.cli.session import check_writable
+from tallymark.cli.show import load_saved
 from tallymark.core.errors import IncompatibleError
 
 
@@ -24,13 +25,11 @@ def merge(files: tuple[str, ...], output: str) -> None:
     \b
     tallymark merge monday.tally tuesday.tally -o week.tally
     """
-    from tallymark.core.saved import load
-
     check_writable(output)
-    result = load(files[0])
+    result = load_saved(files[0])
     for path in files[1:]:
         try:
-            result.merge(load(path))
+            result.merge(load_saved(path))
         except IncompatibleError as error:
             raise IncompatibleError(f"{files[0]} and {path}: {error}") from None
     result.save(output)

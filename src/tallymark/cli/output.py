@@ -1,13 +1,25 @@
 """How each kind of result is printed."""
 
+import math
 import sys
 from typing import Any
+
+from tallymark.report.progress import Stderr
 
 
 def print_json(value: Any) -> None:
     import json
 
-    print(json.dumps(value, allow_nan=False, indent=2 if sys.stdout.isatty() else None))
+    print(json.dumps(_finite(value), allow_nan=False, indent=2 if sys.stdout.isatty() else None))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so each becomes null."""
+    if isinstance(value, dict):
+        return {name: _finite(part) for name, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_view(view: Any) -> None:
@@ -17,7 +29,7 @@ def print_view(view: Any) -> None:
 
 
 def note(text: str) -> None:
-    print(f"tallymark: {text}", file=sys.stderr)
+    Stderr().note(text)
 
 
 def print_profile(profile: Any, as_json: bool, every_key: bool) -> None:

@@ -1,5 +1,7 @@
 """``tallymark show``."""
 
+from typing import Any
+
 import click
 
 from tallymark.cli import options, output
@@ -16,9 +18,18 @@ def show(file: str, p: tuple[float, ...], top: int | None, as_json: bool) -> Non
     \b
     tallymark show week.tally -p 0.5
     """
+    print_saved(load_saved(file), p, top, as_json)
+
+
+def load_saved(file: str) -> Any:
+    from tallymark.core.saved import load
+
+    return load("/dev/stdin" if file == "-" else file)
+
+
+def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
     import tallymark as tm
 
-    saved = tm.load("/dev/stdin" if file == "-" else file)
     if isinstance(saved, tm.Profile):
         every_key = top is not None or len(saved.columns) <= 3
         output.print_profile(saved._reporting(p, top), as_json, every_key)

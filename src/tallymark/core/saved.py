@@ -89,9 +89,9 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     view = memoryview(data).cast("B")
     if not view or view[: len(MAGIC)] != MAGIC[: len(view)]:
         raise FormatError("this is not a saved sketch or profile. Make one with --save or save().")
-    source = Reader(view[len(MAGIC) : -4])
-    if source.left and (version := source.take(1)[0]) > VERSION:
+    if len(view) > len(MAGIC) and (version := view[len(MAGIC)]) > VERSION:
         raise FormatError(f"format version {version} {_UPGRADE}")
+    source = Reader(view[len(MAGIC) + 1 : -4])
     if not source.left or zlib.crc32(view[:-4]) != int.from_bytes(view[-4:], "little"):
         raise FormatError("the saved data is cut short or damaged. Copy or save it again.")
     source.check(version > 0, "there is no format version 0")

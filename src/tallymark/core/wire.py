@@ -18,6 +18,8 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 MAX_DECODED = 16 << 30
 """The most memory that one saved file may ask for."""
 
+_MAX_POWER = 289
+
 
 class Writer:
     def __init__(self, budget: list[int] | None = None) -> None:
@@ -47,8 +49,9 @@ class Writer:
         mantissa, _, power = f"{Decimal(repr(value)):e}".partition("e")
         whole, _, fraction = mantissa.partition(".")
         fraction = fraction.rstrip("0")
-        self.count(int(whole + fraction))
-        self.signed(int(power) - len(fraction) if value else 0)
+        place = int(power) - len(fraction) if value else 0
+        self.count(int(whole + fraction) * 10 ** max(place - _MAX_POWER, 0))
+        self.signed(min(place, _MAX_POWER))
 
     def blob(self, data: bytes | bytearray) -> None:
         self.count(len(data))
@@ -128,7 +131,7 @@ class Reader:
 
     def number(self) -> float:
         digits, power = self.count(10**17), self.signed()
-        self.check(abs(power) < 290, "a number is out of range")
+        self.check(abs(power) <= _MAX_POWER, "a number is out of range")
         return float(f"{digits}e{power}")
 
     def blob(self) -> memoryview:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from typing import Any
 
 from tallymark.report.words import harmless
@@ -21,7 +22,8 @@ class Stderr:
         if self._bar:
             self._bar.console.print(line, soft_wrap=True)
         else:
-            print(line, file=sys.stderr, flush=True)
+            with suppress(BrokenPipeError):  # the result may still have a reader
+                print(line, file=sys.stderr, flush=True)
 
     def progress(self, rows: int, done: int, total: int | None) -> None:
         if self._bar is None:
@@ -54,4 +56,5 @@ def _new_bar(total: int | None) -> Any:
     )
     bar.add_task("", total=total)
     bar.start()
+    bar.console.show_cursor()  # a kill or Ctrl-Z would leave it hidden
     return bar

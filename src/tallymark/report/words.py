@@ -57,7 +57,7 @@ def plus_minus(estimate: Estimate, decimals: int | None = None) -> tuple[str, st
             f"±{math.ceil(reach * 10**decimals) / 10**decimals:.{decimals}f}",
         )
     if max(abs(value), reach) >= 1e15 or 0 < reach < 1e-4:
-        return f"{value:.3g}", f"±{reach:.2g}"
+        return _with_exponents(value, reach)
     power = next((x for x in _SUFFIXES if max(abs(value), reach) >= 10 ** max(x, 5)), 0)
     unit = 10**power
     scaled = Estimate(value, value - reach, value + reach, 1)
@@ -66,6 +66,15 @@ def plus_minus(estimate: Estimate, decimals: int | None = None) -> tuple[str, st
     places = len(printed(scaled)[0].partition(".")[2])
     suffix, up = _SUFFIXES.get(power, ""), math.ceil(reach / unit * 10**places) / 10**places
     return f"{value / unit:,.{places}f}{suffix}", f"±{up:,.{places}f}{suffix}"
+
+
+def _with_exponents(value: float, reach: float) -> tuple[str, str]:
+    """Two digits of the reach, rounded up, and the value down to the same place."""
+    from decimal import ROUND_CEILING, Context, Decimal
+
+    bar = Context(2, ROUND_CEILING).create_decimal(str(reach))
+    digits = Decimal(value).adjusted() - bar.adjusted() + 2
+    return f"{value:.{min(max(digits, 1), 17)}g}", f"±{float(bar):.2g}"
 
 
 def count_text(count: Estimate) -> str:

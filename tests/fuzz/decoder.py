@@ -1,0 +1,77 @@
+"""Any bytes are either refused with ``FormatError``, or load as something that works."""
+
+import io
+import json
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from functools import cache
+from unittest.mock import patch
+
+import tallymark as tm
+from fuzz.forgery import forged, sealed
+from fuzz.mutation import mutated, unpadded
+from saved.samples import files
+from support.sketches import answers
+from tallymark.cli.show import print_saved
+from tallymark.core import wire
+
+_MOST_DECODED = 8 << 20
+"""In place of the real limit, under which a valid file may take a minute."""
+
+
+@cache
+def _seeds():
+    return [tm.load(path) for path in files()]
+
+
+def make(random):
+    item = random.choice(_seeds())
+    if random.random() < 0.75:
+        return forged(random, item)
+    return sealed(mutated(random, item.to_bytes()[:-4]))
+
+
+def check(data):
+    with patch.object(wire, "MAX_DECODED", _MOST_DECODED):
+        try:
+            item = tm.from_bytes(unpadded(data))
+        except tm.FormatError:
+            return "refused"
+    assert tm.from_bytes(item.to_bytes()) == item
+    _show(item)
+    if isinstance(item, tm.Sketch):
+        for answer in answers(item).values():
+            assert answer.low <= answer.value <= answer.high
+            assert str(answer)
+    _carry_on(item)
+    return "loaded"
+
+
+def _show(item):
+    def not_json(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    for as_json in False, True:
+        with redirect_stdout(io.StringIO()) as out, redirect_stderr(out):
+            print_saved(item, (), None, as_json)
+        if as_json:
+            json.JSONDecoder(parse_constant=not_json).raw_decode(out.getvalue())
+        assert _is_plain(out.getvalue())
+    assert _is_plain(repr(item) + str(item) + getattr(item, "_repr_html_", str)())
+
+
+def _is_plain(text):
+    return all(c.isprintable() or c in "\n\t\u200d" for c in set(text))
+
+
+def _carry_on(item):
+    """A merge or an update may be refused, and otherwise gives what can be saved and loaded."""
+    results = []
+    for other in item, next(seed for seed in _seeds() if type(seed) is type(item)):
+        with suppress(tm.TallymarkError):
+            results.append(item + other)
+    if isinstance(item, tm.Sketch):
+        with suppress(tm.TallymarkError):
+            item.update([0, 1, 2])
+            results.append(item)
+    for result in results:
+        assert tm.from_bytes(result.to_bytes()) == result

@@ -1,0 +1,57 @@
+"""What a saved file must load with: its contents and exact answers, and no estimate."""
+
+import hashlib
+import json
+
+import tallymark as tm
+from support.decoder import decode
+from support.sketches import answers
+from tallymark.core.canonical import top_json
+
+_LONGEST = 200
+
+
+def contents(data):
+    """The fields that the separate decoder finds, with a digest in place of each long one."""
+
+    def brief(value):
+        if isinstance(value, dict) and all(isinstance(name, str) for name in value):
+            return {name: brief(field) for name, field in value.items()}
+        text = json.dumps(plain := _plain(value))
+        return plain if len(text) <= _LONGEST else hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    return brief(decode(data))
+
+
+def _plain(value):
+    if isinstance(value, dict | set | frozenset):
+        entries = value.items() if isinstance(value, dict) else value
+        return sorted(map(_plain, entries), key=json.dumps)
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    if isinstance(value, bytes | float):
+        return value.hex() if isinstance(value, bytes) else repr(value)
+    return value
+
+
+def exact_answers(item):
+    """Each answer that is not an estimate, under a path such as ``columns/id/missing``."""
+    if isinstance(item, tm.Sketch):
+        found = {name: answer.to_dict() for name, answer in answers(item).items()}
+        found |= {x: getattr(item, x) for x in ("seed", "unit", "total") if hasattr(item, x)}
+        if hasattr(item, "top") and all(count.exact for _, count in item.top(20)):
+            found["top"] = top_json(item.top(20))
+    else:
+        found = item.to_dict()
+    return dict(_leaves(found, ()))
+
+
+def _leaves(value, path):
+    if isinstance(value, dict) and "exact" in value:
+        if value["exact"]:
+            yield "/".join(path), value["value"]
+    elif isinstance(value, dict | list):
+        for name, part in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(part, (*path, str(name)))
+    else:
+        yield "/".join(path), value

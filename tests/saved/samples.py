@@ -1,0 +1,114 @@
+"""What each saved file was made from. A change to this data would orphan the files.
+
+Every ``Sketch`` class gets its samples by itself. Any other kind needs entries in ``OTHERS``.
+"""
+
+import datetime as dt
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import tallymark as tm
+from support.sketches import FEW, MANY, MAX_KEYS, answers, build, parameters, sketch_classes
+from tallymark.core.state import Law
+
+FOLDER = Path(__file__).parent / "v1"
+SEED = 2**63 + 7
+
+NAMES = [
+    *(True, -129, 2**64 - 1, -(10**40), 0.25, float("-inf"), Decimal("-12.50")),
+    *("", "é\x1b[2J", b"\xff\x00", uuid.UUID(int=2**127 + 5)),
+    *(dt.date(1969, 12, 31), dt.datetime(2001, 2, 3, 4, 5, 6, 7), np.datetime64(5, "ns")),
+    *(dt.datetime(2020, 1, 1, tzinfo=dt.UTC), dt.timedelta(microseconds=-1), dt.time(1, 2, 3)),
+    ("a", None, (2, ())),
+]
+
+
+def files():
+    return sorted(FOLDER.glob("*.tally"))
+
+
+def rows(size):
+    """Keys, half of which come twice, and weights. NumPy's generators may change, so use none."""
+    places = np.arange(size + size // 2)
+    return (places % size * 40_503 + 1) % MAX_KEYS * (places % size > 0), places**2 % 7 + 1
+
+
+@dataclass(frozen=True)
+class Sample:
+    make: Callable[[], tuple[object, dict]]
+    """Gives the item to save, and whatever ``remake`` must know."""
+    remake: Callable[..., object]
+    """Given the loaded item and that, builds the item again from its data."""
+    repeatable: bool = True
+    """Whether the data settles the contents, so that no later release can build others."""
+
+
+def _fed(sketch, size, signed=False):
+    keys, weights = rows(size)
+    sketch.update(keys, weights * np.where(signed & (keys % 3 == 1), -1, 1))
+    return sketch
+
+
+def _make(cls, sizes, signed, **options):
+    """The sketch of the first of these sizes that takes it out of its exact form."""
+    options = {name: x for name, x in options.items() if name in parameters(cls)}
+    for size in sizes:
+        sketch = _fed(build(cls, seed=SEED, **options), size, signed)
+        if not all(answer.exact for answer in answers(sketch).values()):
+            break
+    return sketch, {"size": size, "signed": signed}
+
+
+def _refill(loaded, **how):
+    return _fed(loaded.empty_like(), **how)
+
+
+def _of_class(cls):
+    past_exact, order_free = (100, 600, MANY), Law.ORDER_FREE in cls.laws
+    weighted = {"error": 0.5, "confidence": 0.999, "unit": 0.25}
+    makers = {
+        "exact": partial(_make, cls, [FEW], False, error=0.25),
+        "general": partial(_make, cls, past_exact, False, error=0.25),
+        "weighted": partial(_make, cls, past_exact, Law.LINEAR in cls.laws, **weighted),
+    }
+    return {
+        f"{cls.__name__}-{form}": Sample(make, _refill, order_free or form == "exact")
+        for form, make in makers.items()
+    }
+
+
+def _always(make):
+    return Sample(lambda: (make(), {}), lambda loaded: make())
+
+
+def _names():
+    sketch = tm.HeavyHitters(error=0.05, seed=SEED)
+    sketch.update(NAMES, range(len(NAMES), 0, -1))
+    return sketch
+
+
+def _profile(size, **options):
+    table = {
+        "città": [["Oslo", " lima", None][row % 3] for row in range(size)],
+        "id": list(range(size)),
+        "paid": [[1.5, -0.25, 0.05, 2][row % 4] for row in range(size)],
+    }
+    return tm.profile(table, error=0.5, seed=SEED, **options)
+
+
+_WEIGHTED = {"columns": ["città+id"], "weight": "paid", "unit": 0.01, "top": 3, "p": [0, 0.5]}
+
+OTHERS = {
+    "HeavyHitters-names": _always(_names),
+    "Profile-exact": _always(partial(_profile, 4)),
+    "Profile-general": _always(partial(_profile, 40, top=0, trim=True, ignore_case=True)),
+    "Profile-weighted": _always(partial(_profile, 24, **_WEIGHTED)),
+}
+
+SAMPLES = {name: x for cls in sketch_classes() for name, x in _of_class(cls).items()} | OTHERS
