@@ -6,8 +6,12 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 NATIVE := $(shell find native -name '*.[ch]pp')
 CXX_FILES := $(NATIVE) $(wildcard tests/native/*.cpp)
 EDITABLE := --no-build-isolation -Cbuild-dir=build/native -e
+SANITIZED := .venv-sanitize
+SANITIZED_EDITABLE := -Ccmake.define.TALLYMARK_SANITIZE=ON -Ccmake.build-type=RelWithDebInfo \
+	-Ccmake.define.CMAKE_CXX_FLAGS=-D_GLIBCXX_ASSERTIONS -Cinstall.strip=false \
+	--no-build-isolation -Cbuild-dir=build/sanitize -e
 
-.PHONY: demo test lint format build stubs bench portability clean
+.PHONY: demo test lint format build stubs bench portability saved fuzz sanitize clean
 
 demo: $(VENV)/.demo build/flights.csv
 	$(BIN)/tallymark profile build/flights.csv --null NA
@@ -40,8 +44,23 @@ bench: $(VENV)/.bench
 portability: $(VENV)/.tools
 	scripts/check_portability.sh $(BIN)/python
 
+# Writes the files that tests/saved lacks. `make saved ONLY=Moments` also rewrites those.
+saved: $(VENV)/.built $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python -m saved $(ONLY)
+
+# Each target gets FUZZ_SECONDS. `make fuzz ONLY=decoder` runs one.
+FUZZ_SECONDS ?= 60
+fuzz: $(VENV)/.built $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python -m fuzz --seconds $(FUZZ_SECONDS) $(ONLY)
+
+# The tests and a short fuzz under AddressSanitizer and UBSan. TESTS is passed to pytest.
+sanitize:
+	$(MAKE) VENV=$(SANITIZED) EDITABLE="$(SANITIZED_EDITABLE)" $(SANITIZED)/.built $(SANITIZED)/.dev
+	scripts/sanitized.sh $(SANITIZED)/bin/python -m pytest -q --capture=sys $(TESTS)
+	PYTHONPATH=tests scripts/sanitized.sh $(SANITIZED)/bin/python -m fuzz --seconds 15
+
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) $(SANITIZED) build dist
 
 $(VENV)/.tools:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tallymark needs Python 3.11 or later: run make PYTHON=python3.11")'
