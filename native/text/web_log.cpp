@@ -51,6 +51,8 @@ bool split(Cursor& line, Fields& fields) {
       !line.until("] ", time) || !line.quoted(path)) {
     return false;
   }
+  // A user's name may have spaces. But with a virtual host or a proxy in front, fields would shift.
+  if (identity != "-" && user.find(' ') != Text::npos) return false;
   // A request that is not "METHOD path protocol" is all path.
   if (const size_t space = path.find(' '); space != Text::npos) {
     method = path.substr(0, space);

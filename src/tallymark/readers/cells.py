@@ -1,8 +1,14 @@
 """One column of one piece, and the keys that its cells are."""
 
 import contextlib
+import datetime as dt
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
+
+import numpy as np
 
 from tallymark import _native
 from tallymark._native import Keys
@@ -66,9 +72,7 @@ class Cells:
         if cells.kind == Kind.WRITTEN and not self.empty_is_key:
             blanks.append("")
         elif cells.kind & ~kinds.TEXTS:
-            for null in options.null:
-                with contextlib.suppress(ValueError):
-                    blanks.append(int(null) if null.lstrip("-").isdecimal() else float(null))
+            blanks += (x for null in options.null for x in _typed(null, cells.kind))
         keys = cells.raw_keys(seed)
         return (
             keys.hash_once(whole_column(blanks, seed).fingerprints().tolist()) if blanks else keys
@@ -111,6 +115,27 @@ class Cells:
         keys = cells.raw_keys(0)
         buffers = [pa.py_buffer(buffer) for buffer in _native.canonical_texts(keys)]
         return pa.Array.from_buffers(pa.large_string(), len(keys), buffers)
+
+
+_READINGS: dict[Kind, Callable[[str], object]] = {
+    Kind.BOOLEAN: {"true": True, "false": False}.__getitem__,
+    Kind.INTEGER | Kind.FLOAT | Kind.DECIMAL: Decimal,
+    Kind.FLOAT: float,
+    Kind.FLOAT32: np.float32,
+    Kind.TIMESTAMP: dt.datetime.fromisoformat,
+    Kind.TIME_OF_DAY: dt.time.fromisoformat,
+    Kind.UUID: UUID,
+}
+
+
+def _typed(text: str, kind: Kind) -> Iterator[object]:
+    """The values of these kinds that a ``--null`` spells."""
+    for fitting, read in _READINGS.items():
+        if kind & fitting:
+            with contextlib.suppress(ValueError, KeyError, ArithmeticError):
+                with np.errstate(over="raise"):
+                    value = read(text)
+                yield value
 
 
 def _clean(value: Any, options: ReadOptions) -> Any:

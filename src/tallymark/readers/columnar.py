@@ -1,19 +1,25 @@
 """Parquet and Arrow IPC files."""
 
 import io
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from tallymark.core.errors import TallymarkError
+from tallymark.core.errors import InputError, TallymarkError
 from tallymark.readers.limits import PIECE, PIECE_ROWS
-from tallymark.readers.streams import Stream, damaged
+from tallymark.readers.notes import Notes
+from tallymark.readers.streams import Stream, damaged, joined
 from tallymark.readers.table import Piece, Rows, Table, unique_names
 from tallymark.readers.typed import arrow_rows, read_batches
 
 _WHOLE_GROUP = 8 * PIECE
 """Row groups up to this size are each one thread's work. Larger ones are read bit by bit."""
+
+_END_MARK = bytes(4)
+_MOST_MICROSECONDS = (2**63 - 1) // 1000 - 1
+"""How far from 1970 a time can be and still fit in nanoseconds."""
 
 
 @contextmanager
@@ -35,32 +41,122 @@ def _guarded(name: str, batches: Iterable[Any]) -> Iterator[Any]:
             yield batch
 
 
+def _has(source: Any, mark: bytes, end: int) -> bool:
+    """Whether a mark starts in a file's first bytes."""
+    return any(
+        mark in source.read_at(min(PIECE, end - at) + len(mark), at) for at in range(0, end, PIECE)
+    )
+
+
+class _Messages(io.BufferedReader):
+    """Remembers Arrow's last read, since Arrow ends a stream as quietly at a cut as at its mark."""
+
+    at_mark = False
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self.at_mark = data == _END_MARK
+        return data
+
+
+def _streamed(name: str, messages: _Messages, first: Any) -> Iterator[Any]:
+    """Streams laid end to end are read as one."""
+    import pyarrow as pa
+
+    reader = first
+    while True:
+        yield from reader
+        if not messages.at_mark:
+            raise damaged(name, "its end mark is missing")
+        if not messages.peek(1):
+            return
+        reader = pa.ipc.open_stream(messages)
+        if reader.schema != first.schema:
+            raise joined(name, "Arrow")
+
+
 def read_arrow(stream: Stream) -> Table:
     import pyarrow as pa
 
+    batches: Iterable[Any]
     with _naming_damage(stream.name):
         if stream.peek(6) == b"ARROW1":
-            file = pa.ipc.open_file(stream.random_access())
+            source = stream.random_access()
+            if _has(source, b"ARROW1ARROW1\0\0\xff", source.size()):
+                raise joined(stream.name, "Arrow")
+            file = pa.ipc.open_file(source)
             batches = map(file.get_batch, range(file.num_record_batches))
         else:
-            file = batches = pa.ipc.open_stream(io.BufferedReader(stream))
+            file = pa.ipc.open_stream(messages := _Messages(stream))
+            batches = _streamed(stream.name, messages, file)
         return read_batches(stream.name, file.schema, _guarded(stream.name, batches))
 
 
-def read_parquet(stream: Stream) -> Table:
+def read_parquet(stream: Stream, notes: Notes) -> Table:
     with _naming_damage(stream.name):
-        reader = _Parquet(stream)
+        reader = _Parquet(stream, notes)
     return Table(stream.name, reader.names, reader.pieces)
 
 
+def _leaves(values: Any) -> Iterator[Any]:
+    """The plain arrays inside a nested one."""
+    from pyarrow import types
+
+    if not types.is_nested(values.type):
+        yield values
+    else:
+        for child in values.flatten() if types.is_struct(values.type) else [values.values]:
+            yield from _leaves(child)
+
+
 class _Parquet:
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, notes: Notes) -> None:
         import pyarrow.parquet as pq
 
         self._stream, self._source = stream, stream.random_access()
         file = pq.ParquetFile(self._source)
         self._metadata, self._fields = file.metadata, file.schema_arrow.names
         self.names, _ = unique_names(stream.name, self._fields)
+        self._notes, self._time_unit = notes, "us"
+        self._groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
+        self._check_alone()
+
+    def _check_alone(self) -> None:
+        """The last of several files would lend its index to the first one's bytes."""
+        end = 0
+        for group in self._groups[-1:]:
+            for chunk in map(group.column, range(group.num_columns)):
+                if chunk.file_path and os.path.basename(self._stream.name) == "_metadata":
+                    raise InputError(f"{self._stream.name}: this is an index. Name its folder.")
+                start = chunk.dictionary_page_offset or chunk.data_page_offset
+                end = max(end, start + chunk.total_compressed_size)
+        spare = self._source.size() - self._metadata.serialized_size - end
+        if _has(self._source, b"PAR1PAR1\x15", spare):
+            raise joined(self._stream.name, "Parquet")
+
+    def _choose_time_unit(self, columns: list[str] | None) -> None:
+        """INT96 times have nanoseconds, but in those the year 9999 would wrap round."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        paths = [
+            leaf.path
+            for leaf in self._metadata.schema
+            if leaf.physical_type == "INT96"
+            and (columns is None or leaf.path.partition(".")[0] in columns)
+        ]
+        for at, group in enumerate(self._groups if paths else []):
+            for batch in self._open(group).iter_batches(PIECE_ROWS, [at], paths, False):
+                leaves = (leaf for column in batch.columns for leaf in _leaves(column))
+                for times in (leaf for leaf in leaves if pa.types.is_timestamp(leaf.type)):
+                    ends = pc.min_max(times.cast(pa.int64())).as_py().values()
+                    if max(abs(end or 0) for end in ends) > _MOST_MICROSECONDS:
+                        note = (
+                            "some times lie outside 1677 to 2262, so INT96 times lose nanoseconds"
+                        )
+                        return self._notes.about(self._stream.name, note)
+        self._time_unit = "ns"
+        return None
 
     def _open(self, group: Any) -> Any:
         import pyarrow.parquet as pq
@@ -81,7 +177,7 @@ class _Parquet:
             read_dictionary=repetitive,
             buffer_size=1 << 18,
             pre_buffer=False,
-            coerce_int96_timestamp_unit="us",  # in nanoseconds, the year 9999 would wrap round
+            coerce_int96_timestamp_unit=self._time_unit,
             page_checksum_verification=True,
         )
 
@@ -90,8 +186,9 @@ class _Parquet:
         plain = self._fields == self.names and not any("." in name for name in self.names)
         columns = wanted if plain and wanted else None
         names = columns or self.names
-        groups = [self._metadata.row_group(at) for at in range(self._metadata.num_row_groups)]
-        first, size = 1, self._source.size()
+        with _naming_damage(self._stream.name):
+            self._choose_time_unit(columns)
+        groups, first, size = self._groups, 1, self._source.size()
         waiting: list[int] = []
         rows = weight = 0
         for at, group in enumerate(groups):
@@ -103,7 +200,8 @@ class _Parquet:
                 yield partial(self._load, waiting, columns, wanted, first)
                 first, waiting, rows, weight = first + rows, [], 0, 0
             if cost <= _WHOLE_GROUP:
-                waiting, rows, weight = [*waiting, at], rows + group.num_rows, weight + cost
+                waiting.append(at)
+                rows, weight = rows + group.num_rows, weight + cost
             else:
                 step = min(max(group.num_rows * 4 * PIECE // cost, 16), PIECE_ROWS)
                 with _naming_damage(self._stream.name):

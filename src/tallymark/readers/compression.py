@@ -5,9 +5,10 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from tallymark.readers.streams import Stream
+from tallymark.readers.streams import Stream, damaged
 
-SUFFIXES = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz")
+SUFFIXES = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".tgz")
+_STARTS = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"BZh91AY&SY", b"\xfd7zXZ\0", b"PK\x03\x04")
 
 
 class _Members(io.RawIOBase):
@@ -32,6 +33,14 @@ class _Members(io.RawIOBase):
             if text := self._member.decompress(data, len(buffer)):
                 buffer[: len(text)] = text
                 return len(text)
+
+
+def check_started(stream: Stream) -> None:
+    """Refuse a file that is named as compressed and ends before its first mark does."""
+    head = re.sub(rb"^BZh\d", b"BZh9", stream.peek(10))
+    is_cut = any(start.startswith(head) and start != head for start in _STARTS)
+    if is_cut and stream.name.lower().endswith((*SUFFIXES, ".zip", ".tar")):
+        raise damaged(stream.name, f"it has {len(head)} bytes")
 
 
 def decompressed(stream: Stream) -> Stream | None:

@@ -1,6 +1,5 @@
 """Which reader a stream needs, from its contents and its name."""
 
-import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,13 +7,12 @@ from typing import IO
 
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.saved import MAGIC
-from tallymark.readers import compression
+from tallymark.readers import archives, compression
 from tallymark.readers.limits import MAX_WRAPPINGS
 from tallymark.readers.lines import read_lines, read_words
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
-from tallymark.readers.paths import HIDDEN, is_hidden
-from tallymark.readers.streams import Stream, damaged
+from tallymark.readers.streams import Stream
 from tallymark.readers.table import Table
 from tallymark.readers.text import Text
 
@@ -29,6 +27,7 @@ _BY_SUFFIX = {
     ".parquet": "parquet",
     ".xlsx": "xlsx",
     ".arrow": "arrow",
+    ".arrows": "arrow",
     ".feather": "arrow",
 }
 _FOREIGN = {
@@ -38,6 +37,12 @@ _FOREIGN = {
     b"7z\xbc\xaf\x27\x1c": "a 7z archive. Unpack it first",
     b"Rar!\x1a\x07": "a RAR archive. Unpack it first",
     b"\x04\x22\x4d\x18": "compressed with LZ4. Pipe it through lz4 -dc",
+    b"\x1f\x9d": "packed by compress. Pipe it through gzip -dc",
+    b"\x5d\0\0": "compressed with LZMA. Pipe it through xz -dc",
+    b"\xff\x06\0\0sNaPpY": "compressed with Snappy. Unpack it first",
+    b"FEA1\0": "a Feather file of version 1. Write it as version 2, or as Parquet",
+    b"\x93NUMPY": "a NumPy array. Load it in Python, and pass it to a sketch",
+    b"\x89HDF": "an HDF5 file. Convert it to Parquet",
     b"Obj\x01": "an Avro file. Convert it to Parquet",
     MAGIC: "a saved sketch, and not data. Read it with tallymark show, or tm.load",
 }
@@ -58,19 +63,22 @@ class Opener:
                 f"{stream.name}: there are more than {MAX_WRAPPINGS} layers of archives and "
                 "compression, which is the limit. Unpack it first."
             )
+        if not depth:
+            compression.check_started(stream)
         head, given = stream.peek(512), self.options.format
         if inner := compression.decompressed(stream):
             yield from self.tables(inner, depth + 1)
             inner.drain()  # the checksum is at the end
-        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        elif archives.is_zip(head):
             with stream.seekable_copy() as file:
                 yield from self._zip(stream.name, file, depth)
-        elif head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:101]:
-            yield from self._tar(stream, depth)
+        elif archives.is_tar(head):
+            for member in archives.tar_members(stream, self.notes):
+                yield from self.tables(member, depth + 1)
         elif given == "parquet" or (not given and head.startswith((b"PAR1\x15", b"PAR1\x19"))):
             from tallymark.readers.columnar import read_parquet
 
-            yield read_parquet(stream)
+            yield read_parquet(stream, self.notes)
         elif given == "arrow" or (not given and _is_arrow(head)):
             from tallymark.readers.columnar import read_arrow
 
@@ -79,50 +87,17 @@ class Opener:
             yield self._text(stream, head)
 
     def _zip(self, name: str, file: IO[bytes], depth: int) -> Iterator[Table]:
-        import zipfile
-
-        try:
-            archive = zipfile.ZipFile(file)
-        except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
-            raise damaged(name, error) from None
-        if "xl/workbook.xml" in archive.namelist():
+        archive = archives.open_zip(name, file)
+        members = set(archive.namelist())
+        if "xl/workbook.xml" in members:
             from tallymark.readers.workbook import read_workbook
 
-            yield read_workbook(name, file, self.options, self.notes)
-            return
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            yield read_workbook(name, archive, self.options, self.notes)
+        elif {"[Content_Types].xml", "mimetype"} & members:
             raise InputError(f"{name}: this document is not an xlsx workbook. Save it as one.")
-        for member in archive.infolist():
-            if not member.is_dir() and self._wanted(name, member.filename):
-                try:
-                    contents = archive.open(member)
-                except (zipfile.BadZipFile, RuntimeError, ValueError, OSError) as error:
-                    if member.flag_bits & 1:
-                        raise InputError(f"{name}: it needs a password. Unpack it first.") from None
-                    raise damaged(name, error) from None
-                with contents:
-                    yield from self.tables(Stream(f"{name}/{member.filename}", contents), depth + 1)
-
-    def _tar(self, stream: Stream, depth: int) -> Iterator[Table]:
-        import tarfile
-
-        try:
-            with tarfile.open(fileobj=io.BufferedReader(stream), mode="r|") as archive:
-                for member in archive:
-                    if member.isfile() and self._wanted(stream.name, member.name):
-                        contents = archive.extractfile(member)
-                        assert contents is not None
-                        inner = Stream(f"{stream.name}/{member.name}", contents)
-                        yield from self.tables(inner, depth + 1)
-                if stream.position < archive.offset + tarfile.BLOCKSIZE:
-                    raise tarfile.ReadError("its end mark is missing")
-        except tarfile.TarError as error:
-            raise damaged(stream.name, error) from None
-
-    def _wanted(self, archive: str, member: str) -> bool:
-        hidden = any(map(is_hidden, member.split("/")))
-        self.notes.count(HIDDEN, hidden, f"{archive}/{member}")
-        return not hidden
+        else:
+            for member in archives.zip_members(name, archive, self.notes):
+                yield from self.tables(member, depth + 1)
 
     def _text(self, stream: Stream, head: bytes) -> Table:
         options, name = self.options, stream.name
@@ -140,6 +115,8 @@ class Opener:
         kind = options.format
         if kind is None and self.whole_lines and not (options.delimiter or options.no_header):
             kind = "lines"
+            if named == "json":
+                self.notes.about(name, "counted its lines; --format json counts its rows")
         if kind in (None, "json", "jsonl"):
             kind = self._sniff(text, kind or named)
         if kind == "lines":
@@ -153,7 +130,7 @@ class Opener:
         if kind in ("json", "jsonl"):
             from tallymark.readers.json_rows import read_json, read_json_lines
 
-            return read_json(text) if kind == "json" else read_json_lines(text)
+            return (read_json if kind == "json" else read_json_lines)(text, self.whole_lines)
         from tallymark.readers.delimited import read_delimited
 
         if options.format == "tsv":
@@ -171,6 +148,8 @@ class Opener:
                 f"{text.name}: this is binary data in no known format. "
                 "If it is text, pass its --encoding or --format."
             )
+        if self.options.format == "jsonl":
+            return "jsonl"
         if named in ("json", "jsonl"):
             return json_format(sample) or named
         if named or self.options.delimiter or not sample.strip():

@@ -1,6 +1,9 @@
 """JSON Lines and JSON arrays. Arrow parses even pieces, and Python's ``json`` all the others."""
 
 import json
+import math
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -17,6 +20,27 @@ VALUE = "value"
 """The column of rows that are not objects."""
 
 _SAMPLE_ROWS = 64
+_WRAPPED = (
+    "read {count:,} JSON object{s} with an array of objects inside as one row; "
+    "to count the array's rows, pipe in jq -c '.NAME[]'"
+)
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        name = Counter(name for name, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"an object has the field {quoted(name)} twice")
+    return fields
+
+
+def _float(text: str) -> float:
+    if math.isinf(value := float(text)):
+        raise ValueError(f"the number {quoted(text, 30)} is too large for a 64-bit float")
+    return value
+
+
+_decode = json.JSONDecoder(object_pairs_hook=_object, parse_float=_float).decode
 
 
 def json_format(sample: bytes) -> str | None:
@@ -35,24 +59,25 @@ def json_format(sample: bytes) -> str | None:
     return "jsonl" if isinstance(value, dict) or rest.strip() else "json"
 
 
-def read_json_lines(text: Text) -> Table:
+def read_json_lines(text: Text, whole: bool) -> Table:
+    """``whole`` rows are one key each, whatever their fields."""
     text.piece_size = PIECE // 2
 
     def pieces(wanted: list[str] | None) -> Iterator[Piece]:
         for block in text.blocks():
-            yield partial(_load, text.name, block.text.tobytes(), block.line.__add__)
+            yield partial(_load, text.name, block.text.tobytes(), block.line.__add__, whole)
 
     return Table(text.name, None, pieces)
 
 
-def read_json(text: Text) -> Table:
+def read_json(text: Text, whole: bool) -> Table:
     text.piece_size, text.breaks = PIECE // 2, b"\n,"
     values = _native.JsonValues()
 
     def feed(data: bytes | memoryview, line: int, last: bool) -> Iterator[Piece]:
         lines, starts = values.feed(data, line, last)
         if lines:
-            yield partial(_load, text.name, lines, starts.item)
+            yield partial(_load, text.name, lines, starts.item, whole)
         where = f"{text.name}, line {values.line:,}"
         if values.fault:
             raise InputError(f"{where}: this is not valid JSON: {values.fault}. Mend the file.")
@@ -70,9 +95,9 @@ def read_json(text: Text) -> Table:
     return Table(text.name, None, pieces)
 
 
-def _load(file: str, text: bytes, line_of: Callable[[int], int]) -> Rows:
+def _load(file: str, text: bytes, line_of: Callable[[int], int], whole: bool) -> Rows:
     count = _native.census(text)[0] + (not text.endswith(b"\n"))
-    if (columns := _by_arrow(text, count)) is not None:
+    if not whole and (columns := _by_arrow(text, count)) is not None:
         check_width(file, len(columns))
         return Rows(count, columns, lambda row: f"line {line_of(row):,}")
 
@@ -84,10 +109,15 @@ def _load(file: str, text: bytes, line_of: Callable[[int], int]) -> Rows:
             rows.counts[BLANK] += 1
             continue
         try:
-            cells = _flattened(json.loads(line))
+            row = _decode(line)
+            cells = _flattened(row)
         except (ValueError, RecursionError) as error:
             rows.reject(f"line {line_of(index):,}", _cause(error, line))
             continue
+        if count == 1 and line_of(0) == 1 and type(row) is dict:
+            rows.counts[_WRAPPED] = _holds_rows(row)
+        if whole and type(row) is dict:
+            cells = {VALUE: tuple(sorted(x for x in cells.items() if x[1] is not None))}
         for name, value in cells.items():
             if name not in sparse:
                 sparse[name] = {}
@@ -96,7 +126,21 @@ def _load(file: str, text: bytes, line_of: Callable[[int], int]) -> Rows:
         kept.append(index)
     rows.size = len(kept)
     rows.columns = {name: Cells.sparse(cells, len(kept)) for name, cells in sparse.items()}
+    # A null in an object's place only means that the object's fields are missing.
+    names = sorted(sparse)
+    for name in names:
+        after = bisect_left(names, f"{name}.")
+        if not rows.columns[name].kind and any(
+            x.startswith(f"{name}.") for x in names[after : after + 1]
+        ):
+            del rows.columns[name]
     return rows
+
+
+def _holds_rows(value: Any) -> bool:
+    if type(value) is dict:
+        return any(map(_holds_rows, value.values()))
+    return type(value) is list and len(value) > 1 and type(value[0]) is dict
 
 
 def _cause(error: Exception, line: str) -> str:
@@ -135,7 +179,7 @@ def _as_key(value: Any, depth: int) -> Any:
     """An array is a combination. An object inside one is its pairs, in order of their names."""
     if type(value) not in (list, dict):
         return value
-    if depth >= MAX_NESTING - 1:
+    if depth >= MAX_NESTING:
         raise RecursionError
     if type(value) is list:
         return tuple(_as_key(item, depth + 1) for item in value)
@@ -166,6 +210,7 @@ def _by_arrow(text: bytes, count: int) -> dict[str, Cells] | None:
             table = table.flatten()
         if table.num_rows != count or len(set(table.column_names)) < table.num_columns:
             return None
+        table.validate(full=True)  # Arrow keeps half a surrogate pair in its own way
         for column in table.columns:
             _check_floats(column)
     except (_Uneven, ValueError, RecursionError, pa.ArrowException):

@@ -30,6 +30,7 @@ class Kind(IntFlag):
 NOTHING = Kind(0)
 TEXTS = Kind.WRITTEN | Kind.TEXT
 _WHOLE = Kind.BOOLEAN | Kind.INTEGER
+_FRACTIONS = Kind.FLOAT | Kind.FLOAT32 | Kind.DECIMAL
 _FAMILIES = (
     TEXTS,
     _WHOLE | Kind.FLOAT | Kind.FLOAT32,
@@ -48,6 +49,9 @@ def clash(first: Kind, second: Kind) -> bool:
         return False
     if Kind.WRITTEN in first | second:
         return bool((first | second) & ~TEXTS)
+    fractions = first & _FRACTIONS, second & _FRACTIONS
+    if Kind.DECIMAL in fractions and all(fractions) and not fractions[0] & fractions[1]:
+        return True
     return not any(first & family and second & family for family in _FAMILIES)
 
 

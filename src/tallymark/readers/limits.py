@@ -8,6 +8,9 @@ MAX_NESTING = 64
 MAX_WRAPPINGS = 4
 """Layers of compression and archives around one file."""
 
+MAX_SHARED_TEXT = 1 << 30
+"""Bytes in a workbook's table of strings, which has to be held in memory."""
+
 PIECE = 4 << 20
 """About how many bytes of text one thread takes at a time."""
 

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator
 
 from tallymark.core.errors import InputError
@@ -10,6 +11,7 @@ from tallymark.readers.notes import Notes
 
 STDIN = "-"
 HIDDEN = "skipped {count:,} hidden file{s} or folder{s}"
+_PARTITIONS = "the names of folders such as {} are not read as columns"
 
 
 def is_hidden(name: str) -> bool:
@@ -21,12 +23,17 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[str]:
     files: list[str] = []
     for given in paths:
         path = os.fspath(given)
+        if not os.path.lexists(path):
+            path = os.path.expanduser(path)
         if path == STDIN or os.path.lexists(path):
             matches = [path]
+        elif re.match(r"\w+://", path):
+            raise InputError(f"{path}: only local files are read. Download it, or pipe it in.")
         elif glob.has_magic(path):
             matches = sorted(glob.glob(path, recursive=True))
-            if "**" in path:  # it matches folders and also what is in them
-                matches = [match for match in matches if not os.path.isdir(match)]
+            if "**" in path:  # it matches folders and what is in them, and goes round looped links
+                shortest_last = sorted(filter(_is_file, matches), key=len, reverse=True)
+                matches = sorted({os.path.realpath(x): x for x in shortest_last}.values())
             if not matches:
                 raise InputError(f"{path}: no file matches this pattern.")
         else:
@@ -36,13 +43,25 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[str]:
             if not found:
                 raise InputError(f"{match}: this folder has no files to read.")
             files += found
+    folders = (x for file in files for x in os.path.dirname(file).split(os.sep))
+    if len(files) > 1 and (partition := next((x for x in folders if "=" in x), None)):
+        notes.say(_PARTITIONS.format(partition))
     return files
+
+
+def _is_file(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isdir(path)
 
 
 def _inside(folder: str, notes: Notes, above: tuple[str, ...] = ()) -> Iterator[str]:
     real = os.path.realpath(folder)
     if real in above:
         return
+    if os.path.isdir(os.path.join(folder, "_delta_log")):
+        raise InputError(
+            f"{folder}: this is a Delta table, whose files may hold deleted rows. "
+            "Export it as Parquet, or name its files to read them all."
+        )
     for name in sorted(os.listdir(folder)):
         path = os.path.join(folder, name)
         if is_hidden(name):

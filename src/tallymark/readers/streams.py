@@ -78,7 +78,14 @@ class Stream(io.RawIOBase):
             raise damaged(self.name, error) from None
 
 
-def damaged(name: str, error: BaseException) -> InputError:
+def joined(name: str, kind: str) -> InputError:
+    return InputError(
+        f"{name}: this is several {kind} files laid end to end, as cat leaves them. "
+        "Name each file, or their folder."
+    )
+
+
+def damaged(name: str, error: BaseException | str) -> InputError:
     cause = str(error).partition("\n")[0].rstrip(". ") or type(error).__name__
     return InputError(
         f"{name}: the file is cut short or damaged ({cause}). Fetch or write it again."

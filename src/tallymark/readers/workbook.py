@@ -1,94 +1,108 @@
 """One sheet of an xlsx workbook, read row by row."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain, islice
-from typing import IO, Any
+from itertools import chain, dropwhile, islice
+from typing import Any
+from zipfile import ZipFile
 
 from tallymark.core.errors import InputError
 from tallymark.readers.cells import Cells
 from tallymark.readers.header import find_header
 from tallymark.readers.notes import BLANK, Notes, quoted
 from tallymark.readers.options import ReadOptions
-from tallymark.readers.streams import damaged
 from tallymark.readers.table import Piece, Rows, Table, unique_names
+from tallymark.readers.xlsx import UNCOMPUTED, Book, Sheet
 
-_CELLS_A_PIECE = 1 << 18
+_CELLS_A_PIECE = 1 << 16
 _SAMPLE_ROWS = 200
 
 
-def read_workbook(name: str, file: IO[bytes], options: ReadOptions, notes: Notes) -> Table:
-    rows = islice(enumerate(_sheet_rows(name, file, options, notes), 1), options.skip or 0, None)
+def read_workbook(name: str, archive: ZipFile, options: ReadOptions, notes: Notes) -> Table:
+    book = Book(name, archive)
+    sheet = _choose_sheet(name, book.sheets, options.sheet, notes)
+    rows = islice(enumerate(book.rows(sheet), 1), options.skip or 0, None)
     head = list(islice(rows, _SAMPLE_ROWS))
+    if not any(row for _, row in head):
+        head = list(islice(dropwhile(lambda numbered: not numbered[1], rows), _SAMPLE_ROWS))
     width = max((len(row) for _, row in head), default=0)
     texts = [
         ["" if x is None else str(x) for x in row] + [""] * (width - len(row)) for _, row in head
     ]
-    header, above = [""] * width, 0
+    header = [""] * width
     if width and not options.no_header:
         first = next(at for at, (_, row) in enumerate(head) if row)
-        above = min(find_header(texts), len(texts) - 1) if options.skip is None else first
-        header, head = texts[above], head[above + 1 :]
-    if above:
-        notes.about(
-            name, f"the header is row {above + 1 + (options.skip or 0)}; --skip overrides that"
-        )
+        used = sorted({at for _, row in head for at, x in enumerate(row) if x is not None})
+        table = [[row[at] for at in used] for row in texts]
+        above = min(_find_header(table), len(texts) - 1) if options.skip is None else first
+        (number, cells), header, head = head[above], texts[above], head[above + 1 :]
+        if UNCOMPUTED in cells:
+            raise InputError(f"{name}, row {number:,}: {_uncomputed(cells.index(UNCOMPUTED))}.")
+        if number > 1 + (options.skip or 0):
+            notes.about(name, f"the header is row {number:,}; --skip overrides that")
+    elif not width and len(book.sheets) > 1:
+        notes.about(name, f"the sheet {quoted(sheet.title)} is empty")
     names, unnamed = unique_names(name, header)
 
     def pieces(wanted: list[str] | None) -> Iterator[Piece]:
         rest = chain(head, rows)
         while part := list(islice(rest, _CELLS_A_PIECE // max(width, 1))):
-            yield partial(_load, part, names, names if wanted is None else wanted)
+            yield partial(_load, part, names, set(names if wanted is None else wanted))
 
     return Table(name, names, pieces, set() if options.no_header else unnamed)
 
 
-def _load(part: list[tuple[int, list[Any]]], names: list[str], wanted: list[str]) -> Rows:
-    kept = [(number, row) for number, row in part if 0 < len(row) <= len(names)]
-    columns = {
-        name: Cells.typed([row[at] if at < len(row) else None for _, row in kept])
-        for at, name in enumerate(names)
-        if name in wanted
-    }
-    blank = sum(not row for _, row in part)
-    rows = Rows(len(kept), columns, lambda row: f"row {kept[row][0]:,}", {BLANK: blank})
+def _find_header(texts: list[list[str]]) -> int:
+    """A title may stand in the margin, to the left of its table."""
+    below = texts[len(texts) // 2 :]
+    margin = min(
+        (next(at for at, x in enumerate(row) if x) for row in below if any(row)), default=0
+    )
+    is_title = all(not any(row[1:]) for row in texts if any(row[:margin]))
+    return find_header([row[margin:] for row in texts] if is_title else texts)
+
+
+def _load(part: list[tuple[int, list[Any]]], names: list[str], wanted: set[str]) -> Rows:
+    chosen = {at: name for at, name in enumerate(names) if name in wanted}
+    kept: list[tuple[int, list[Any]]] = []
+    rows = Rows(0, {}, lambda row: f"row {kept[row][0]:,}", {BLANK: 0})
     for number, row in part:
         if len(row) > len(names):
-            rows.reject(f"row {number:,}", f"column {len(row):,} has a value and no name")
+            rows.reject(
+                f"row {number:,}", f"column {_letters(len(row) - 1)} has a value and no name"
+            )
+        elif UNCOMPUTED in row and (
+            formulas := [at for at, x in enumerate(row) if x is UNCOMPUTED and at in chosen]
+        ):
+            rows.reject(f"row {number:,}", _uncomputed(formulas[0]))
+        elif row:
+            kept.append((number, row))
+        else:
+            rows.counts[BLANK] += 1
+    rows.size = len(kept)
+    for at, name in chosen.items():
+        rows.columns[name] = Cells.typed([row[at] if at < len(row) else None for _, row in kept])
     return rows
 
 
-def _sheet_rows(
-    name: str, file: IO[bytes], options: ReadOptions, notes: Notes
-) -> Iterator[list[Any]]:
-    """Each row's values, without the empty cells at its end."""
-    from openpyxl import load_workbook
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and other parts that go unread
-            book = load_workbook(file, read_only=True, data_only=True)
-        sheet = _choose_sheet(name, book.worksheets, options.sheet, notes)
-        sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
-        for values in sheet.iter_rows(values_only=True):
-            row = [None if value == "" else value for value in values]
-            while row and row[-1] is None:
-                row.pop()
-            yield row
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # of zip, of XML or of the workbook's own parts
-        raise damaged(name, error) from None
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
-def _choose_sheet(file: str, sheets: list[Any], wanted: str | int | None, notes: Notes) -> Any:
+def _uncomputed(column: int) -> str:
+    return (
+        f"the formula in column {_letters(column)} has no saved result. "
+        "Open the workbook in a spreadsheet program, recalculate it and save it"
+    )
+
+
+def _choose_sheet(file: str, sheets: list[Sheet], wanted: str | int | None, notes: Notes) -> Sheet:
     if wanted is None:
+        first = next((sheet for sheet in sheets if not sheet.hidden), sheets[0])
         if len(sheets) > 1:
-            title = quoted(sheets[0].title)
-            notes.about(
-                file, f"read {title}, the first of {len(sheets)} sheets; --sheet picks another"
-            )
-        return sheets[0]
+            which = f"{quoted(first.title)}, sheet {sheets.index(first) + 1} of {len(sheets)}"
+            notes.about(file, f"read {which}; --sheet picks another")
+        return first
     for sheet in sheets:
         if isinstance(wanted, str) and sheet.title.strip().casefold() == wanted.strip().casefold():
             return sheet
