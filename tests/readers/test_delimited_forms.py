@@ -134,6 +134,13 @@ def test_doubt_is_said_aloud(data, rows, note):
     assert [note in said for said in got.notes] == [True]
 
 
+def test_header_out_of_sight_is_an_error():
+    data = "# note\n" * 20_500 + "a,b\n1,2\n"
+    with pytest.raises(InputError, match="no header is in sight"):
+        read(data)
+    assert read(data, skip=20_500).rows == [["1", "2"]]
+
+
 def test_options_override_each_guess():
     data = 'junk;x\n"a:b\n1:2\n'
     got = read(data, skip=1, delimiter=":", no_quotes=True)

@@ -25,8 +25,8 @@ _TOTALS = re.compile(rb"[\r\n][^\w\r\n]*(?:grand )?(?:totals?|sum)\b[^\r\n]*+\s*
 _FENCE = re.compile(rb"(?<=[\r\n])```\s*\Z")
 _CONTENT = re.compile(rb'[^\s",;|]')
 _MARK = "\ufeff".encode()
-_PIECE_CELLS = 1 << 22
-"""How many cells a piece may gain as its short rows are filled."""
+_PIECE_CELLS = 6 << 20
+"""The most cells in a piece, once its short rows are filled."""
 
 _STRAY = "kept quotes that close in mid-cell as text, in {count:,} row{s}"
 _HEADERS = "counted {count:,} repeat{s} of the header as data; pass joined files one by one"
@@ -45,17 +45,17 @@ def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -
             f"{text.name}, line {head.line + layout.above:,}: a quote opens in the header and "
             "never closes. Close it, or pass --no-quotes."
         )
-    if not layout.header and (
+    names, unnamed = unique_names(text.name, layout.header)
+    if layout.only_comments and (
         _CONTENT.search(head.text, layout.end) or any(_CONTENT.search(x.text) for x in blocks)
     ):
         raise InputError(
             f"{text.name}: no header is in sight. Pass --skip with the number of lines above it."
         )
-    names, unnamed = unique_names(text.name, layout.header)
     _tell(text.name, layout, usual, options, notes)
     if not options.no_header:
         _tell_of_header(text.name, layout, names, notes)
-    text.piece_size = min(max(text.piece_size, len(names) << 18), 8 * text.piece_size)
+    text.piece_size = _piece_size(len(names), text.piece_size)
     header = head.text[layout.start : layout.end].tobytes().rstrip(b"\r\n")
     reader = _Reader(text.name, layout, header, names, options, notes)
     body = chain([head.after(layout.end)], blocks) if names else iter(())
@@ -64,12 +64,18 @@ def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -
     )
 
 
+def _piece_size(columns: int, usual: int) -> int:
+    """Each column of each piece has a fixed cost, so a wide table takes larger pieces."""
+    return min(max(usual, columns << 18), 8 * usual)
+
+
 def _head(blocks: Iterator[Block], options: ReadOptions, usual: str) -> tuple[Block, Layout]:
     """The header and a few rows, also where comments fill a block or the table is very wide."""
     head = next(blocks, Block(memoryview(b""), 1))
     while True:
         layout = find_layout(head.text, options, usual)
-        enough = sum(not is_comment(row) for row in layout.rows) >= 20 and not layout.unclosed
+        rows = [row for row in layout.rows if not (is_comment(row) and is_comment(layout.header))]
+        enough = len(rows) >= 20 and not layout.unclosed
         if enough or len(head.text) >= PIECE or (more := next(blocks, None)) is None:
             return head, layout
         head += more
@@ -112,6 +118,7 @@ class _Reader:
     ) -> None:
         self._file, self._layout, self._names, self._notes = file, layout, names, notes
         self._header = header if len(names) > 1 else b""
+        self._size = _piece_size(len(names), PIECE)
         self._quotes = not options.no_quotes
         self._dialect = _native.Dialect(layout.delimiter, self._quotes, layout.padded)
 
@@ -131,12 +138,12 @@ class _Reader:
                 yield partial(self._load, line, False, columns)
 
     def _parts(self, block: Block) -> Iterator[Block]:
-        """Short rows grow to the table's width, so a block of them is loaded in parts."""
-        width = len(self._names)
-        sparse = block.newlines * width > len(block.text) + _PIECE_CELLS
+        """Memory goes by cells, of which short rows gain many, and by bytes."""
+        lines = block.newlines
+        parts = max(-(-lines * len(self._names) // _PIECE_CELLS), len(block.text) // self._size)
         while block.text:
-            rows = max(_PIECE_CELLS // width, 1)
-            size = self._dialect.size_of(block.text, rows) if sparse else len(block.text)
+            rows = lines // max(parts, 1) + 1
+            size = self._dialect.size_of(block.text, rows) if parts > 1 else len(block.text)
             part, block = block.split(size)
             yield part
 

@@ -10,6 +10,8 @@ from tallymark.readers.options import ReadOptions
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _SAMPLE_ROWS = 200
+_SAMPLE_LINES = 20_000
+"""With comments and empty rows, which do not count as rows of the sample."""
 _SAMPLE_CELLS = 100_000
 _SEP_LINE = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[ ,;\t]*(?:\r\n?|\n|\Z)', re.IGNORECASE)
 
@@ -42,6 +44,10 @@ class Layout:
         return sum(fits) / len(rows) if rows else 1
 
     @property
+    def only_comments(self) -> bool:
+        return not self.rows and (not self.header or is_comment(self.header))
+
+    @property
     def is_table(self) -> bool:
         """Whether text with no telling name is surely a table, and not lines with commas."""
         short_names = all(len(name) < 80 for name in self.header)
@@ -63,7 +69,7 @@ def _rows(
         if filled(rows[-1]) and not is_comment(rows[-1]):
             wanted -= 1
         room -= len(rows[-1])
-        if room < -4 * _SAMPLE_CELLS or len(rows[-1]) > MAX_COLUMNS:
+        if room < -4 * _SAMPLE_CELLS or len(rows) > _SAMPLE_LINES or len(rows[-1]) > MAX_COLUMNS:
             break
     return rows, records
 

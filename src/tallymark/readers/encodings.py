@@ -33,8 +33,10 @@ _ALPHABETS = (
     *(("cp1250", x) for x in ("áéíóöőúüű", "ăâîşţ", "čćđšž")),
     *(("cp1257", x) for x in ("āčēģīķļņšūž", "ąčęėįšųūž")),
 )
-_HIGH_CELL = re.compile(rb"(?<![^\n\r\t,;|])[^\n\r\t,;|\x80-\xff]*+[\x80-\xff][^\n\r\t,;|]*")
-_LINE = re.compile(rb"[^\n\r]+")
+_SEQUENCE = (
+    rb"(?:[\xc2-\xdf]|\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf]"
+    rb"|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf])[\x80-\xbf]"
+)
 
 # Windows reads its five unassigned bytes as the control characters of the same number.
 _WESTERN_TABLE = "".join(bytes([x]).decode(WESTERN, "ignore") or chr(x) for x in range(256))
@@ -178,14 +180,16 @@ def to_utf8(block: bytes, code_page: str, mixed: bool) -> bytes:
             return codecs.charmap_decode(text, "strict", _WESTERN_TABLE)[0].encode()
         return text.decode(code_page).encode()
 
-    def unless_utf8(found: re.Match[bytes]) -> bytes:
-        try:
-            return recode(found[0]) if _native.census(found[0])[2] else found[0]
-        except UnicodeDecodeError as error:
-            error.start += found.start()
-            raise
-
-    if not mixed:
-        return recode(block)
     # In the Asian pages, a delimiter's byte can be the second half of a character.
-    return (_HIGH_CELL if code_page == WESTERN else _LINE).sub(unless_utf8, block)
+    ends = rb"\n\r\t,;|" if code_page == WESTERN else rb"\n\r"
+    plain = rb"[^%b\x80-\xff]*+" % ends
+    utf8 = rb"(?<![^%b])%b(?:%b%b)++(?![^%b])" % (ends, plain, _SEQUENCE, plain, ends)
+    out, at = bytearray(), 0
+    try:
+        for found in re.finditer(utf8, block) if mixed else ():
+            out += recode(block[at : found.start()]) + found[0]
+            at = found.end()
+        return b"".join((out, recode(block[at:])))
+    except UnicodeDecodeError as error:
+        error.start += at
+        raise

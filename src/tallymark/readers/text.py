@@ -92,9 +92,10 @@ class Text:
             head = self._stream.peek(size)
             whole = len(head) < size
             head = _without_lone_returns(head)
-            if whole or head.count(b"\n") > self._skip or size > MAX_LINE:
-                parts = head.split(b"\n", self._skip)
-                return parts[-1] if len(parts) > self._skip else b"", whole
+            parts = head.split(b"\n", self._skip)
+            text = parts[-1] if len(parts) > self._skip else b""
+            if whole or len(text) > _SAMPLE / 4 or not self._skip or size >= MAX_LINE:
+                return text, whole
             size *= 4
 
     def blocks(self) -> Iterator[Block]:
