@@ -1,13 +1,11 @@
 """JSON Lines and JSON arrays."""
 
-import io
 import json
 import random
 from collections import Counter
 
 import pytest
 
-import tallymark as tm
 from support.formats import json_lines, refusal, top
 from tallymark.readers import json_rows
 
@@ -83,23 +81,26 @@ def test_nesting_up_to_the_limit_is_read(command):
     assert top(command, "-c", "a", stdin=data) == {"[" * 63 + "]" * 63: 1}
 
 
-def test_both_parsers_give_the_same_profile(monkeypatch):
+def test_both_parsers_give_the_same_keys(monkeypatch):
     odd = (
         *("null", "true", "0", "-0", "-0.0", "1E2", "0.1", "5e-324", "1e-400", "NaN", "Infinity"),
         *("0.30000000000000004", "9007199254740993", '""', '"1"', '"\\u0000"', '"\\udc80"'),
         *('"\\ud83d\\ude00"', '"\u2028"', "[]", '{"b": 2}'),
+        *("[null]", "[null, 1]", '["y", null]', "[true]", "[[1]]"),
     )
 
-    def profiles():
-        for first in '"x"', "1", "1.5", "false":
+    def readings():
+        for first in '"x"', "1", "1.5", "false", "[1]", '["x"]':
             for value in odd:
                 data = f'{{"a": {first}}}\n' * 70 + f'{{"a": {value}}}\n'
-                found = tm.profile(io.BytesIO(data.encode()), columns="a")["a"]
-                yield first, value, found.missing, found.heavy.top()
+                rows = json_rows._load("", data.encode(), int, whole=False)
+                keys = {x: cells.raw_keys(0).fingerprints() for x, cells in rows.columns.items()}
+                yield first, value, rows.size, {x: found.tolist() for x, found in keys.items()}
 
-    with_arrow = list(profiles())
+    assert json_rows._by_arrow(EVEN, 70) is not None
+    with_arrow = list(readings())
     monkeypatch.setattr(json_rows, "_by_arrow", lambda *_: None)
-    assert list(profiles()) == with_arrow
+    assert list(readings()) == with_arrow
 
 
 @pytest.mark.parametrize("layout", ["lines", "one line", "indented", "objects"])

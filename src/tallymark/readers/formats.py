@@ -8,7 +8,7 @@ from typing import IO
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.saved import MAGIC
 from tallymark.readers import archives, compression
-from tallymark.readers.limits import MAX_WRAPPINGS
+from tallymark.readers.limits import MAX_WRAPPINGS, PIECE
 from tallymark.readers.lines import read_lines, read_words
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
@@ -122,6 +122,7 @@ class Opener:
         if kind == "lines":
             return read_lines(text, self.whole_lines)
         if kind == "words":
+            text.piece_size = PIECE // 4  # words take many times their text's memory
             return read_words(text)
         if kind == "log":
             from tallymark.readers.web_log import read_web_log

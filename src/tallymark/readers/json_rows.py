@@ -228,6 +228,11 @@ def _arrow_type(values: list[Any], depth: int) -> Any:
         if not 0 < len(names) < 1000:
             raise _Uneven
         return pa.struct({x: _arrow_type([v.get(x) for v in values], depth + 1) for x in names})
+    if types == {list}:
+        items = [item for value in values for item in value]
+        if {dict, list, float} & set(map(type, items)):
+            raise _Uneven
+        return pa.list_(_arrow_type(items, depth + 1))
     if float in types and types <= {int, float}:
         return pa.float64()
     plain = {str: pa.string(), int: pa.int64(), bool: pa.bool_()}

@@ -46,7 +46,7 @@ def read_workbook(name: str, archive: ZipFile, options: ReadOptions, notes: Note
 
     def pieces(wanted: list[str] | None) -> Iterator[Piece]:
         rest = chain(head, rows)
-        while part := list(islice(rest, _CELLS_A_PIECE // max(width, 1))):
+        while part := list(islice(rest, _CELLS_A_PIECE // (width + 3))):
             yield partial(_load, part, names, set(names if wanted is None else wanted))
 
     return Table(name, names, pieces, set() if options.no_header else unnamed)
