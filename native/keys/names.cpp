@@ -67,7 +67,7 @@ u64 hash_name(const Hasher& hasher, std::string_view& rest, int depth) {
     }
     case Type::kCombination: {
       const u64 parts = take_varint(rest);
-      check(depth < 2 * kMaxNesting);  // a table's row may hold the deepest key
+      check(depth < kMaxNesting);
       u64 state = hasher.open();
       for (u64 part = 0; part < parts; ++part) {
         state = Hasher::join(state, hash_name(hasher, rest, depth + 1));

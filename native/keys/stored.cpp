@@ -65,7 +65,8 @@ Keys from_names(const Hasher& hasher, std::string_view names, size_t count) {
   std::string_view rest = names;
   for (size_t i = 0; i < count; ++i) {
     const char* name = rest.data();
-    column->fingerprints.push_back(hash_name(hasher, rest));
+    // A table's row may hold the deepest key, so a stored one may be deeper.
+    column->fingerprints.push_back(hash_name(hasher, rest, -kMaxNesting));
     // By the name, since one integer has the same fingerprint as a missing key.
     column->may_miss |= Type(*name) == Type::kMissing ||
                         (Type(*name) == Type::kFloat && std::isnan(load<double>(name + 1)));

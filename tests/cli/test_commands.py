@@ -207,3 +207,17 @@ def test_heavy_imports_are_lazy(orders, arguments, unwanted):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "tallymark.cli.main" in loaded
     assert not unwanted & set(loaded)
+
+
+def test_a_save_does_not_replace_the_data(command, orders):
+    before = orders.read_bytes()
+    for name in "profile", "distinct":
+        assert command(name, orders, "--save", orders).status == 2
+    assert orders.read_bytes() == before
+
+
+def test_whole_rows_of_files_with_other_columns_are_refused(command, tmp_path):
+    for name in "ab":
+        pq.write_table(pa.table({name: [1]}), tmp_path / f"{name}.parquet")
+    ran = command("distinct", tmp_path)
+    assert ran.status == 2 and "b.parquet does not have the columns" in ran.err

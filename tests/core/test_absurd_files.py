@@ -63,6 +63,7 @@ ABSURD = {
     "no buckets": (sketch(1, [0], 1, 0, 0, coded()), "has sizes"),
     "huge matrix": (sketch(1, [2**40], 1, 40, 0, coded()), "has sizes"),
     "many levels": (sketch(1, [2**28], 1, 30, 11, coded()), "out of range"),
+    "lone full levels": (sketch(1, [2**28], 1, 40, 0, coded()), "stand alone"),
     "absent keys": (sketch(1, [2**28], 0, 2**24), "runs past"),
     "keys out of order": (sketch(1, [64], 0, 2, bytes(16)), "out of order"),
     "huge tower": (sketch(2, [63, 2**23], 1, 0, 2, 1, 32), "has sizes"),
@@ -83,6 +84,7 @@ ABSURD = {
     "counts that wrap": (heavy(b"\x01\x01\x01\x00", (2**62, 2**62), 2**63 - 1), "counts"),
     "no table": (fields(4, blob(column())), "table"),
     "many orders": (profile(orders=[2**40]), "out of range"),
+    "no F2": (profile(orders=[1, 0.5]), "order"),
     "high order": (profile(orders=[2, 2.0, 3.0]), "order"),
     "more keys than rows": (profile(column(present=6)), "out of range"),
     "many parts": (profile(column(values=[2**40])), "out of range"),
@@ -114,7 +116,7 @@ def test_absurd_contents_are_refused_in_little_memory(case):
 
 
 def test_the_columns_of_a_profile_share_one_limit(monkeypatch):
-    matrix = sketch(1, [2**16], 1, 1, 0, coded())
+    matrix = sketch(1, [2**16], 1, 0, 1, blob(_native.encode_bits(np.ones((1, 1024), np.uint64))))
     columns = [column(b"%d" % at, parts=[matrix, NO_TOTALS]) for at in range(4)]
     whole = tm.from_bytes(saved(profile(*columns)))
     monkeypatch.setattr(wire, "MAX_DECODED", whole.nbytes - 1)

@@ -8,6 +8,7 @@ import math
 import struct
 import zlib
 from collections import defaultdict
+from copy import copy
 from itertools import accumulate, pairwise
 
 MAGIC = b"\x89TLY"
@@ -208,9 +209,9 @@ def tower_of(fingerprints, weights, copies, buckets):
     """The cells that these keys leave other than zero, by ``(copy, level, bucket)``."""
     cells = defaultdict(int)
     for fingerprint, weight in zip(fingerprints, weights, strict=True):
-        for copy in range(copies):
-            x = mix(fingerprint ^ copy * 0x9E3779B97F4A7C15 & WORD) if copy else fingerprint
-            cells[copy, *place(x, TOWER_LEVELS, buckets)] += -weight if x >> 31 & 1 else weight
+        for number in range(copies):
+            x = mix(fingerprint ^ number * 0x9E3779B97F4A7C15 & WORD) if number else fingerprint
+            cells[number, *place(x, TOWER_LEVELS, buckets)] += -weight if x >> 31 & 1 else weight
     return {where: value for where, value in cells.items() if value}
 
 
@@ -232,6 +233,7 @@ def distinct(fields):
         return header | {"keys": fields.fingerprints(buckets // 16)}
     full, coded = fields.count(), fields.count()
     require(full + coded <= MATRIX_LEVELS, "there are too many levels")
+    require(not full or len(copy(fields).blob()) >= buckets // 4096, "full levels stand alone")
     rows = [[1] * buckets] * full + fields.bits(coded, buckets)
     bits = {(level, at) for level, row in enumerate(rows) for at, bit in enumerate(row) if bit}
     require(bits, "no bit is set")
@@ -253,9 +255,9 @@ def moments(fields):
     divisor, used = fields.count(), fields.count(TOWER_LEVELS)
     require(divisor >= 1, "the divisor is 0")
     cells = {}
-    for copy in range(copies):
+    for number in range(copies):
         own = {
-            (copy, level, bucket): value * divisor
+            (number, level, bucket): value * divisor
             for level, row in enumerate(fields.integers(used, buckets))
             for bucket, value in enumerate(row)
             if value
@@ -297,7 +299,7 @@ def table_section(fields):
         "orders": fields.list_of(fields.number, 1000),
         "columns": {},
     }
-    require(all(order <= 2 for order in table["orders"]), "an order is above 2")
+    require(max(table["orders"], default=0) == 2, "the highest order is not 2")
     return table
 
 

@@ -38,7 +38,7 @@ def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any
     """
     from tallymark.tables.profiling import profile as make_profile
 
-    check_writable(given["save"])
+    check_writable(given["save"], files)
     with reporting() as (notes, progress):
         result = make_profile(
             sources(files),

@@ -19,9 +19,13 @@ def sources(files: tuple[str, ...]) -> list[str]:
     return list(files) or ["-"]
 
 
-def check_writable(path: str | None) -> None:
+def check_writable(path: str | None, data: tuple[str, ...] = ()) -> None:
     """Fail before a long read, and not after it."""
     if path is not None:
+        if os.path.isfile(path) and any(
+            os.path.isfile(x) and os.path.samefile(x, path) for x in data
+        ):
+            raise InputError(f"{path}: this is data to read, and would be lost. Name another file.")
         folder = os.path.dirname(path) or "."
         if os.path.isdir(path) or not os.path.isdir(folder):
             cause = "this is a folder" if os.path.isdir(path) else f"there is no folder {folder}"
@@ -51,7 +55,7 @@ def sketch_files(files: tuple[str, ...], kind: Any, given: dict[str, Any]) -> An
     )
     if weight and not columns:
         raise InputError("--weight needs a key to count. Name its column with -c.")
-    check_writable(save)
+    check_writable(save, files)
     with reporting() as (notes, progress):
         request = Request(
             columns=columns or None,

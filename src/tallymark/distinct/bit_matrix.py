@@ -124,9 +124,12 @@ class BitMatrix(State):
             return replace(state, words=source.fingerprints(state.exact_limit))
         full = source.count(LEVELS)
         used = full + source.count(LEVELS - full)
+        coded = source.blob()
+        # The level above a full one is about half full, and so takes far more bytes than this.
+        source.check(not full or len(coded) >= state.buckets >> 12, "full levels stand alone")
         source.claim(LEVELS * state.buckets // 8)
         matrix = np.zeros((LEVELS, state.buckets // 64), np.uint64)
-        _native.decode_bits(source.blob(), matrix[full:used])
+        _native.decode_bits(coded, matrix[full:used])
         matrix[:full] = ~np.uint64(0)
         source.check(matrix.any(), "a matrix of many keys has no bit set")
         return replace(state, words=matrix)

@@ -35,7 +35,7 @@ class Notes:
         else:
             import logging
 
-            logging.getLogger("tallymark").warning(note)
+            logging.getLogger("tallymark").warning(note if note.isprintable() else ascii(note))
 
     def about(self, file: str, note: str) -> None:
         """Say something of one file. Where many files get the same note, the rest are counted."""

@@ -17,9 +17,11 @@ def html_table(caption: str, titles: list[str], rows: list[list[str]], footer: s
         return "".join(f'<{tag} style="text-align:{side}">{escape(x)}</{tag}>' for x, side in pairs)
 
     body = "".join(f"<tr>{row(cells, 'td')}</tr>" for cells in rows)
+    # Without these classes, a notebook would typeset any text between two dollar signs.
     return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
         f"<p><b>{escape(caption)}</b></p><table><thead><tr>{row(titles, 'th')}</tr></thead>"
-        f"<tbody>{body}</tbody></table><p><small>{escape(footer)}</small></p>"
+        f"<tbody>{body}</tbody></table><p><small>{escape(footer)}</small></p></div>"
     )
 
 

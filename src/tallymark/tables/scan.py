@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
 from tallymark.core.errors import InputError, KeyTypeError
@@ -20,6 +21,9 @@ Result = TypeVar("Result")
 
 Progress = Callable[[int, int, int | None], None]
 """Is told the rows read, the bytes read, and the bytes that there are, if that is known."""
+
+_MOST_STATES = 2000
+"""Each thread has a state for each column, so a wide table gets fewer threads."""
 
 _MOST_UNSETTLED = 8
 """How many pieces may wait for a later one to settle a column's spelling."""
@@ -79,7 +83,11 @@ class Scan(Generic[Result]):
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
         waiting: list[_Done[Result]] = []
-        for done in ordered_map(self._load, self._pieces(), self._threads):
+        pieces = self._pieces()
+        pieces = chain(list(islice(pieces, 1)), pieces)  # which reads the header
+        width = len(self._request.columns or self.columns) or 1
+        threads = min(self._threads, max(_MOST_STATES // width, 2))
+        for done in ordered_map(self._load, pieces, threads):
             source = done.source
             if waiting and (source is not waiting[0].source or len(waiting) > _MOST_UNSETTLED):
                 raise _needs_flag(waiting)

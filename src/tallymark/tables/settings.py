@@ -53,7 +53,7 @@ class Settings:
         seed, unit, weight = source.count(2**64 - 1), source.number(), source.text()
         flags, top = source.count(7), source.count()
         orders = tuple(source.number() for _ in range(source.count(MAX_ORDERS)))
-        source.check(all(order <= 2 for order in orders), "a moment's order is above 2")
+        source.check(max(orders, default=0) == 2, "the highest order of moments is not 2")
         trim, ignore_case, chosen = (bool(flags >> bit & 1) for bit in range(3))
         return cls(seed, unit or None, weight or None, trim, ignore_case, chosen, orders, top)
 

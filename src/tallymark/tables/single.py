@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+from tallymark.core.errors import InputError
 from tallymark.core.sketch import Sketch
 from tallymark.tables.feed import NEGATIVE, Feed, Prepared
 from tallymark.tables.scan import Request, Scan
@@ -20,8 +21,14 @@ def sketch_key(source: Any, template: Template, request: Request) -> Template:
         keys, kinds = part.key(specs)
         return feed.prepare(keys, part.weights), kinds
 
-    scan = Scan(source, request, work)
+    scan, columns = Scan(source, request, work), None
     for table, (prepared, kinds) in scan:
+        if not specs and columns not in (None, found := set(table.names.values())):
+            raise InputError(
+                f"{table.table.name} does not have the columns of the files before it, so their "
+                "whole rows cannot be compared. Name the columns to count with -c."
+            )
+        columns = None if specs else found
         feed.accept(prepared)
         ledger.add(table, table.table.name, {"+".join(specs) or "line": kinds})
     ledger.finish()
