@@ -22,6 +22,9 @@ Keys lists(const Keys& items, Span span, size_t size);
 // The rows of `values` that `codes` point to. A negative code is missing.
 Keys dictionary(const Keys& values, std::vector<i64> codes);
 
+// Joins one column to the fingerprints of a table's rows. A missing or empty cell is passed over.
+void join_cells(const Keys& cells, u64 name, u64* rows);
+
 // These columns, end to end.
 Keys chain(const Hasher& hasher, std::vector<Keys> chunks);
 

@@ -25,8 +25,11 @@ if TYPE_CHECKING:
     from tallymark.core.threads import set_threads as set_threads
     from tallymark.distinct.sketch import Distinct as Distinct
     from tallymark.heavy.heavy_hitters import HeavyHitters as HeavyHitters
+    from tallymark.heavy.sparse_recovery import SparseRecovery as SparseRecovery
     from tallymark.moments.sketch import Moments as Moments
+    from tallymark.tables.diffing import diff as diff
     from tallymark.tables.profiling import profile as profile
+    from tallymark.tables.table_diff import Diff as Diff
     from tallymark.tables.table_profile import Profile as Profile
 
 __version__ = "0.1.0"
@@ -46,6 +49,9 @@ if not TYPE_CHECKING:
             "moments.sketch": "Moments",
             "tables.profiling": "profile",
             "tables.table_profile": "Profile",
+            "heavy.sparse_recovery": "SparseRecovery",
+            "tables.diffing": "diff",
+            "tables.table_diff": "Diff",
         },
         packages="distinct heavy moments",
     )

@@ -218,6 +218,7 @@ def test_a_weighted_profile(top):
     options = {"weight": "paid", "unit": 0.01, "p": 0.5, "top": top, "error": 0.5, "seed": 7}
     saved = decode(tm.profile(table, columns=["id", "città", "città+id"], **options).to_bytes())
     columns = saved.pop("columns")
+    assert saved.pop("whole rows")["columns"] == [("id", 8), ("città", 2), ("paid", 16)]
     stated = {"rows": 120, "seed": 7, "unit": 0.01, "weight": "paid", "orders": [0.5, 2]}
     assert saved == stated | {"kind": 4, "options": 4, "top": top}
     described = [(name, x["present"], x["signed"], x["values"]) for name, x in columns.items()]
@@ -295,3 +296,18 @@ def test_the_page_refuses_what_the_library_refuses(name):
     verdicts = {case.hex(): accepts(tm.from_bytes, tm.FormatError, case) for case in cases}
     assert {case.hex(): accepts(decode, Refused, case) for case in cases} == verdicts
     assert set(verdicts.values()) == {False, True}
+
+
+def test_rows_and_their_recovery_follow_the_page():
+    table = {" B ": ["x", "", None], "a": [1, 2, None]}
+    saved = decode(tm.profile(table, key="a", capacity=3, seed=7).to_bytes())
+    for part, names in ("whole rows", ["a", " B "]), ("key", ["a"]):
+        rows = [0, 0, 0]
+        for name in names:
+            (tag,) = fingerprints([name.strip().lower()], 7)
+            for at, cell in enumerate(table[name]):
+                if cell:
+                    rows[at] = decoder.mix((rows[at] + fingerprints([cell], 7)[0]) % 2**64 ^ tag)
+        assert saved[part]["moments"]["totals"] == Counter(rows)
+        recovery = saved[part]["recovery"]
+        assert recovery["cells"] == decoder.table_of(rows, [1] * 3, recovery["sizes"][1])

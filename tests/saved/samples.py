@@ -99,14 +99,14 @@ def _profile(size, **options):
         "id": list(range(size)),
         "paid": [[1.5, -0.25, 0.05, 2][row % 4] for row in range(size)],
     }
-    return tm.profile(table, error=0.5, seed=SEED, **options)
+    return tm.profile(table, error=0.5, capacity=2, seed=SEED, **options)
 
 
 _WEIGHTED = {"columns": ["città+id"], "weight": "paid", "unit": 0.01, "top": 3, "p": [0, 0.5]}
 
 OTHERS = {
     "HeavyHitters-names": _always(_names),
-    "Profile-exact": _always(partial(_profile, 4)),
+    "Profile-exact": _always(partial(_profile, 4, key="id")),
     "Profile-general": _always(partial(_profile, 40, top=0, trim=True, ignore_case=True)),
     "Profile-weighted": _always(partial(_profile, 24, **_WEIGHTED)),
 }

@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections import defaultdict
 from copy import copy
+from functools import partial
 from itertools import accumulate, pairwise
 
 MAGIC = b"\x89TLY"
@@ -215,12 +216,14 @@ def tower_of(fingerprints, weights, copies, buckets):
     return {where: value for where, value in cells.items() if value}
 
 
-def sketch_header(fields, size_count):
+def sketch_header(fields, size_count, takes_error=True):
     seed, unit = fields.count(WORD), fields.number()
     error, confidence = fields.number(), fields.number()
     sizes = fields.list_of(fields.count, 16)
     require(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
-    require(0 < error < 1 and 0 < confidence < 1, "a goal is out of range")
+    require(
+        error < 1 and bool(error) == takes_error and 0 < confidence < 1, "a goal is out of range"
+    )
     require(len(sizes) == size_count, "the sizes are not this kind's")
     return {"seed": seed, "unit": unit, "error": error, "confidence": confidence, "sizes": sizes}
 
@@ -317,7 +320,22 @@ def column_section(fields, table):
         require((sketch["seed"], sketch["unit"]) == (table["seed"], unit), "another seed or unit")
 
 
-LATER_SECTIONS = {2: column_section}
+def row_section(part, fields, table):
+    require(part not in table and (part == "whole rows" or "whole rows" in table), "out of place")
+    columns = fields.list_of(lambda: (fields.text(), fields.count(4095)), 20_000)
+    require(len(dict(columns)) == len(columns), "a column repeats")
+    repeats, counted, recovery = fields.flag(), item(fields, [2]), item(fields, [5])
+    total = counted["total"] if "total" in counted else sum(counted["totals"].values())
+    agree = all((x["seed"], x["unit"]) == (table["seed"], 0) for x in (counted, recovery))
+    require(agree and total == table["rows"], "another seed, unit or total")
+    table[part] = {"columns": columns, "repeats": repeats, "moments": counted, "recovery": recovery}
+
+
+LATER_SECTIONS = {
+    2: column_section,
+    3: partial(row_section, "whole rows"),
+    4: partial(row_section, "key"),
+}
 
 
 def profile(fields):
@@ -333,7 +351,33 @@ def profile(fields):
     return table
 
 
-KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile}
+PRIME = 2**64 - 59
+
+
+def table_of(fingerprints, weights, width):
+    """The cells of a SparseRecovery that these keys leave other than empty."""
+    cells = defaultdict(lambda: (0, 0, 0))
+    for f, weight in zip(fingerprints, weights, strict=True):
+        h = [mix(f ^ (0x5DEECE66D + i * 0x9E3779B97F4A7C15) & WORD) for i in range(3)]
+        for row in range(4):
+            at = row * width + ((h[row // 2] >> 32 * (row % 2)) % 2**32 * width >> 32)
+            count, keys, check = cells[at]
+            cells[at] = count + weight, (keys + weight * f) % PRIME, (check + weight * h[2]) % PRIME
+    return {at: cell for at, cell in cells.items() if any(cell)}
+
+
+def sparse_recovery(fields):
+    header = sketch_header(fields, 2, takes_error=False)
+    capacity, width = header["sizes"]
+    require(1 <= capacity <= 4 * width <= 2**31 // 24, "the sizes are out of range")
+    used = [at for at, flag in enumerate(fields.integers(1, 4 * width)[0]) if flag]
+    (counts,) = fields.integers(1, len(used))
+    cells = [(count, fields.fixed("Q"), fields.fixed("Q")) for count in counts]
+    require(all(abs(x) < LIMIT and max(y, z) < PRIME for x, y, z in cells), "a cell is too big")
+    return header | {"cells": dict(zip(used, cells, strict=True))}
+
+
+KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}
 
 
 def item(fields, allowed):

@@ -14,7 +14,7 @@ MAX_KEYS = 1 << 20
 FEW, MANY = 3, 4000
 """Numbers of keys that give a sketch's exact form, if it has one, and its general form."""
 
-_COARSE = {"error": 0.1, "capacity": 50}
+_COARSE = {"error": 0.1, "capacity": 20}
 _REQUIRED = {"p": (1.5, 1, 2, 3), "max_keys": (MAX_KEYS,)}
 _QUESTIONS = {"p": 1.5, "alpha": 1.5, "key": 0}
 

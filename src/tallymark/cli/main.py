@@ -8,7 +8,9 @@ from contextlib import suppress
 import click
 
 from tallymark import __version__
+from tallymark.cli.diff import diff
 from tallymark.cli.distinct import distinct
+from tallymark.cli.join import join
 from tallymark.cli.merge import merge
 from tallymark.cli.output import note
 from tallymark.cli.profile import profile
@@ -21,7 +23,7 @@ _OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF
 
 
 @click.group(
-    commands=[profile, distinct, top, merge, show],
+    commands=[profile, distinct, top, merge, show, diff, join],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tallymark")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from tallymark.readers.options import FORMATS
+from tallymark.readers.options import FORMATS, TIME_FORMATS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
@@ -28,6 +28,14 @@ def columns(help: str) -> Decorator:
     return click.option("-c", "--column", "columns", multiple=True, metavar="COL", help=help)
 
 
+def key(help: str) -> Decorator:
+    return click.option("--key", multiple=True, metavar="COL", help=help)
+
+
+def top(help: str) -> Decorator:
+    return click.option("-n", "--top", type=int, metavar="N", help=f"{help}  [default: 10]")
+
+
 def goals(error: str) -> Decorator:
     return together(
         click.option("--error", type=float, metavar="SHARE", help=error),
@@ -45,6 +53,22 @@ def goals(error: str) -> Decorator:
 
 
 files = click.argument("files", nargs=-1, type=click.Path(readable=False), metavar="[FILE]...")
+sides = together(
+    click.argument("left", type=click.Path(readable=False)),
+    click.argument("right", type=click.Path(readable=False)),
+)
+capacity = click.option(
+    "--capacity",
+    default=1000,
+    metavar="N",
+    show_default=True,
+    help="How many differing rows diff can count exactly and list.",
+)
+time_format = click.option(
+    "--time-format",
+    type=click.Choice(TIME_FORMATS, case_sensitive=False),
+    help="The order of a date's parts, or the unit of epoch numbers.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 save = click.option(
     "--save",

@@ -92,3 +92,19 @@ def print_moments(sketch: Any, orders: tuple[float, ...], as_json: bool) -> None
     for name, moment in moments.items():
         print(f"F{name:<7} {moment}")
     return None
+
+
+def print_recovered(sketch: Any, as_json: bool) -> None:
+    """Each total and its fingerprint, in hexadecimal since JSON's numbers would round it."""
+    from tallymark.core.errors import CapacityError
+
+    try:
+        totals = {f"{fingerprint:016x}": total for fingerprint, total in sketch.recover().items()}
+    except CapacityError:
+        totals = None
+    if as_json:
+        print_json({"capacity": sketch.capacity, "totals": totals})
+    elif totals is None:
+        print(f"more keys than its capacity of {sketch.capacity:,}")
+    else:
+        print("\n".join(f"{total:>7} {name}" for name, total in totals.items()) or "no keys")

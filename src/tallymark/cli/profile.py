@@ -14,13 +14,9 @@ from tallymark.cli.session import check_writable, reporting, sources
 @options.columns("A column to profile; a+b is a combined key. Repeatable.  [default: all]")
 @options.weights
 @options.orders
-@click.option(
-    "-n",
-    "--top",
-    type=int,
-    metavar="N",
-    help="How many keys to list; 0 stores no names.  [default: 10]",
-)
+@options.top("How many keys to list; 0 stores no names.")
+@options.key("The table's key, for diff to count changed rows. Several make one key.")
+@options.capacity
 @options.goals("The widest relative error bar.  [default: 0.01 for distinct, 0.03 for moments]")
 @options.save
 @options.as_json

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from tallymark.core.errors import InputError
 from tallymark.readers.notes import Notes
@@ -17,6 +18,12 @@ def sources(files: tuple[str, ...]) -> list[str]:
     if not files and sys.stdin is not None and sys.stdin.isatty():
         raise click.UsageError("Name a file, or pipe data in.", click.get_current_context())
     return list(files) or ["-"]
+
+
+def typed_by_user(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that are not at their defaults, which a saved profile then supplies."""
+    source = click.get_current_context().get_parameter_source
+    return {x: value for x, value in given.items() if source(x) is not ParameterSource.DEFAULT}
 
 
 def check_writable(path: str | None, data: tuple[str, ...] = ()) -> None:

@@ -37,5 +37,7 @@ def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool
         output.print_moments(saved, p, as_json)
     elif isinstance(saved, tm.HeavyHitters):
         output.print_top(saved, 10 if top is None else top, as_json)
+    elif isinstance(saved, tm.SparseRecovery):
+        output.print_recovered(saved, as_json)
     else:
         output.print_estimate(saved.estimate(), as_json)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tallymark._native import Keys
 from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.wire import Reader, Writer
 
@@ -148,6 +149,10 @@ def _from_numpy(key: Any, position: int) -> Any:
     if kind == "V":
         return tuple(key) if key.dtype.names else key.tobytes()
     raise not_a_key(type(key).__name__, position)
+
+
+def key_at(keys: Keys, row: int) -> Any:
+    return read_key(Reader(keys.name(row)))
 
 
 def read_key(source: Reader) -> Any:

@@ -20,6 +20,7 @@ KINDS = {
     2: "tallymark.moments.sketch:Moments",
     3: "tallymark.heavy.heavy_hitters:HeavyHitters",
     4: "tallymark.tables.table_profile:Profile",
+    5: "tallymark.heavy.sparse_recovery:SparseRecovery",
 }
 """The number that a file gives each class. A number is never reused."""
 

@@ -34,7 +34,7 @@ class Shape:
     @classmethod
     def read(cls, source: Reader) -> "Shape":
         error, confidence = source.number(), source.number()
-        source.check(0 < error < 1 and 0 < confidence < 1, "a goal is out of range")
+        source.check(0 <= error < 1 and 0 < confidence < 1, "a goal is out of range")
         return cls(error, confidence, tuple(source.count() for _ in range(source.count(16))))
 
 

@@ -41,6 +41,8 @@ class Sketch(Saveable, Generic[S]):
     laws: ClassVar[Law]
     _state_type: ClassVar[type[State]]
     _names_keys: ClassVar[bool] = False
+    _takes_error: ClassVar[bool] = True
+    """Where it does not, the shape's error is 0."""
     _for_deletions: ClassVar[str] = "Moments"
     """What to use for subtraction, where this sketch is not linear."""
 
@@ -244,6 +246,7 @@ class Sketch(Saveable, Generic[S]):
         seed, unit = source.count(2**64 - 1), source.number()
         source.check(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
         shape = Shape.read(source)
+        source.check(bool(shape.error) == cls._takes_error, "a goal is out of range")
         source.check(cls._state_type.fits(shape), f"no {cls.__name__} has sizes {shape.sizes}")
         state: Any = cls._state_type.read(shape, seed, source)
         return cls._holding(state, unit or None)

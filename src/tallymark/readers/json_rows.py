@@ -155,7 +155,7 @@ def _cause(error: Exception, line: str) -> str:
 def _flattened(row: Any) -> dict[str, Any]:
     """A row's values by dotted path."""
     if type(row) is not dict:
-        return {VALUE: _as_key(row, 0)}
+        return {VALUE: as_key(row, 0)}
     if not {dict, list} & set(map(type, row.values())):
         return row
     cells: dict[str, Any] = {}
@@ -169,21 +169,21 @@ def _flattened(row: Any) -> dict[str, Any]:
             elif prefix + name in cells:
                 raise ValueError(f"two fields have the path {quoted(prefix + name)}")
             else:
-                cells[prefix + name] = _as_key(value, depth + 1)
+                cells[prefix + name] = as_key(value, depth + 1)
 
     visit(row, "", 0)
     return cells
 
 
-def _as_key(value: Any, depth: int) -> Any:
+def as_key(value: Any, depth: int = 0) -> Any:
     """An array is a combination. An object inside one is its pairs, in order of their names."""
     if type(value) not in (list, dict):
         return value
     if depth >= MAX_NESTING:
         raise RecursionError
     if type(value) is list:
-        return tuple(_as_key(item, depth + 1) for item in value)
-    return tuple((name, _as_key(value[name], depth + 2)) for name in sorted(value))
+        return tuple(as_key(item, depth + 1) for item in value)
+    return tuple((name, as_key(value[name], depth + 2)) for name in sorted(value))
 
 
 class _Uneven(Exception):

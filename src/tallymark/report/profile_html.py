@@ -12,7 +12,7 @@ def html_table(caption: str, titles: list[str], rows: list[list[str]], footer: s
     """Every argument is plain text. The first and last columns are words, the others figures."""
 
     def row(cells: list[str], tag: str) -> str:
-        sides = ["left", *["right;white-space:nowrap"] * (len(cells) - 2), "left"]
+        sides = ["left", *["right;white-space:nowrap"] * (len(cells) - 2), "left"][: len(cells)]
         pairs = zip(cells, sides, strict=True)
         return "".join(f'<{tag} style="text-align:{side}">{escape(x)}</{tag}>' for x, side in pairs)
 

@@ -1,6 +1,6 @@
 """A profile as two terminal tables: the figures, and the top keys."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,12 +50,7 @@ def profile_view(profile: Profile, every_key: bool = False) -> RenderableType:
     missing = [Estimate(x.missing, x.missing, x.missing, 1, True) for x in columns.values()]
 
     def figures(titled: dict[str, list[Text]]) -> None:
-        grid = terminal.table()
-        grid.add_column("column", overflow="fold")
-        cells = [terminal.add_figures(grid, title, cells) for title, cells in titled.items()]
-        for name, *row in zip(columns, *cells, strict=True):
-            grid.add_row(terminal.name_cell(name), *row)
-        parts.extend(["", grid])
+        parts.extend(["", terminal.figures(columns, titled)])
 
     figures(
         {
@@ -73,28 +68,25 @@ def profile_view(profile: Profile, every_key: bool = False) -> RenderableType:
     parts.append(Text(f"{legend(shown)} Entropy is in bits.", "dim"))
 
     if settings.top:
-        grid = terminal.table()
-        grid.add_column("column", overflow="fold", max_width=24)
         signed = any(column._signed for column in columns.values())
-        grid.add_column("top keys" + ", by absolute weight" * signed, ratio=1)
-        grid.expand = True
+        lists: dict[str, RenderableType] = {}
         for name, column in columns.items():
             top = column._top(settings.top)
-            keys = _KeyList(top, every_key) if top else Text(no_top(column), "dim")
-            grid.add_row(terminal.name_cell(name), keys)
-        parts.extend(["", grid])
+            lists[name] = KeyList(top, every_key) if top else Text(no_top(column), "dim")
+        parts += "", terminal.key_lists("top keys" + ", by absolute weight" * signed, lists)
     return Group(*parts)
 
 
 @dataclass
-class _KeyList:
+class KeyList:
     top: list[tuple[Any, Estimate]]
     wraps: bool
+    describe: Callable[[Estimate], str] = count_text
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
         line = Text()
         for key, count in self.top:
-            tally = f" ({count_text(count)})"
+            tally = f" ({self.describe(count)})"
             label = Text(key_label(key))
             label.truncate(
                 max(min(options.max_width - len(tally), 200 if self.wraps else _KEY_WIDTH), 4),

@@ -1,6 +1,7 @@
 """The look that every terminal table shares."""
 
 import io
+from collections.abc import Iterable, Mapping
 from typing import IO
 
 from rich import box
@@ -57,3 +58,23 @@ def add_figures(grid: Table, title: str, cells: list[Text]) -> list[Text]:
     for cell in cells:
         cell.pad_left(max(len(title) - width, 0))
     return cells
+
+
+def figures(names: Iterable[str], titled: dict[str, list[Text]], title: str = "column") -> Table:
+    """A row for each name, and a column for each list of figures."""
+    grid = table()
+    grid.add_column(title, overflow="fold")
+    cells = [add_figures(grid, heading, cells) for heading, cells in titled.items()]
+    for name, *row in zip(names, *cells, strict=True):
+        grid.add_row(name_cell(name), *row)
+    return grid
+
+
+def key_lists(title: str, lists: Mapping[str, RenderableType], first: str = "column") -> Table:
+    grid = table()
+    grid.add_column(first, overflow="fold", max_width=24)
+    grid.add_column(title, ratio=1)
+    grid.expand = True
+    for name, keys in lists.items():
+        grid.add_row(name_cell(name), keys)
+    return grid

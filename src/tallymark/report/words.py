@@ -81,3 +81,9 @@ def count_text(count: Estimate) -> str:
     """A key's count, whose bounds always hold."""
     low, high = (f"{x:,}" if isinstance(x, int) else f"{x:,.15g}" for x in (count.low, count.high))
     return low if count.exact else f"{low} to {high}"
+
+
+def change_text(change: Estimate) -> str:
+    """How much a key rose or fell, between bounds that always hold."""
+    ends = sorted({change.low, change.high}, key=abs)
+    return " to ".join(f"{x:+,}" if isinstance(x, int) else f"{x:+,.15g}" for x in ends)

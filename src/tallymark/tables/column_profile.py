@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from tallymark.core.arrays import Integers, Words
 from tallymark.core.canonical import top_json
 from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.saved import read_nested, write_nested
@@ -12,6 +13,7 @@ from tallymark.distinct.sketch import Distinct
 from tallymark.heavy.heavy_hitters import HeavyHitters
 from tallymark.moments.sketch import Moments
 from tallymark.readers.kinds import Kind
+from tallymark.tables.feed import Feed
 from tallymark.tables.selection import Kinds, joined_kinds
 from tallymark.tables.settings import Settings
 
@@ -35,6 +37,23 @@ class ColumnProfile:
 
     def __post_init__(self) -> None:
         self.distinct._know_at_most(self._present)
+
+    @classmethod
+    def _of(cls, fed: Feed, rows: int, kinds: Kinds) -> "ColumnProfile":
+        sketches: list[Any] = [*fed.sketches(), None]
+        distinct, moments, heavy = sketches[:3]
+        held = kinds if fed.present else ()
+        return cls(distinct, moments, heavy, rows - fed.present, fed.present, held, fed.signed)
+
+    def _totals(self) -> tuple[Words, Integers] | None:
+        """Each fingerprint and its total in steps, where a sketch still has them all."""
+        with self.moments._settled() as tower:
+            if tower.fingerprints is not None:
+                return tower.fingerprints, tower.counts
+        if self.heavy is None or self.heavy.ceiling or self._signed:
+            return None
+        with self.heavy._settled() as summary:
+            return summary.counters.fingerprints(), summary.counters.seen()
 
     def _top(self, n: int) -> list[tuple[Any, Estimate]]:
         """The heaviest keys that are surely heavier than any key without a counter."""

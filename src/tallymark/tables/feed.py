@@ -24,15 +24,15 @@ class Feed:
     """A distinct count takes every key that appears. Other sketches that cannot subtract take
     each weight's absolute value."""
 
-    def __init__(self, templates: list[Sketch[Any]]) -> None:
+    def __init__(self, templates: list[Sketch[Any]], tallies: bool = True) -> None:
+        self._tallies = tallies and len(templates) > 1
         self.present = 0
         self.signed = False
         self._templates = templates
         self._collectors = [template._collector() for template in templates]
 
     def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
-        worth_a_tally = weights is None and len(self._templates) > 1
-        tally = keys.tally(None, _FEW_KEYS) if worth_a_tally else None
+        tally = keys.tally(None, _FEW_KEYS) if weights is None and self._tallies else None
         appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
         if weights is not None:
             weighed = Batch.of(keys, weights)

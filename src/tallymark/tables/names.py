@@ -79,3 +79,11 @@ class Registry:
                 matched[name] = shared
                 taken.add(shared)
         return matched
+
+
+def paired(first: Iterable[str], second: Iterable[str]) -> dict[str, str]:
+    """For each column of a second table, its name in the first, or its own if it is not there."""
+    registry = Registry()
+    registry.match(first, {})
+    names = registry.match(second, {})
+    return {name: names[name] for name in second}

@@ -3,19 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from tallymark.core.errors import InputError
-from tallymark.core.sketch import Sketch
-from tallymark.distinct.sketch import Distinct
-from tallymark.heavy.heavy_hitters import HeavyHitters
-from tallymark.moments.sketch import Moments
-from tallymark.readers.notes import Notes, quoted
-from tallymark.readers.options import ReadOptions
-from tallymark.tables.column_profile import ColumnProfile
-from tallymark.tables.feed import NEGATIVE, Feed, Prepared
-from tallymark.tables.scan import Progress, Request, Scan
-from tallymark.tables.selection import KindLedger, Kinds, Part, display_name
-from tallymark.tables.settings import Settings, checked_orders, checked_top
-from tallymark.tables.table_profile import Contents, Profile
+from tallymark.readers.notes import Notes
+from tallymark.tables.builder import Builder
+from tallymark.tables.plan import plan_for
+from tallymark.tables.scan import Progress
+from tallymark.tables.table_profile import Profile
 
 
 def profile(
@@ -24,6 +16,8 @@ def profile(
     columns: str | Iterable[str] | None = None,
     weight: str | None = None,
     unit: float | None = None,
+    key: str | Iterable[str] | None = None,
+    capacity: int = 1000,
     p: float | Iterable[float] | None = None,
     top: int = 10,
     error: float | None = None,
@@ -58,100 +52,9 @@ def profile(
     >>> sales.rows, sales["city"].missing, sales["city"].distinct.estimate().value
     (4, 1, 2)
     """
-    goals: dict[str, Any] = {"confidence": confidence, "seed": seed}
-    if error is not None:
-        goals["error"] = error
-    if unit is not None and weight is None:
-        raise InputError("--unit is the step that weights are rounded to. Pass --weight with it.")
-    moments = Moments(**goals, unit=unit)
-    templates: list[Sketch[Any]] = [Distinct(**goals), moments]
-    if checked_top(top):
-        templates.append(HeavyHitters(confidence=confidence, seed=seed, unit=unit))
-    specs = column_specs(columns)
-    options = ReadOptions(
-        format=format,
-        delimiter=delimiter,
-        encoding=encoding,
-        skip=skip,
-        no_header=no_header,
-        no_quotes=no_quotes,
-        sheet=sheet,
-        null=(null,) if isinstance(null, str) else tuple(null or ()),
-        trim=trim,
-        ignore_case=ignore_case,
-        as_text=as_text,
-        decimal=decimal,
-        skip_bad_rows=skip_bad_rows,
-    )
-    request = Request(
-        columns=specs,
-        weight=weight,
-        unit=moments.unit,
-        seed=moments.seed,
-        threads=threads,
-        options=options,
-        notes=_notes or Notes(),
-        progress=_progress,
-    )
-    settings = Settings(
-        seed=moments.seed,
-        unit=moments.unit,
-        weight=weight,
-        trim=bool(trim),
-        ignore_case=bool(ignore_case),
-        chosen=specs is not None,
-        orders=checked_orders(p),
-        top=checked_top(top),
-    )
-    result = Profile(_contents(source, request, templates, settings), request.notes.said)
+    options = {name: x for name, x in locals().items() if name not in ("source", "save")}
+    plan = plan_for(**options)
+    result = Profile(Builder(plan).run(source), plan.request.notes.said)
     if save is not None:
         result.save(save)
     return result
-
-
-def column_specs(columns: str | Iterable[str] | None) -> tuple[str, ...] | None:
-    given = [columns] if isinstance(columns, str) else () if columns is None else columns
-    return tuple(dict.fromkeys(map(str, given))) or None
-
-
-def _contents(
-    source: Any, request: Request, templates: list[Sketch[Any]], settings: Settings
-) -> Contents:
-    feeds: dict[str, Feed] = {}
-    ledger = KindLedger()
-
-    def feed(name: str) -> Feed:
-        return feeds.get(name) or feeds.setdefault(name, Feed(templates))
-
-    def work(part: Part) -> dict[str, tuple[Prepared, Kinds]]:
-        return {
-            name: (feed(name).prepare(keys, part.weights), kinds)
-            for name, keys, kinds in part.each(request.columns)
-        }
-
-    scan = Scan(source, request, work)
-    for table, parts in scan:
-        for name, (prepared, _) in parts.items():
-            feeds[name].accept(prepared)
-        ledger.add(table, table.table.name, {name: kinds for name, (_, kinds) in parts.items()})
-    kinds = ledger.finish()
-
-    columns = {}
-    for name in request.columns or scan.columns:
-        fed = feed(name)
-        if name in scan.unnamed and not fed.present and request.columns is None:
-            request.notes.say(f"left out {quoted(name)}, which has no name and no values")
-            continue
-        distinct, moments, *heavy = fed.sketches()
-        columns[display_name(name, scan.columns)] = ColumnProfile(
-            distinct,
-            moments,
-            heavy[0] if heavy else None,
-            scan.rows - fed.present,
-            fed.present,
-            kinds.get(name, ()) if fed.present else (),
-            fed.signed,
-        )
-        if fed.signed and heavy:
-            request.notes.say(NEGATIVE)
-    return Contents(scan.rows, settings, columns)

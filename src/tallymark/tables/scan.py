@@ -1,20 +1,21 @@
 """One pass over a source: threads load and sketch its pieces, and results come back in order."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
 from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.threads import ordered_map, thread_count
 from tallymark.readers.formats import Opener
+from tallymark.readers.kinds import Kind, describe
 from tallymark.readers.notes import BAD, Notes, quoted
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.parsed import Unsettled
 from tallymark.readers.source import Source
 from tallymark.readers.table import Piece, Rows, Table, check_width
 from tallymark.tables.measures import Measures
-from tallymark.tables.names import Registry, unknown_column
+from tallymark.tables.names import Registry, paired, unknown_column
 from tallymark.tables.selection import Part, wanted_columns
 
 Result = TypeVar("Result")
@@ -46,10 +47,16 @@ class Request:
     options: ReadOptions = field(default_factory=ReadOptions)
     notes: Notes = field(default_factory=Notes)
     progress: Progress | None = None
+    types: Mapping[str, Kind] = field(default_factory=dict)
+    """The kind to read each of these columns as, where its cells are of a text format."""
 
     @property
     def named(self) -> tuple[str, ...]:
         return (*(self.columns or ()), *self.also, *filter(None, (self.weight, self.time)))
+
+    def quietly(self) -> "Request":
+        """For another pass over the same data, which would repeat its notes."""
+        return replace(self, notes=Notes(lambda _: None))
 
 
 @dataclass(eq=False)
@@ -157,6 +164,8 @@ class Scan(Generic[Result]):
         if measured.unsettled:
             return done
         self._stop_at_bad_row(source, rows)
+        if request.types:
+            _retype(rows, request)
         part = Part(
             rows,
             request.seed,
@@ -192,6 +201,18 @@ class Scan(Generic[Result]):
             self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
         if self._request.progress:
             self._request.progress(self.rows, self._source.position, self._source.size)
+
+
+def _retype(rows: Rows, request: Request) -> None:
+    from tallymark.readers.retype import retyped
+
+    for name, other in paired(request.types, rows.columns).items():
+        if rows.columns[name].kind == Kind.WRITTEN and (kind := request.types.get(other)):
+            rows.columns[name], unread = retyped(rows.columns[name], kind, request.options)
+            column = quoted(name).replace("{", "{{").replace("}", "}}")
+            flag = "--null or --time-format" if kind == Kind.TIMESTAMP else "--null"
+            note = f"of column {column} as text, not as {describe(kind)}; {flag} may be needed"
+            rows.counts["kept {count:,} cell{s} " + note] = unread
 
 
 def _needs_flag(waiting: list[_Done[Any]]) -> InputError:

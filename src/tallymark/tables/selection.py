@@ -63,11 +63,14 @@ class Part:
         keys = parts[0] if len(parts) == 1 else _native.combination(parts, self.size, self.seed)
         return keys, tuple(map(self.kind, own))
 
-    def each(self, specs: Sequence[str] | None) -> Iterator[tuple[str, Keys, Kinds]]:
+    def each(
+        self, specs: Sequence[str] | None, without: Collection[str] = ()
+    ) -> Iterator[tuple[str, Keys, Kinds]]:
         """Each chosen key by its spec or, with no choice, each column by its shared name."""
         if specs is None:
             for name in self.rows.columns:
-                yield self.names[name], self.column(name), (self.kind(name),)
+                if self.names[name] not in without:
+                    yield self.names[name], self.column(name), (self.kind(name),)
         else:
             for spec in specs:
                 yield spec, *self.key([spec])

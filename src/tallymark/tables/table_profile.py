@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import islice
 from typing import Any, Self
 
 from tallymark.core.errors import FormatError, IncompatibleError
@@ -12,13 +13,16 @@ from tallymark.core.wire import Reader, Writer
 from tallymark.readers.limits import MAX_COLUMNS
 from tallymark.readers.notes import quoted
 from tallymark.tables.column_profile import ColumnProfile
-from tallymark.tables.names import Registry, find, unknown_column
+from tallymark.tables.names import find, paired, unknown_column
+from tallymark.tables.row_profile import RowProfile, check_same_key
 from tallymark.tables.settings import Settings, checked_orders, checked_top
 
 
 class Section(IntEnum):
     TABLE = 1
     COLUMN = 2
+    ROWS = 3
+    KEY = 4
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,26 @@ class Contents:
     rows: int
     settings: Settings
     columns: dict[str, ColumnProfile]
+    whole_rows: RowProfile | None = None
+    key: RowProfile | None = None
+
+    def options(self) -> dict[str, Any]:
+        """The keywords of ``tm.profile`` that give another table a comparable profile."""
+        names = "seed", "unit", "weight", "trim", "ignore_case", "top"
+        made = {name: getattr(self.settings, name) for name in names}
+        made["columns"] = list(self.columns) if self.settings.chosen else None
+        made["key"] = list(self.key.columns) if self.key else None
+        if self.whole_rows:
+            made["capacity"] = self.whole_rows.recovery.capacity
+        for column in islice(self.columns.values(), 1):
+            made["confidence"] = column.moments.confidence
+            if column.distinct.error == column.moments.error:  # the defaults differ
+                made["error"] = column.moments.error
+        return made
+
+    def row_sections(self) -> dict[Section, RowProfile]:
+        parts = {Section.ROWS: self.whole_rows, Section.KEY: self.key}
+        return {tag: part for tag, part in parts.items() if part}
 
 
 class Profile(Saveable):
@@ -56,7 +80,10 @@ class Profile(Saveable):
     def nbytes(self) -> int:
         """The size of all the sketches in memory."""
         columns = self._contents.columns.values()
-        return sum(x.nbytes for c in columns for x in (c.distinct, c.moments, c.heavy) if x)
+        of_rows = self._contents.row_sections().values()
+        return sum(x.nbytes for c in columns for x in (c.distinct, c.moments, c.heavy) if x) + sum(
+            x.moments.nbytes + x.recovery.nbytes for x in of_rows
+        )
 
     def __getitem__(self, name: str) -> ColumnProfile:
         if (found := find(str(name), self._contents.columns)) is None:
@@ -74,6 +101,9 @@ class Profile(Saveable):
         contents = self._contents
         columns = {name: x._to_dict(contents.settings) for name, x in contents.columns.items()}
         return {"rows": contents.rows, "columns": columns}
+
+    def _table(self) -> Contents:
+        return self._contents
 
     def _reporting(self, p: Iterable[float], top: int | None) -> "Profile":
         """The same sketches, to be shown with more moments or another number of keys."""
@@ -127,6 +157,9 @@ class Profile(Saveable):
             with out.section(Section.COLUMN) as section:
                 section.text(name)
                 column._write(section)
+        for tag, part in contents.row_sections().items():
+            with out.section(tag) as section:
+                part.write(section)
 
     @classmethod
     def _read(cls, source: Reader) -> Self:
@@ -134,19 +167,26 @@ class Profile(Saveable):
         table = source.section()
         contents = Contents(table.count(), Settings.read(table), {})
         table.finish()
+        of_rows: dict[int, RowProfile] = {}
         while source.left:
             tag, section = source.count(), source.section()
-            if tag != Section.COLUMN:
+            if tag == Section.COLUMN:
+                name = section.text()
+                fresh = name not in contents.columns and len(contents.columns) < MAX_COLUMNS
+                source.check(fresh, "a column is repeated, or there are too many")
+                column = ColumnProfile._read(section, contents.rows, contents.settings)
+                contents.columns[name] = column
+            elif tag in (Section.ROWS, Section.KEY):
+                source.check(tag == Section.ROWS + len(of_rows), "a section is out of place")
+                of_rows[tag] = RowProfile.read(section, contents.rows, contents.settings.seed)
+            else:
                 raise FormatError(
                     f"section {tag} of this profile was written by a newer Tallymark. "
                     "Upgrade Tallymark to read it."
                 )
-            name = section.text()
-            fresh = name not in contents.columns and len(contents.columns) < MAX_COLUMNS
-            source.check(fresh, "a column is repeated, or there are too many")
-            contents.columns[name] = ColumnProfile._read(section, contents.rows, contents.settings)
             section.finish()
-        return cls(contents)
+        whole_rows, key = of_rows.get(Section.ROWS), of_rows.get(Section.KEY)
+        return cls(replace(contents, whole_rows=whole_rows, key=key))
 
 
 def _merged(mine: Contents, other: object) -> Contents:
@@ -156,9 +196,8 @@ def _merged(mine: Contents, other: object) -> Contents:
         )
     theirs = other._contents
     settings, rows = mine.settings.merged(theirs.settings), checked_total(mine.rows + theirs.rows)
-    registry = Registry()
-    registry.match(mine.columns, {})
-    names = registry.match(theirs.columns, {})
+    check_same_key(mine.key, theirs.key)
+    names = paired(mine.columns, theirs.columns)
     others = {names[name]: column for name, column in theirs.columns.items()}
     columns = {}
     for name in mine.columns | others:
@@ -172,4 +211,8 @@ def _merged(mine: Contents, other: object) -> Contents:
                 "Choose the same columns for both."
             )
         columns[name] = (mine.columns.get(name) or others[name])._over(rows, bool(settings.top))
-    return Contents(rows, settings, columns)
+    whole_rows, key = (
+        a.merged(b) if a and b else None
+        for a, b in ((mine.whole_rows, theirs.whole_rows), (mine.key, theirs.key))
+    )
+    return Contents(rows, settings, columns, whole_rows, key)

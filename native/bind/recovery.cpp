@@ -1,0 +1,43 @@
+#include "sketch/recovery.hpp"
+
+#include "bind/bind.hpp"
+#include "keys/nested.hpp"
+
+namespace tallymark {
+namespace {
+
+using Table = Array<u64, 3>;
+
+RecoveryCell* cells_of(const Table& table) {
+  require(table.shape(0) == kRecoveryRows && table.shape(1) && table.shape(2) == 3, "not a table");
+  return reinterpret_cast<RecoveryCell*>(table.data());
+}
+
+void update(const Keys& keys, Weights weights, Table table) {
+  add_to_table(keys, weights_of(keys, weights), table.shape(1), cells_of(table));
+}
+
+void combine(Table table, Table other, bool subtract) {
+  require(table.size() == other.size(), "the tables differ in size");
+  add_tables(cells_of(table), cells_of(other), table.size() / 3, subtract);
+}
+
+std::tuple<Array<u64>, Array<i64>> peel_table(Table table) {
+  Peeled found = without_gil([&] { return peel(table.shape(1), cells_of(table)); });
+  return {to_numpy(std::move(found.fingerprints)), to_numpy(std::move(found.totals))};
+}
+
+void join(const Keys& cells, u64 name, Array<u64> rows) {
+  require(rows.size() == cells.size, "one cell a row");
+  join_cells(cells, name, rows.data());
+}
+
+const Binder binder([](nb::module_& m) {
+  m.def("add_to_table", update, "keys"_a, "weights"_a, "table"_a.noconvert(), WithoutGil());
+  m.def("add_tables", combine, "table"_a.noconvert(), "other"_a, "subtract"_a, WithoutGil());
+  m.def("peel", peel_table, "table"_a.noconvert());
+  m.def("join_cells", join, "cells"_a, "name"_a, "rows"_a.noconvert(), WithoutGil());
+});
+
+}  // namespace
+}  // namespace tallymark

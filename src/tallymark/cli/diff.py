@@ -1,0 +1,58 @@
+"""``tallymark diff``."""
+
+from typing import Any
+
+import click
+
+from tallymark.cli import options
+from tallymark.cli.output import note, print_json, print_view
+from tallymark.cli.session import reporting, typed_by_user
+
+
+@click.command(short_help="What changed between two tables, or their saved profiles.")
+@options.sides
+@options.key("Also count keys added, removed and changed. Several columns make one key.")
+@click.option("--list", is_flag=True, help="Print the rows that differ, by reading files again.")
+@click.option(
+    "--max-shift",
+    type=click.FloatRange(0, 1),
+    metavar="SHARE",
+    help="Exit 1 just when some column's shift is surely above this.",
+)
+@options.columns("A column to compare; a+b is a combined key. Repeatable.  [default: all]")
+@options.weights
+@options.top("How many keys to name for each column.")
+@options.capacity
+@options.goals("The widest error bar, as a share of the difference.  [default: 0.03]")
+@options.as_json
+@options.threads
+@options.reading
+@options.time_format
+def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given: Any) -> None:
+    """Compare two tables in fixed memory, whatever the order of their rows and columns.
+
+    Either side may be a profile that was saved with --save, and the other side is then read with
+    its options. The exit status is 0 if they are the same, 1 if they differ, and 2 on failure.
+
+    \b
+    tallymark diff old.csv new.parquet --key id --list
+    tallymark diff source.tally replica.csv
+    """
+    from tallymark.report.diff_text import diff_view, listed_lines
+    from tallymark.report.words import harmless
+    from tallymark.tables.diffing import diff as compare
+
+    with reporting() as (notes, progress):
+        result = compare(left, right, _notes=notes, _progress=progress, **typed_by_user(given))
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_view(diff_view(result))
+        for line in listed_lines(result.listed) if result.listed else ():
+            print(line)
+    fails = not result.same
+    if max_shift is not None:
+        shifted = [name for name, column in result.columns.items() if column.shift.low > max_shift]
+        if fails := bool(shifted):
+            note(f"shifted by more than {max_shift:g}: {harmless(', '.join(shifted))}")
+    click.get_current_context().exit(int(fails))

@@ -1,0 +1,28 @@
+"""A comparison of two tables, in a notebook."""
+
+from tallymark.report.diff_text import cell_text, diff_legend, figure, missing_text, summary
+from tallymark.report.profile_html import html_table
+from tallymark.report.words import change_text, harmless, key_label
+from tallymark.tables.table_diff import Diff
+
+_MOST_ROWS = 100
+
+
+def diff_html(diff: Diff) -> str:
+    rows = [
+        [
+            harmless(name),
+            *(figure(x.moved), figure(x.shift, 4), figure(x.shared), missing_text(x.missing)),
+            ", ".join(f"{key_label(key, 40)} ({change_text(by)})" for key, by in x.top[:5]),
+        ]
+        for name, x in diff.columns.items()
+    ]
+    titles = ["column", "moved", "shift", "keys shared", "missing", "rose and fell most"]
+    page = html_table(" ".join(summary(diff)), titles, rows, diff_legend(diff))
+    if listed := diff.listed:
+        for caption, found in ("Removed", listed.removed), ("Added", listed.added):
+            if names := list(dict.fromkeys(name for row in found[:_MOST_ROWS] for name in row)):
+                cells = [[cell_text(row.get(x)) for x in names] for row in found[:_MOST_ROWS]]
+                rest = f"and {len(found) - _MOST_ROWS:,} more" * (len(found) > _MOST_ROWS)
+                page += html_table(caption, [*map(harmless, names)], cells, rest)
+    return page
