@@ -8,6 +8,7 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "hash/polynomial.hpp"
 #include "keys/stored.hpp"
 #include "keys/strings.hpp"
 
@@ -31,6 +32,11 @@ using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 inline const i64* weights_of(const Keys& keys, const Weights& weights) {
   require(!weights || weights->size() == keys.size, "keys and weights differ in length");
   return weights ? weights->data() : nullptr;
+}
+
+inline Polynomials polynomials_of(const Array<const u64, 2>& coefficients) {
+  require(coefficients.shape(1) > 0, "a polynomial has no coefficients");
+  return {coefficients.data(), coefficients.shape(0), coefficients.shape(1)};
 }
 
 template <class Work>

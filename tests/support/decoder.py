@@ -11,6 +11,7 @@ from collections import defaultdict
 from copy import copy
 from functools import partial
 from itertools import accumulate, pairwise
+from pathlib import Path
 
 MAGIC = b"\x89TLY"
 WORD = 2**64 - 1
@@ -222,7 +223,8 @@ def sketch_header(fields, size_count, takes_error=True):
     sizes = fields.list_of(fields.count, 16)
     require(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
     require(
-        error < 1 and bool(error) == takes_error and 0 < confidence < 1, "a goal is out of range"
+        error < 1 and takes_error in (None, bool(error)) and 0 < confidence < 1,
+        "a goal is out of range",
     )
     require(len(sizes) == size_count, "the sizes are not this kind's")
     return {"seed": seed, "unit": unit, "error": error, "confidence": confidence, "sizes": sizes}
@@ -377,7 +379,25 @@ def sparse_recovery(fields):
     return header | {"cells": dict(zip(used, cells, strict=True))}
 
 
+def of_arrays(sizes, parameters, arrays, fields):
+    header = sketch_header(fields, sizes, takes_error=None)
+    header["parameters"] = [fields.number() for _ in range(parameters)]
+    found = fields.list_of(lambda: fields.integers(1, fields.count())[0])
+    require(len(found) == arrays, "the arrays are not this kind's")
+    return header | {"arrays": found}
+
+
+def _array_kinds():
+    """From the page's own table, which names each size, parameter and array in backticks."""
+    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
+    for row in page.split("## Kinds of arrays")[1].split("\n## ")[0].splitlines():
+        cells = row.split("|")[1:-1]
+        if cells and cells[0].strip().isdecimal():
+            yield int(cells[0]), partial(of_arrays, *(cell.count("`") // 2 for cell in cells[2:]))
+
+
 KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}
+KINDS |= dict(_array_kinds())
 
 
 def item(fields, allowed):

@@ -68,7 +68,7 @@ def test_real_versions_from_profiles_over_many_seeds(shared_data, name):
         tm.diff(*(tm.profile(x, seed=seed, **options).copy() for x in tables), columns=key)
         for seed in range(40)
     ]
-    shift = sum(abs(old[x] / old.total() - new[x] / new.total()) for x in old | new) / 2
+    shift = sum(abs(old[x] / len(tables[0]) - new[x] / len(tables[1])) for x in old | new) / 2
     answers = [
         (
             x.rows.added,
@@ -220,6 +220,12 @@ def test_other_spellings_and_cells_that_do_not_fit(tmp_path):
     assert [row["n"] for row in found.listed.added] == ["0x10"]
     assert [name for name, x in found.columns.items() if x.moved.value] == ["n"]
     assert 'kept 1 cell of column "n" as text' in found.notes[0]
+
+
+def test_local_numbers_and_dates(tmp_path):
+    typed = {"paid": [1200.0, 3.25], "day": [dt.date(2020, 3, 4), dt.date(2020, 3, 15)]}
+    text = "paid;day\n1.200;04/03/2020\n3,25;15/03/2020\n"
+    assert tm.diff(typed, written(tmp_path / "t.csv", text)).same
 
 
 def test_a_saved_text_profile_needs_as_text(tmp_path):

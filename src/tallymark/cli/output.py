@@ -108,3 +108,14 @@ def print_recovered(sketch: Any, as_json: bool) -> None:
         print(f"more keys than its capacity of {sketch.capacity:,}")
     else:
         print("\n".join(f"{total:>7} {name}" for name, total in totals.items()) or "no keys")
+
+
+def print_linear(sketch: Any, n: int, as_json: bool) -> None:
+    """A sketch that stores no names has its total to show, and its top keys if it can find them."""
+    from tallymark.core.canonical import top_json
+
+    top = sketch.top(n) if hasattr(sketch, "top") else None
+    if as_json:
+        return print_json({"total": sketch.total} | ({} if top is None else {"top": top_json(top)}))
+    print(f"{sketch!r}\ntotal {sketch.total:,}", *(f"{key}: {x}" for key, x in top or ()), sep="\n")
+    return None

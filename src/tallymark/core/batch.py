@@ -45,6 +45,12 @@ class Batch:
     def each_weight(self) -> Integers:
         return np.ones(len(self), np.int64) if self.weights is None else self.weights
 
+    def combined(self) -> "Batch":
+        """Each key once, with its total, for a sketch in which a key costs much."""
+        tally = self.tally(len(self))
+        assert tally is not None
+        return Batch.of(*tally)
+
     def tally(self, limit: int) -> tuple[Keys, Integers] | None:
         """Each key once, with its total, or ``None`` if there are more than ``limit`` keys."""
         tally = self.keys.tally(self.weights, limit)

@@ -35,7 +35,8 @@ class Collector(Generic[S]):
                 state = self._empty()
             self._states.append(state.absorbed(batch))
             return None
-        return self._empty().absorbed(batch) if len(batch) >= _WORTH_A_SUMMARY else batch
+        apart = Law.MERGE in self._laws and len(batch) >= _WORTH_A_SUMMARY
+        return self._empty().absorbed(batch) if apart else batch
 
     def accept(self, prepared: Batch | S | None) -> None:
         if isinstance(prepared, Batch):

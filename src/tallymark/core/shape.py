@@ -15,6 +15,8 @@ class Shape:
     error: float
     confidence: float
     sizes: tuple[int, ...]
+    parameters: tuple[float, ...] = ()
+    """Arguments such as ``p``, which are at least 0. The class names them."""
 
     def coarser(self, other: "Shape") -> "Shape":
         """The weaker of each goal and the smaller of each size, so merge order cannot matter."""
@@ -22,6 +24,7 @@ class Shape:
             max(self.error, other.error),
             min(self.confidence, other.confidence),
             tuple(map(min, self.sizes, other.sizes)),
+            self.parameters,
         )
 
     def write(self, out: Writer) -> None:
@@ -30,12 +33,15 @@ class Shape:
         out.count(len(self.sizes))
         for size in self.sizes:
             out.count(size)
+        for parameter in self.parameters:
+            out.number(parameter)
 
     @classmethod
-    def read(cls, source: Reader) -> "Shape":
+    def read(cls, source: Reader, parameters: int) -> "Shape":
         error, confidence = source.number(), source.number()
         source.check(0 <= error < 1 and 0 < confidence < 1, "a goal is out of range")
-        return cls(error, confidence, tuple(source.count() for _ in range(source.count(16))))
+        sizes = tuple(source.count() for _ in range(source.count(16)))
+        return cls(error, confidence, sizes, tuple(source.number() for _ in range(parameters)))
 
 
 def checked_goals(error: float, confidence: float) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The contract that every sketch keeps."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any, ClassVar, Generic, Self
@@ -43,6 +43,10 @@ class Sketch(Saveable, Generic[S]):
     _names_keys: ClassVar[bool] = False
     _takes_error: ClassVar[bool] = True
     """Where it does not, the shape's error is 0."""
+    _parameters: ClassVar[dict[str, Callable[[float], object]]] = {}
+    """The name and type of each of the shape's parameters."""
+    _cannot_merge: ClassVar[str] = ""
+    """Why, and what to use, where the laws lack ``MERGE``."""
     _for_deletions: ClassVar[str] = "Moments"
     """What to use for subtraction, where this sketch is not linear."""
 
@@ -88,6 +92,12 @@ class Sketch(Saveable, Generic[S]):
         head = list(islice(slices, 2))
         if len(head) == 1 and len(head[0][0]) <= _IN_PLACE:
             self._apply(Batch.of(*head[0]))
+        elif head and Law.MERGE not in self.laws:
+            with self._settled() as state:
+                state = state.copy()
+                for part in chain(head, slices):
+                    state = state.absorbed(Batch.of(*part))
+                self._commit(state)
         elif head:
             collector = self._collector()
             for prepared in ordered_map(
@@ -110,6 +120,7 @@ class Sketch(Saveable, Generic[S]):
 
     def merge(self, other: Self) -> Self:
         """Add another sketch's stream to this one, and return this one."""
+        self._check_merges()
         with self._paired(other) as (mine, theirs):
             self._commit(mine.merged(theirs))
         return self
@@ -117,6 +128,7 @@ class Sketch(Saveable, Generic[S]):
     def __add__(self, other: Self) -> Self:
         if not isinstance(other, Saveable):
             return NotImplemented
+        self._check_merges()
         with self._paired(other) as (mine, theirs):
             return self._holding(mine.merged(theirs), self._unit)
 
@@ -158,8 +170,22 @@ class Sketch(Saveable, Generic[S]):
         return f"{type(self).__name__}({given})"
 
     def _arguments(self) -> dict[str, object]:
-        goals = {"error": self.error, "confidence": self.confidence, "seed": self.seed}
-        return {**goals} if self._unit is None else {**goals, "unit": self._unit}
+        goals: dict[str, object] = {"error": self.error} if self._takes_error else {}
+        given = {
+            **self._named_parameters(),
+            **goals,
+            "confidence": self.confidence,
+            "seed": self.seed,
+        }
+        return given | ({} if self._unit is None else {"unit": self._unit})
+
+    def _named_parameters(self) -> dict[str, object]:
+        pairs = zip(self._parameters.items(), self._state.shape.parameters, strict=True)
+        return {name: kind(value) for (name, kind), value in pairs}
+
+    def _check_merges(self) -> None:
+        if Law.MERGE not in self.laws:
+            raise UnsupportedError(f"{type(self).__name__} cannot merge: {self._cannot_merge}.")
 
     def _collector(self) -> Collector[S]:
         return Collector(self._state, self.laws)
@@ -224,6 +250,8 @@ class Sketch(Saveable, Generic[S]):
             "seed": (self.seed, other.seed),
             "unit": (self._unit, other._unit),
         }
+        others = other._named_parameters()
+        pairs |= {what: (mine, others[what]) for what, mine in self._named_parameters().items()}
         if Law.FOLD not in self.laws:
             pairs["size"] = self._state.shape.sizes, other._state.shape.sizes
         for what, (mine, theirs) in pairs.items():
@@ -245,7 +273,7 @@ class Sketch(Saveable, Generic[S]):
     def _read(cls, source: Reader) -> Self:
         seed, unit = source.count(2**64 - 1), source.number()
         source.check(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
-        shape = Shape.read(source)
+        shape = Shape.read(source, len(cls._parameters))
         source.check(bool(shape.error) == cls._takes_error, "a goal is out of range")
         source.check(cls._state_type.fits(shape), f"no {cls.__name__} has sizes {shape.sizes}")
         state: Any = cls._state_type.read(shape, seed, source)

@@ -1,22 +1,19 @@
 """Moments, entropies and inner products from a tower's general form, with their intervals."""
 
 import math
-from collections.abc import Callable, Iterable
-from statistics import median
+from collections.abc import Callable
 
 import numpy as np
 
 from tallymark.core.arrays import Floats, Integers
+from tallymark.core.copies import Bracket, median_bracket, miss_per_copy
 from tallymark.core.estimate import Estimate, rounded, within
 from tallymark.core.shape import normal_quantile
 from tallymark.moments.population import Population
-from tallymark.moments.sizing import miss_per_copy, worst_error
+from tallymark.moments.sizing import worst_error
 from tallymark.moments.spectrum import Spectrum
 from tallymark.moments.tower import Tower, levels_used
 from tallymark.moments.uncertainty import Uncertainty, likely_move
-
-Bracket = tuple[float, float, float]
-"""A value, a low end and a high end."""
 
 _MARGIN = 1.1
 """The variance is itself an estimate, so each standard deviation is taken this much larger."""
@@ -107,14 +104,9 @@ def _copies(state: Tower) -> list[Copy]:
     return copies
 
 
-def _median(brackets: Iterable[Bracket]) -> Bracket:
-    value, low, high = map(median, zip(*brackets, strict=True))
-    return value, low, high
-
-
 def moment(state: Tower, p: float) -> Estimate:
     copies = _copies(state)
-    bracket = _median(copy.moment(p, worst_error(state.shape)) for copy in copies)
+    bracket = median_bracket(copy.moment(p, worst_error(state.shape)) for copy in copies)
     least, most = float(max(copy.population.occupied for copy in copies)), math.inf
     if not state.signed:
         # Totals are whole, so Fp grows with p, and F1 is known.
@@ -127,7 +119,7 @@ def moment(state: Tower, p: float) -> Estimate:
 def renyi(state: Tower, alpha: float) -> Estimate:
     """In nats."""
     known_mass = None if state.signed else state.total
-    bracket = _median(copy.renyi(alpha, known_mass) for copy in _copies(state))
+    bracket = median_bracket(copy.renyi(alpha, known_mass) for copy in _copies(state))
     return within(*bracket, state.shape.confidence, 0, math.log(known_mass or math.inf))
 
 
@@ -135,7 +127,7 @@ def inner(first: Tower, second: Tower) -> Estimate:
     shape = first.shape.coarser(second.shape)
     miss, worst = miss_per_copy(shape.confidence, shape.sizes[0]), worst_error(shape)
     pairs = zip(first.cells(shape.sizes), second.cells(shape.sizes), strict=True)
-    bracket = _median(_inner(a, b, miss, worst) for a, b in pairs)
+    bracket = median_bracket(_inner(a, b, miss, worst) for a, b in pairs)
     if first.signed or second.signed:
         return within(*bracket, shape.confidence, -math.inf)
     return within(*bracket, shape.confidence, 0, first.total * second.total)

@@ -127,14 +127,32 @@ class NumberParser(Parser):
         return steps
 
 
+def _plain(texts: Any, mark: str) -> Any:
+    import pyarrow.compute as pc
+
+    other = "," if mark == "." else "."
+    texts = pc.replace_substring_regex(texts, rf"[{other}{_GAP}]", "")
+    return pc.replace_substring(pc.replace_substring(texts, "−", "-"), ",", ".")
+
+
+def respelt(texts: Any, mark: str | None) -> Any:
+    """Numbers with a point and no separators, where the mark is given or these cells show it."""
+    import pyarrow.compute as pc
+
+    fits = {x: pc.match_substring_regex(texts, _pattern(x)) for x in ".,"}
+    points, commas = (int(as_mask(fits[x]).sum()) for x in ".,")
+    if mark is None and points == commas:
+        return texts
+    mark = mark or ("." if points > commas else ",")
+    return pc.if_else(fits[mark], _plain(texts, mark), texts)
+
+
 def _numbers(texts: Any, mark: str) -> NDArray[Any]:
     """Floats where they hold every digit, and otherwise decimals."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    other = "," if mark == "." else "."
-    texts = pc.replace_substring_regex(texts, rf"[{other}{_GAP}]", "")
-    texts = pc.replace_substring(pc.replace_substring(texts, "−", "-"), ",", ".")
+    texts = _plain(texts, mark)
     floats = arrow_numbers(texts.cast(pa.float64()))
     if pc.max(pc.binary_length(texts)).as_py() <= _FLOAT_DIGITS and np.abs(floats).max() < 2**53:
         return floats

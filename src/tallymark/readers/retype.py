@@ -13,9 +13,10 @@ import numpy as np
 from tallymark.readers.cells import Cells
 from tallymark.readers.json_rows import as_key
 from tallymark.readers.kinds import TEXTS, Kind
+from tallymark.readers.numbers import respelt
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.parsed import as_mask
-from tallymark.readers.times import read_texts
+from tallymark.readers.times import Form, read_texts, shown_by
 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?|inf(?:inity)?|nan)", re.A | re.I
@@ -101,11 +102,13 @@ def retyped(cells: Cells, kind: Kind, options: ReadOptions) -> tuple[Cells, int]
     if kind & Kind.TIMESTAMP:
         return _timestamps(texts, options)
     arrow_type, read = _READERS.get(kind) or next(_READERS[x] for x in _READERS if x in kind)
-    if arrow_type and not _has_hex(texts, kind):
+    numeric = bool(kind & _NUMBERS)
+    if arrow_type and not _has_hex(texts, kind) and not (numeric and options.decimal == ","):
         try:
             return Cells(texts.cast(arrow_type), kind), 0
         except pa.ArrowInvalid:
             pass
+    texts = respelt(texts, options.decimal) if numeric else texts
     coded = texts.dictionary_encode(null_encoding="encode")
     spelt = [x and x.decode(errors="surrogateescape") for x in _bytes(coded.dictionary)]
     values = [_or_text(read, text) for text in spelt]
@@ -137,7 +140,13 @@ def _or_text(read: Callable[[str], Any], text: Any) -> Any:
 
 
 def _timestamps(texts: Any, options: ReadOptions) -> tuple[Cells, int]:
-    _, seconds, nanoseconds = read_texts(texts, options.time_format)
+    forms, seconds, nanoseconds = read_texts(texts, options.time_format)
+    if (
+        not options.time_format
+        and forms.max(initial=0) >= Form.EITHER
+        and (shown := shown_by(forms))
+    ):
+        _, seconds, nanoseconds = read_texts(texts, shown)
     missing = as_mask(texts.is_null())
     unread = (nanoseconds < 0) & ~missing
     fine = (nanoseconds > 0) & (nanoseconds % 1000 > 0)

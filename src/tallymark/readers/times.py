@@ -54,6 +54,17 @@ def read_texts(texts: Any, spelling: str | None) -> tuple[NDArray[np.uint8], Int
     return _native.read_times(ends, data or b"", number, int(time.time()) + 86400)
 
 
+def shown_by(forms: NDArray[np.uint8]) -> str | None:
+    """The spelling that most cells show, so that a stray one does not decide."""
+    counts = np.bincount(forms, minlength=Form.SECONDS + 4)
+    units = counts[Form.SECONDS :]
+    if counts[Form.COMPACT] + units.sum() > counts[Form.PLAIN : Form.COMPACT].sum():
+        return "ymd" if counts[Form.COMPACT] > 9 * units.sum() else TIME_FORMATS[3 + units.argmax()]
+    if counts[Form.DAY_FIRST] or counts[Form.MONTH_FIRST]:
+        return "dmy" if counts[Form.DAY_FIRST] >= counts[Form.MONTH_FIRST] else "mdy"
+    return None if counts[Form.EITHER] else "ymd"
+
+
 class TimeParser(Parser):
     """Its spelling is the order of day and month, or the unit of epoch numbers."""
 
@@ -98,19 +109,8 @@ class TimeParser(Parser):
         return parsed
 
     def _settling(self, forms: NDArray[np.uint8], texts: Any) -> Unsettled:
-        """Most cells decide, so that a stray one does not."""
-        counts = np.bincount(forms, minlength=Form.SECONDS + 4)
-        units = counts[Form.SECONDS :]
-        dates = counts[Form.PLAIN : Form.COMPACT].sum()
-        if counts[Form.COMPACT] + units.sum() > dates:
-            if counts[Form.COMPACT] > 9 * units.sum():
-                return Unsettled(0, "", shows="ymd")
-            return Unsettled(0, "", shows=("s", "ms", "us", "ns")[units.argmax()])
-        if counts[Form.DAY_FIRST] or counts[Form.MONTH_FIRST]:
-            day_first = counts[Form.DAY_FIRST] >= counts[Form.MONTH_FIRST]
-            return Unsettled(0, "", shows="dmy" if day_first else "mdy")
-        if not counts[Form.EITHER]:
-            return Unsettled(0, "", shows="ymd")
+        if spelling := shown_by(forms):
+            return Unsettled(0, "", shows=spelling)
         row = int((forms == Form.EITHER).argmax())
         return Unsettled(
             row,
