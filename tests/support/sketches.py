@@ -15,6 +15,9 @@ FEW, MANY = 3, 4000
 """Numbers of keys that give a sketch's exact form, if it has one, and its general form."""
 
 _COARSE = {"error": 0.1, "capacity": 20}
+COARSER = {}
+"""By name, the error to test at for a class whose time grows with its accuracy."""
+
 _REQUIRED = {"p": (1.5, 1, 2, 3), "max_keys": (MAX_KEYS,)}
 _QUESTIONS = {"p": 1.5, "alpha": 1.5, "key": 0}
 
@@ -48,7 +51,8 @@ def _required(function):
 
 def build(cls, **options):
     """A small, empty sketch. A required argument gets the first value that the class accepts."""
-    options = {name: x for name, x in _COARSE.items() if name in parameters(cls)} | options
+    coarse = _COARSE | {"error": COARSER.get(cls.__name__, _COARSE["error"])}
+    options = {name: x for name, x in coarse.items() if name in parameters(cls)} | options
     required = [name for name in _required(cls) if name not in options]
     for attempt in range(max((len(_REQUIRED[name]) for name in required), default=1)):
         guesses = {name: _REQUIRED[name][attempt % len(_REQUIRED[name])] for name in required}
