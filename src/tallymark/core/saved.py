@@ -21,6 +21,19 @@ KINDS = {
     3: "tallymark.heavy.heavy_hitters:HeavyHitters",
     4: "tallymark.tables.table_profile:Profile",
     5: "tallymark.heavy.sparse_recovery:SparseRecovery",
+    10: "tallymark.distinct.flajolet_martin:FlajoletMartin",
+    11: "tallymark.distinct.kmv:KMV",
+    12: "tallymark.distinct.linear_counting:LinearCounting",
+    13: "tallymark.distinct.l0:L0",
+    14: "tallymark.distinct.rough_l0:RoughL0",
+    15: "tallymark.distinct.rough_estimator:RoughEstimator",
+    16: "tallymark.distinct.knw:KNW",
+    17: "tallymark.distinct.blasiok:Blasiok",
+    20: "tallymark.moments.indyk:Indyk",
+    21: "tallymark.moments.geometric_mean:GeometricMean",
+    23: "tallymark.moments.ams:AMS",
+    24: "tallymark.moments.morris:Morris",
+    25: "tallymark.moments.ams_sampling:AMSSampling",
 }
 """The number that a file gives each class. A number is never reused."""
 

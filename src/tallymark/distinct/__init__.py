@@ -5,11 +5,27 @@ from typing import TYPE_CHECKING
 from tallymark.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from tallymark.distinct.blasiok import Blasiok as Blasiok
+    from tallymark.distinct.flajolet_martin import FlajoletMartin as FlajoletMartin
+    from tallymark.distinct.kmv import KMV as KMV
+    from tallymark.distinct.knw import KNW as KNW
+    from tallymark.distinct.l0 import L0 as L0
+    from tallymark.distinct.linear_counting import LinearCounting as LinearCounting
+    from tallymark.distinct.rough_estimator import RoughEstimator as RoughEstimator
+    from tallymark.distinct.rough_l0 import RoughL0 as RoughL0
     from tallymark.distinct.sketch import Distinct as Distinct
 else:
     __all__, __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "blasiok": "Blasiok",
+            "knw": "KNW",
+            "rough_estimator": "RoughEstimator",
             "sketch": "Distinct",
+            "flajolet_martin": "FlajoletMartin",
+            "kmv": "KMV",
+            "linear_counting": "LinearCounting",
+            "l0": "L0",
+            "rough_l0": "RoughL0",
         },
     )
