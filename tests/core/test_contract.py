@@ -114,7 +114,9 @@ def test_bad_goals_are_refused_by_name(cls, name, values):
 @every(taking="error")
 @pytest.mark.parametrize("error", [1e-9, 1e-300])
 def test_a_goal_past_two_gibibytes_is_refused_with_its_size(cls, error):
-    with pytest.raises(tm.CapacityError, match=r"would need \S+ GiB"):
+    # A lone register grows as the logarithm of 1 / error, and runs out of digits first.
+    size = "bits" if filled(cls, *stream(MANY)).nbytes <= 16 else "GiB"
+    with pytest.raises(tm.CapacityError, match=rf"would need \S+ {size}"):
         build(cls, error=error)
 
 

@@ -57,6 +57,7 @@ def _fed(sketch, size, signed=False):
 
 def _make(cls, sizes, signed, **options):
     """The sketch of the first of these sizes that takes it out of its exact form."""
+    options |= {"max_keys": MANY}
     options = {name: x for name, x in options.items() if name in parameters(cls)}
     for size in sizes:
         sketch = _fed(build(cls, seed=SEED, **options), size, signed)

@@ -5,11 +5,21 @@ from typing import TYPE_CHECKING
 from tallymark.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from tallymark.moments.ams import AMS as AMS
+    from tallymark.moments.ams_sampling import AMSSampling as AMSSampling
+    from tallymark.moments.geometric_mean import GeometricMean as GeometricMean
+    from tallymark.moments.indyk import Indyk as Indyk
+    from tallymark.moments.morris import Morris as Morris
     from tallymark.moments.sketch import Moments as Moments
 else:
     __all__, __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "ams": "AMS",
+            "ams_sampling": "AMSSampling",
+            "morris": "Morris",
+            "indyk": "Indyk",
+            "geometric_mean": "GeometricMean",
             "sketch": "Moments",
         },
     )

@@ -1,0 +1,172 @@
+"""The second moment from sums with random signs."""
+
+import math
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from tallymark import _native
+from tallymark._native import Keys
+from tallymark.core.array_state import CounterState
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.buckets import Buckets
+from tallymark.core.copies import groups_for, median_of_means, miss_per_copy
+from tallymark.core.errors import InputError
+from tallymark.core.estimate import Estimate, mapped, within
+from tallymark.core.polynomials import polynomials
+from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Law
+from tallymark.core.weights import in_units
+from tallymark.core.wire import Reader
+
+_SIGNS_PER_VALUE = 60
+"""In the classic form, each of these bits of a polynomial's value signs one counter."""
+
+
+def _groups(confidence: float, bucketed: bool) -> int:
+    """Each group of buckets costs a key its hashing again, so one serves up to 95%."""
+    return groups_for(confidence, 0.0499 if bucketed else 0.18)
+
+
+def _spread(confidence: float, groups: int, bucketed: bool) -> float:
+    """The relative error that a group passes rarely enough, times the root of its counters.
+
+    The variance is at most 2. A mean of copies is close to normal. Buckets are not: equal heavy
+    keys collide just often enough to meet Chebyshev's bound.
+    """
+    miss = miss_per_copy(confidence, groups)
+    return math.sqrt(2) * (miss**-0.5 if bucketed else 1.05 * normal_quantile(miss))
+
+
+def _worst_error(shape: Shape) -> float:
+    groups, width = shape.sizes
+    return _spread(shape.confidence, groups, bool(shape.parameters[0])) / math.sqrt(width)
+
+
+class SignedSums(CounterState):
+    """Groups by counters. A key adds its weight, times a sign, to one counter a group or to all."""
+
+    size_count = 2
+
+    @classmethod
+    def dimensions(cls, shape: Shape) -> tuple[int, ...]:
+        return shape.sizes
+
+    @classmethod
+    def fits(cls, shape: Shape) -> bool:
+        if not (super().fits(shape) and set(shape.parameters) <= {0, 1}):
+            return False
+        (groups, width), bucketed = shape.sizes, bool(shape.parameters[0])
+        whole = bucketed or width % _SIGNS_PER_VALUE == 0
+        return whole and groups == _groups(shape.confidence, bucketed)
+
+    def loaded(self, source: Reader) -> Self:
+        source.check(_worst_error(self.shape) < 1, "there are too few counters")
+        return super().loaded(source)
+
+    @property
+    def bucketed(self) -> bool:
+        return bool(self.shape.parameters[0])
+
+    def prepared(self, batch: Batch) -> Batch:
+        return batch if self.bucketed else batch.combined()
+
+    def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
+        independence = 8 if self.shape.parameters[1] else 4
+        if self.bucketed:
+            buckets = Buckets.drawn(self.seed, "AMS", len(cells), signs=independence)
+            return buckets.adding(keys, weights, cells)
+        signs = polynomials(self.seed, "AMS signs", cells.size // _SIGNS_PER_VALUE, independence)
+        return partial(_native.add_with_signs, keys, weights, signs, cells)
+
+    def product(self, other: Self) -> float:
+        """The median of the groups' unbiased estimates of the inner product."""
+        products = np.multiply(self.cells, other.cells, dtype=np.float64)
+        return median_of_means(products) * (self.shape.sizes[1] if self.bucketed else 1)
+
+
+class AMS(Sketch[SignedSums]):
+    """Estimate F2, the sum of the keys' squared totals, and the sizes of joins.
+
+    A counter adds up the weights, each times its key's random sign. Signs that are 4-wise
+    independent make its square an unbiased estimate of F2, with a variance of
+    ``2 (F2 ** 2 - F4)``. The answer is the median of a few means of such squares. It takes
+    ``O(log(1 / (1 - confidence)) / error ** 2)`` counters, and weights may be negative.
+
+    >>> orders, visits = AMS(), AMS()
+    >>> orders.update(["a", "a", "b"])
+    >>> visits.update(["a", "b", "c"], weights=[5, 1, 7])
+    >>> round(orders.estimate().value), round(orders.inner(visits).value)
+    (5, 11)
+
+    With ``bucketed=False`` it is the classic sketch of Alon, Matias and Szegedy, 1996, in which a
+    key goes to every counter. By default a key goes to one counter of each group, and a group's
+    squares are summed (Thorup and Zhang, 2004). That has the same variance and takes constant
+    time, but needs three to four times the counters, since heavy keys can collide.
+
+    ``tracking=True`` makes the signs 8-wise independent. Braverman, Chestnut, Ivkin, Nelson, Wang
+    and Woodruff, 2017, show that the classic form then stays within ``O(error)`` times the final F2
+    at every moment of a stream of insertions. Each interval still speaks of one moment.
+
+    The classic form departs in two ways. It is sized by the normal law and not by Chebyshev's
+    bound, and it takes 60 signs from each value of a polynomial, which keeps the variance.
+    """
+
+    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _state_type = SignedSums
+    _parameters = {"bucketed": bool, "tracking": bool}  # noqa: RUF012
+
+    def __init__(
+        self,
+        *,
+        error: float = 0.05,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+        bucketed: bool = True,
+        tracking: bool = False,
+    ) -> None:
+        error, confidence = checked_goals(error, confidence)
+        switches = checked_switch("bucketed", bucketed), checked_switch("tracking", tracking)
+        groups = _groups(confidence, bucketed)
+        needed = (_spread(confidence, groups, bucketed) * (1 + error) / error) ** 2
+        check_room("AMS", error, confidence, 8 * groups * (needed + _SIGNS_PER_VALUE))
+        step = 1 if bucketed else _SIGNS_PER_VALUE
+        shape = Shape(error, confidence, (groups, step * math.ceil(needed / step)), switches)
+        super().__init__(SignedSums.empty(shape, checked_seed(seed)), unit)
+
+    @property
+    def total(self) -> float:
+        """The exact sum of the weights, with their signs."""
+        with self._settled() as state:
+            return in_units(state.total, self.unit)
+
+    def estimate(self) -> Estimate:
+        """The sum of the keys' squared totals."""
+        with self._settled() as state:
+            value, worst = state.product(state), _worst_error(state.shape)
+        steps = within(value, value / (1 + worst), value / (1 - worst), self.confidence)
+        return mapped(steps, lambda x: in_units(x, self.unit, 2))
+
+    def inner(self, other: "AMS") -> Estimate:
+        """The sum over keys of both totals' product: the number of rows in a join.
+
+        The half-width is within ``error`` times the product of the two estimated L2 norms.
+        """
+        with self._paired(other) as (mine, theirs):
+            shape = mine.shape.coarser(theirs.shape)
+            value, squares = mine.product(theirs), mine.product(mine) * theirs.product(theirs)
+        # Where F2's variance has twice its own square, this has the two F2s' product and its own.
+        worst = _worst_error(shape)
+        reach = worst / (1 - worst) * math.sqrt((squares + min(value**2, squares)) / 2)
+        steps = within(value, value - reach, value + reach, shape.confidence, least=-math.inf)
+        return mapped(steps, lambda x: in_units(x, self.unit, 2))
+
+
+def checked_switch(name: str, value: bool) -> float:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return float(value)
