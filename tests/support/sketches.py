@@ -15,7 +15,14 @@ FEW, MANY = 3, 4000
 """Numbers of keys that give a sketch's exact form, if it has one, and its general form."""
 
 _COARSE = {"error": 0.1, "capacity": 20}
-COARSER = {"FlajoletMartin": 0.3, "AMSSampling": 0.9, "GeometricMean": 0.6, "Indyk": 0.6}
+COARSER = {
+    "KNPW": 0.6,
+    "FlajoletMartin": 0.5,
+    "L0": 0.3,
+    "AMSSampling": 0.9,
+    "GeometricMean": 0.6,
+    "Indyk": 0.6,
+}
 """By name, the error to test at for a class whose time grows with its accuracy."""
 
 _REQUIRED = {"p": (1.5, 1, 2, 3), "max_keys": (MAX_KEYS,)}

@@ -37,7 +37,7 @@ class Distinct(Sketch[BitMatrix]):
 
     laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE
     _state_type = BitMatrix
-    _for_deletions = "Moments, whose moment(0) counts distinct keys under deletions"
+    _for_deletions = "Moments, whose moment(0) counts distinct keys under deletions, or distinct.L0"
 
     def __init__(
         self,
