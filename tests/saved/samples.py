@@ -19,6 +19,7 @@ from tallymark.core.state import Law
 
 FOLDER = Path(__file__).parent / "v1"
 SEED = 2**63 + 7
+LARGEST = 16_384
 
 NAMES = [
     *(True, -129, 2**64 - 1, -(10**40), 0.25, float("-inf"), Decimal("-12.50")),
@@ -63,6 +64,9 @@ def _make(cls, sizes, signed, **options):
         sketch = _fed(build(cls, seed=SEED, **options), size, signed)
         if not all(answer.exact for answer in answers(sketch).values()):
             break
+    # Where each key fills many counters, fewer keys keep the file small.
+    while size > FEW and len(sketch.to_bytes()) > LARGEST:
+        sketch = _fed(sketch.empty_like(), size := size // 2, signed)
     return sketch, {"size": size, "signed": signed}
 
 

@@ -16,6 +16,7 @@ FEW, MANY = 3, 4000
 
 _COARSE = {"error": 0.1, "capacity": 20}
 COARSER = {
+    "HNOEntropy": 0.9,
     "KNPW": 0.6,
     "FlajoletMartin": 0.5,
     "L0": 0.3,

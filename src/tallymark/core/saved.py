@@ -31,9 +31,11 @@ KINDS = {
     17: "tallymark.distinct.blasiok:Blasiok",
     20: "tallymark.moments.indyk:Indyk",
     21: "tallymark.moments.geometric_mean:GeometricMean",
+    22: "tallymark.moments.knpw:KNPW",
     23: "tallymark.moments.ams:AMS",
     24: "tallymark.moments.morris:Morris",
     25: "tallymark.moments.ams_sampling:AMSSampling",
+    26: "tallymark.moments.hno_entropy:HNOEntropy",
 }
 """The number that a file gives each class. A number is never reused."""
 

@@ -8,7 +8,9 @@ if TYPE_CHECKING:
     from tallymark.moments.ams import AMS as AMS
     from tallymark.moments.ams_sampling import AMSSampling as AMSSampling
     from tallymark.moments.geometric_mean import GeometricMean as GeometricMean
+    from tallymark.moments.hno_entropy import HNOEntropy as HNOEntropy
     from tallymark.moments.indyk import Indyk as Indyk
+    from tallymark.moments.knpw import KNPW as KNPW
     from tallymark.moments.morris import Morris as Morris
     from tallymark.moments.sketch import Moments as Moments
 else:
@@ -17,9 +19,11 @@ else:
         {
             "ams": "AMS",
             "ams_sampling": "AMSSampling",
-            "morris": "Morris",
-            "indyk": "Indyk",
             "geometric_mean": "GeometricMean",
+            "hno_entropy": "HNOEntropy",
+            "indyk": "Indyk",
+            "knpw": "KNPW",
+            "morris": "Morris",
             "sketch": "Moments",
         },
     )
