@@ -49,10 +49,11 @@ void update_split(const Keys& keys, Weights weights, Hashes hashes, Hashes shuff
               roots.size() == copies * kRootRows * columns && light.buckets % copies == 0,
           "the tables do not match");
   light.buckets /= copies;
+  SplitScratch scratch(keys.size, bits);
   for (size_t copy = 0; copy < copies; ++copy) {
     add_split(keys, weights_of(keys, weights), names_of(hashes, shuffles, bits, columns, copy),
               columns, reinterpret_cast<u64*>(finder.data()) + copy * kFinderRows * columns,
-              reinterpret_cast<u64*>(roots.data()) + copy * kRootRows * columns, light);
+              reinterpret_cast<u64*>(roots.data()) + copy * kRootRows * columns, light, scratch);
     light.cells += light.buckets * light.rows * light.limbs;
   }
 }

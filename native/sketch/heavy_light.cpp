@@ -2,16 +2,25 @@
 
 #include <array>
 #include <cmath>
+#include <numeric>
 
 namespace tallymark {
 namespace {
 
 constexpr size_t kMajority = kFinderRows / 2 + 1;
 
-TALLYMARK_INLINE u64 wrapped(u64 x, int bits) { return x & ((u64(1) << bits) - 1); }
+// Shuffles leave a name's bits above these alone, so its cells lie in one slab of each row. All the
+// slabs of a name together fit the second cache.
+constexpr int kSlabBits = 18;
+constexpr size_t kSortedTogether = 1 << 18;
+
+TALLYMARK_INLINE u64 with_low_bits(u64 name, u64 low, int bits) {
+  const u64 mask = (u64(1) << std::min(bits, kSlabBits)) - 1;
+  return (name & ~mask) | (low & mask);
+}
 
 TALLYMARK_INLINE u64 place(const NameShuffle& shuffle, int bits, u64 name, size_t width) {
-  return wrapped(name * shuffle.factor + shuffle.offset, bits) * width >> bits;
+  return with_low_bits(name, name * shuffle.factor + shuffle.offset, bits) * width >> bits;
 }
 
 TALLYMARK_INLINE u64 with_sign(u64 value, u64 bit) {
@@ -53,44 +62,75 @@ class Residue {
   std::vector<double> cells_;
 };
 
+void add_block(const SplitScratch::Hashed* keys, size_t count, const Universe& names,
+               size_t columns, u64* finder, u64* roots, const StableProjection& light) {
+  const int bits = names.bits;
+  u64 name[kBlock], signed_weight[kBlock], starts[kBlock], strides[kBlock], buckets[kBlock];
+  i64 weights[kBlock];
+  const NameShuffle last = names.shuffles[kShuffles - 1];
+  for (size_t i = 0; i < count; ++i) {
+    starts[i] = keys[i].start, strides[i] = keys[i].naming, weights[i] = keys[i].weight;
+    name[i] = strides[i] >> (kFieldBits - bits);
+    signed_weight[i] = with_sign(u64(weights[i]), strides[i]);
+    buckets[i] = place(last, bits, name[i], light.buckets);
+  }
+  light.add(starts, strides, buckets, weights, count);
+
+  u64 phases[kBlock];
+  names.hashes[1].at(name, count, phases);
+  for (size_t row = 0; row < kFinderRows; ++row) {
+    const NameShuffle shuffle = names.shuffles[row];
+    u64* cells = finder + row * columns;
+    for (size_t i = 0; i < count; ++i) {
+      cells[place(shuffle, bits, name[i], columns)] +=
+          with_sign(signed_weight[i], phases[i] >> row);
+    }
+  }
+  for (size_t row = 0; row < kRootRows; ++row) {
+    const NameShuffle shuffle = names.shuffles[kFinderRows + row];
+    u64* cells = roots + row * columns;
+    for (size_t i = 0; i < count; ++i) {
+      // The root is i^turns: its low bit picks the imaginary part, and its next the sign.
+      const u64 turns = phases[i] >> (kFinderRows + 2 * row);
+      cells[2 * place(shuffle, bits, name[i], columns / 2) + (turns & 1)] +=
+          with_sign(signed_weight[i], turns >> 1);
+    }
+  }
+}
+
 }  // namespace
 
+SplitScratch::SplitScratch(size_t keys, int bits)
+    : namings(std::min(keys, kSortedTogether)),
+      starts(namings.size()),
+      sorted(namings.size()),
+      next(size_t(1) << std::max(bits - kSlabBits, 0)) {}
+
+// Keys go in by slab, or a large table would cost each key a dozen trips to memory.
 void add_split(const Keys& keys, const i64* weights, const Universe& names, size_t columns,
-               u64* finder, u64* roots, const StableProjection& light) {
-  const int bits = names.bits;
-  keys.for_blocks([&](const u64* fingerprints, size_t count, size_t first) {
-    u64 name[kBlock], weight[kBlock], phases[kBlock];
-    names.hashes[0].at(fingerprints, count, name);
-    for (size_t i = 0; i < count; ++i) {
-      weight[i] = with_sign(weights ? u64(weights[first + i]) : 1, name[i]);
-      name[i] >>= kFieldBits - bits;
+               u64* finder, u64* roots, const StableProjection& light, SplitScratch& scratch) {
+  const int slab_bits = std::max(names.bits - kSlabBits, 0);
+  const auto slab_of = [&](u64 naming) { return naming >> (kFieldBits - slab_bits); };
+  for (size_t from = 0; from < keys.size; from += kSortedTogether) {
+    const Keys part = keys.slice(from, std::min(kSortedTogether, keys.size - from));
+    u64 *namings = scratch.namings.data(), *starts = scratch.starts.data();
+    u32* next = scratch.next.data();
+    std::fill(scratch.next.begin(), scratch.next.end(), 0);
+    part.for_blocks([&](const u64* fingerprints, size_t count, size_t first) {
+      names.hashes[0].at(fingerprints, count, namings + first);
+      names.hashes[2].at(fingerprints, count, starts + first);
+      for (size_t i = 0; i < count; ++i) ++next[slab_of(namings[first + i])];
+    });
+    std::exclusive_scan(scratch.next.begin(), scratch.next.end(), next, u32(0));
+    for (size_t i = 0; i < part.size; ++i) {
+      scratch.sorted[next[slab_of(namings[i])]++] = {namings[i], starts[i],
+                                                     weights ? weights[from + i] : 1};
     }
-    names.hashes[1].at(name, count, phases);
-    for (size_t row = 0; row < kFinderRows; ++row) {
-      const NameShuffle shuffle = names.shuffles[row];
-      u64* cells = finder + row * columns;
-      for (size_t i = 0; i < count; ++i) {
-        cells[place(shuffle, bits, name[i], columns)] += with_sign(weight[i], phases[i] >> row);
-      }
+    for (size_t at = 0; at < part.size; at += kBlock) {
+      add_block(&scratch.sorted[at], std::min(kBlock, part.size - at), names, columns, finder,
+                roots, light);
     }
-    for (size_t row = 0; row < kRootRows; ++row) {
-      const NameShuffle shuffle = names.shuffles[kFinderRows + row];
-      u64* cells = roots + row * columns;
-      for (size_t i = 0; i < count; ++i) {
-        // The root is i^turns: its low bit picks the imaginary part, and its next the sign.
-        const u64 turns = phases[i] >> (kFinderRows + 2 * row);
-        cells[2 * place(shuffle, bits, name[i], columns / 2) + (turns & 1)] +=
-            with_sign(weight[i], turns >> 1);
-      }
-    }
-    u64 starts[kBlock], strides[kBlock], buckets[kBlock];
-    for (size_t i = 0; i < count; ++i) {
-      buckets[i] = place(names.shuffles[kShuffles - 1], bits, name[i], light.buckets);
-    }
-    names.hashes[2].at(fingerprints, count, starts);
-    names.hashes[3].at(fingerprints, count, strides);
-    light.add(starts, strides, buckets, weights ? weights + first : nullptr, count);
-  });
+  }
 }
 
 HeavyNames find_heavy(const Universe& names, size_t columns, const i64* finder, double threshold) {
@@ -122,7 +162,7 @@ HeavyNames find_heavy(const Universe& names, size_t columns, const i64* finder, 
     for (size_t column = 0; column < columns; ++column) {
       if (!large[row * columns + column]) continue;
       for (u64 at = start_of(column), end = start_of(column + 1); at < end; ++at) {
-        consider(wrapped((at - shuffle.offset) * shuffle.inverse, names.bits), row);
+        consider(with_low_bits(at, (at - shuffle.offset) * shuffle.inverse, names.bits), row);
       }
     }
   }

@@ -9,8 +9,8 @@ namespace tallymark {
 
 constexpr size_t kFinderRows = 5, kRootRows = 3;
 
-// A key's name and sign; a name's signs and roots; a key's start and stride.
-constexpr size_t kSplitHashes = 4;
+// A key's name and sign; a name's signs and roots; a key's start.
+constexpr size_t kSplitHashes = 3;
 
 // A permutation of names, which places them in a row of the finder, of the roots or of the buckets.
 struct NameShuffle {
@@ -25,9 +25,24 @@ struct Universe {
   int bits;
 };
 
+// Room to sort a batch in. It is found before any table is written, since that could fail.
+struct SplitScratch {
+  // A key's weight and its two hashes. The first gives its name and sign, and is also its stride.
+  struct Hashed {
+    u64 naming, start;
+    i64 weight;
+  };
+
+  SplitScratch(size_t keys, int bits);
+
+  Buffer<u64> namings, starts;
+  Buffer<Hashed> sorted;
+  Buffer<u32> next;
+};
+
 // `finder` is kFinderRows by `columns`, and `roots` is kRootRows by half as many by 2.
 void add_split(const Keys& keys, const i64* weights, const Universe& names, size_t columns,
-               u64* finder, u64* roots, const StableProjection& light);
+               u64* finder, u64* roots, const StableProjection& light, SplitScratch& scratch);
 
 struct HeavyNames {
   Buffer<u64> names;

@@ -117,8 +117,10 @@ void project(const Keys& keys, const i64* weights, Polynomials hashes,
     u64 starts[kBlock], strides[kBlock], places[kBlock];
     hashes[0].at(fingerprints, count, starts);
     hashes[1].at(fingerprints, count, strides);
-    hashes[2].at(fingerprints, count, places);
-    for (size_t i = 0; i < count; ++i) places[i] = below(places[i], onto.buckets);
+    if (onto.buckets > 1) {
+      hashes[2].at(fingerprints, count, places);
+      for (size_t i = 0; i < count; ++i) places[i] = below(places[i], onto.buckets);
+    }
     onto.add(starts, strides, places, weights ? weights + first : nullptr, count);
   });
 }

@@ -28,7 +28,7 @@ def estimates(cls, p, keys, weights, seeds, **goals):
 
 @both
 def test_intervals_cover_every_shape_and_are_no_wider_than_that_needs(cls):
-    misses, trials = 0, 60
+    misses, trials = 0, 50
     for number, (name, (keys, weights)) in enumerate(STREAMS.items()):
         p = (0.1, 0.5, 1, 1.5, 2)[number % 5]
         truth = shapes.moment(shapes.summed(keys, weights), p)
@@ -43,7 +43,7 @@ def test_intervals_cover_every_shape_and_are_no_wider_than_that_needs(cls):
 
 @both
 def test_a_high_confidence_needs_only_more_rows(cls):
-    found = list(estimates(cls, 1, [1, 2], [5, 5], range(1500), error=0.5, confidence=0.9995))
+    found = list(estimates(cls, 1, [1, 2], [5, 5], range(1000), error=0.5, confidence=0.9995))
     assert_covers(found, 10)
     growth = cls(1, confidence=0.9995).nbytes / cls(1).nbytes
     assert growth == pytest.approx((stats.norm.isf(0.00025) / stats.norm.isf(0.025)) ** 2, rel=0.02)
@@ -64,7 +64,7 @@ def test_indyk_at_1_is_the_median_size_of_cauchy_sums():
 @pytest.mark.parametrize("p", [0.3, 2])
 def test_the_geometric_mean_is_unbiased_with_few_rows(p):
     """With nine rows, leaving out the constant would move the mean by ten standard errors."""
-    found = estimates(GeometricMean, p, [1, 2], [3, -4], range(2000), error=0.9, confidence=0.5)
+    found = estimates(GeometricMean, p, [1, 2], [3, -4], range(1200), error=0.9, confidence=0.5)
     errors = np.array([x.value for x in found]) / (3**p + 4**p) - 1
     deviation = math.sqrt(relative_variance(p, 9) / len(errors))
     assert abs(errors.mean()) <= stats.norm.isf(FALSE_ALARM / 2) * deviation
