@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from tallymark.distinct.sketch import Distinct as Distinct
     from tallymark.heavy.heavy_hitters import HeavyHitters as HeavyHitters
     from tallymark.heavy.sparse_recovery import SparseRecovery as SparseRecovery
+    from tallymark.moments.high_moment import HighMoment as HighMoment
     from tallymark.moments.sketch import Moments as Moments
     from tallymark.tables.diffing import diff as diff
     from tallymark.tables.profiling import profile as profile
@@ -47,6 +48,7 @@ if not TYPE_CHECKING:
             "distinct.sketch": "Distinct",
             "heavy.heavy_hitters": "HeavyHitters",
             "moments.sketch": "Moments",
+            "moments.high_moment": "HighMoment",
             "tables.profiling": "profile",
             "tables.table_profile": "Profile",
             "heavy.sparse_recovery": "SparseRecovery",

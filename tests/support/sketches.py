@@ -23,6 +23,9 @@ COARSER = {
     "AMSSampling": 0.9,
     "GeometricMean": 0.6,
     "Indyk": 0.6,
+    "CountSketch": 0.3,
+    "Dyadic": 0.9,
+    "HighMoment": 0.9,
 }
 """By name, the error to test at for a class whose time grows with its accuracy."""
 

@@ -36,6 +36,10 @@ KINDS = {
     24: "tallymark.moments.morris:Morris",
     25: "tallymark.moments.ams_sampling:AMSSampling",
     26: "tallymark.moments.hno_entropy:HNOEntropy",
+    30: "tallymark.heavy.count_sketch:CountSketch",
+    31: "tallymark.heavy.count_min:CountMin",
+    32: "tallymark.heavy.dyadic:Dyadic",
+    33: "tallymark.moments.high_moment:HighMoment",
 }
 """The number that a file gives each class. A number is never reused."""
 

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from tallymark.moments.ams import AMS as AMS
     from tallymark.moments.ams_sampling import AMSSampling as AMSSampling
     from tallymark.moments.geometric_mean import GeometricMean as GeometricMean
+    from tallymark.moments.high_moment import HighMoment as HighMoment
     from tallymark.moments.hno_entropy import HNOEntropy as HNOEntropy
     from tallymark.moments.indyk import Indyk as Indyk
     from tallymark.moments.knpw import KNPW as KNPW
@@ -20,6 +21,7 @@ else:
             "ams": "AMS",
             "ams_sampling": "AMSSampling",
             "geometric_mean": "GeometricMean",
+            "high_moment": "HighMoment",
             "hno_entropy": "HNOEntropy",
             "indyk": "Indyk",
             "knpw": "KNPW",

@@ -137,7 +137,9 @@ class Moments(Sketch[Tower]):
 
 def checked_order(name: str, order: float) -> float:
     if not isinstance(order, Real) or not 0 <= float(order) <= 2:
-        raise InputError(f"{name} must be from 0 to 2, not {order!r}.")
+        higher = name == "p" and isinstance(order, Real) and float(order) > 2
+        advice = " For a higher moment, use HighMoment(p, max_keys=...)." if higher else ""
+        raise InputError(f"{name} must be from 0 to 2, not {order!r}.{advice}")
     return float(order)
 
 

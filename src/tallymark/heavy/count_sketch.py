@@ -1,0 +1,112 @@
+"""A key's total to within a share of the L2 norm, from buckets with random signs."""
+
+import math
+from functools import cached_property, partial
+from statistics import median
+
+import numpy as np
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers, Words
+from tallymark.core.buckets import Buckets
+from tallymark.core.copies import Bracket, groups_for, miss_per_copy
+from tallymark.core.estimate import Estimate
+from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.state import Law
+from tallymark.heavy.point_counts import (
+    ROW_MISS,
+    PointCounts,
+    PointSketch,
+    around,
+    fits_rows,
+    passed_by,
+    row_products,
+)
+
+
+class SignedRows(PointCounts):
+    size_count = 2
+
+    @classmethod
+    def dimensions(cls, shape: Shape) -> tuple[int, ...]:
+        return shape.sizes
+
+    @classmethod
+    def fits(cls, shape: Shape) -> bool:
+        return super().fits(shape) and fits_rows(shape.sizes[0])
+
+    @property
+    def buckets(self) -> Buckets:
+        return Buckets.drawn(self.seed, "CountSketch", len(self.cells))
+
+    def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
+        return self.buckets.adding(keys, weights, cells)
+
+    @cached_property
+    def noise(self) -> Integers:
+        return passed_by(np.abs(self.cells), miss_per_copy(self.shape.confidence, len(self.cells)))
+
+    def count(self, key: Words) -> Bracket:
+        return around(self.buckets.readings(key, self.cells)[:, 0], -self.noise, self.noise)
+
+    def inner(self, other: "SignedRows") -> Bracket:
+        """A row's product errs by its collisions. Pairs of cells show what pairs of keys would add.
+
+        That variance is at most ``2 F2 F2' / width``, and the interval is Chebyshev's.
+        """
+        rows, width = self.cells.shape
+        value = median(row_products(self.cells, other.cells))
+        mine, theirs = self.cells.astype(float), other.cells.astype(float)
+        squares, products = (mine**2).sum(1) * (theirs**2).sum(1), mine * theirs
+        pairs = squares + products.sum(1) ** 2 - 2 * (products**2).sum(1)
+        rounding = 1e-14 * squares
+        miss = miss_per_copy(min(self.shape.confidence, other.shape.confidence), rows)
+        reach = int(math.sqrt(np.median(pairs + rounding) / (width * miss)))
+        return value, value - reach, value + reach
+
+
+class CountSketch(PointSketch[SignedRows]):
+    """Estimate any key's total to within ``error`` times the L2 norm, with deletions.
+
+    In each row a key adds its weight, times a random sign, to one bucket. The other keys there
+    cancel on average, so each row gives an unbiased reading with a variance of at most
+    ``F2 / width``, and the answer is their median. Buckets are pairwise independent and signs are
+    4-wise. There are 3 rows at 95%, each of about ``11 / error^2`` counters, and a key costs one
+    write a row. It stores no keys: ``Dyadic`` and ``HeavyHitters`` can list the heavy ones.
+
+    >>> stock = CountSketch()
+    >>> stock.update(["tea", "jam", "tea"], weights=[12, 5, -20])
+    >>> stock.count("tea").value, stock.inner(stock).value
+    (-8, 89)
+
+    Charikar, Chen and Farach-Colton, 2002. A count's interval comes from the quantiles of each
+    row's cells and not from Chebyshev's bound, which is far wider on skewed data. That treats the
+    buckets as fully independent, so its coverage is measured and not proved.
+    """
+
+    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _state_type = SignedRows
+
+    def __init__(
+        self,
+        *,
+        error: float = 0.01,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> None:
+        error, confidence = checked_goals(error, confidence)
+        rows = groups_for(confidence, ROW_MISS)
+        # The norms in an inner product's interval are estimates too, and may be that much too high.
+        width = math.ceil(2 * (1 + 1 / error) ** 2 / miss_per_copy(confidence, rows))
+        check_room("CountSketch", error, confidence, 8 * rows * width)
+        shape = Shape(error, confidence, (rows, width))
+        super().__init__(SignedRows.empty(shape, checked_seed(seed)), unit)
+
+    def inner(self, other: "CountSketch") -> Estimate:
+        """The sum over keys of both totals' product: the number of rows in a join.
+
+        The half-width is within ``error`` times the product of the two L2 norms.
+        """
+        with self._paired(other) as (mine, theirs):
+            return self._answer(mine.inner(theirs), mine, theirs)

@@ -1,0 +1,122 @@
+"""What CountMin, CountSketch and Dyadic share: a key's total, read from rows of buckets.
+
+A row's reading is the key's total plus noise: what the other keys left in its bucket. That bucket
+is a random one, so the noise is a random cell of the row, whatever the stream. The row's own
+quantiles therefore give the interval. They are narrow where a few keys hold most of the weight,
+which the papers' bounds are not.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from tallymark.core.array_state import CounterState, Layout
+from tallymark.core.arrays import Integers, Words
+from tallymark.core.batch import Batch
+from tallymark.core.copies import Bracket, median_bracket
+from tallymark.core.estimate import Estimate, exactly, mapped
+from tallymark.core.keys import fingerprint
+from tallymark.core.overflow import largest
+from tallymark.core.shape import Shape
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Write
+from tallymark.core.weights import LIMIT, in_units
+from tallymark.core.wire import Reader
+
+ROW_MISS = 0.18
+"""How often one row may miss. That makes three rows at 95%."""
+
+
+def fits_rows(rows: int) -> bool:
+    """A median needs an odd number, and no confidence needs this many."""
+    return rows % 2 == 1 and rows < 256
+
+
+def passed_by(cells: Integers, share: float) -> Integers:
+    """For each row, what the noise passes with at most this chance, allowing for the key's cell."""
+    place = cells.shape[1] - max(int(share * cells.shape[1]), 1)
+    return np.partition(cells, place)[:, place]
+
+
+def around(readings: Integers, below: Integers, above: Integers) -> Bracket:
+    """A key's total, where each row's noise is likely to lie between these two."""
+    rows = zip(readings.tolist(), below.tolist(), above.tolist(), strict=True)
+    return median_bracket((x, x - most, x - least) for x, least, most in rows)
+
+
+def row_products(first: Integers, second: Integers) -> list[int]:
+    """The exact inner product of each pair of rows."""
+    fits = largest(first) * largest(second) * first.shape[1] < LIMIT
+    kind = np.int64 if fits else object
+    return [int(x.astype(kind) @ y.astype(kind)) for x, y in zip(first, second, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class PointCounts(CounterState):
+    """Counters that also note whether anything was taken away. Until then no total is negative."""
+
+    @abstractmethod
+    def count(self, key: Words) -> Bracket:
+        """The total of the key with this one fingerprint."""
+
+    @classmethod
+    def layout(cls, shape: Shape) -> Layout:
+        return super().layout(shape) | {"signed": (np.uint8, (1,))}
+
+    @property
+    def signed(self) -> bool:
+        return bool(self.arrays["signed"][0])
+
+    def _noting(self, signed: bool) -> Self:
+        return self.having(signed=np.array([signed], np.uint8))
+
+    def plan(self, batch: Batch) -> tuple[Self, Write]:
+        state, write = super().plan(batch)
+        return state._noting(self.signed or batch.signed), write
+
+    def merged(self, other: Self, sign: int = 1) -> Self:
+        signed = self.signed or other.signed or sign * other.total < 0
+        return super().merged(other, sign)._noting(signed)
+
+    def same(self, other: Self) -> bool:
+        return self.total == other.total and np.array_equal(self.cells, other.cells)
+
+    def loaded(self, source: Reader) -> Self:
+        source.check(self.arrays["signed"][0] <= 1, "a flag is neither 0 nor 1")
+        source.check(self.signed or self.total >= 0, "the total of insertions is negative")
+        return super().loaded(source)
+
+
+P = TypeVar("P", bound=PointCounts)
+
+
+class PointSketch(Sketch[P]):
+    """A linear sketch that can be asked for any one key's total."""
+
+    @property
+    def total(self) -> float:
+        """The exact sum of the weights, with their signs."""
+        with self._settled() as state:
+            return in_units(state.total, self.unit)
+
+    def count(self, key: Any) -> Estimate:
+        """One key's total weight. A missing key has none."""
+        found = fingerprint([key], self.seed)
+        with self._settled() as state:
+            if not len(found):
+                return exactly(0, self.confidence)
+            return self._answer(state.count(found), state)
+
+    def _answer(self, steps: Bracket, *states: P) -> Estimate:
+        """A count of one state, or the inner product of two, kept to what is possible."""
+        confidence = min(state.shape.confidence for state in states)
+        value, low, high = map(round, steps)
+        if not any(state.signed for state in states):
+            most = math.prod(state.total for state in states)
+            value, low, high = (min(max(x, 0), most) for x in (value, low, high))
+        exact = any(not state.signed and not state.total for state in states)
+        estimate = Estimate(value, min(low, value), max(high, value), confidence, exact)
+        return mapped(estimate, lambda x: in_units(x, self.unit, len(states)))
