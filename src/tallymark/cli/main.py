@@ -8,6 +8,7 @@ from contextlib import suppress
 import click
 
 from tallymark import __version__
+from tallymark.cli.compare import compare
 from tallymark.cli.diff import diff
 from tallymark.cli.distinct import distinct
 from tallymark.cli.join import join
@@ -23,7 +24,7 @@ _OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF
 
 
 @click.group(
-    commands=[profile, distinct, top, merge, show, diff, join],
+    commands=[profile, distinct, top, merge, show, diff, join, compare],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tallymark")

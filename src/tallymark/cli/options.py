@@ -36,20 +36,20 @@ def top(help: str) -> Decorator:
     return click.option("-n", "--top", type=int, metavar="N", help=f"{help}  [default: 10]")
 
 
+confidence = click.option(
+    "--confidence",
+    default=0.95,
+    metavar="SHARE",
+    show_default=True,
+    help="How often an interval holds the truth.",
+)
+seed = click.option(
+    "--seed", default=0, show_default=True, help="Sketches merge only if they share it."
+)
+
+
 def goals(error: str) -> Decorator:
-    return together(
-        click.option("--error", type=float, metavar="SHARE", help=error),
-        click.option(
-            "--confidence",
-            default=0.95,
-            metavar="SHARE",
-            show_default=True,
-            help="How often an interval holds the truth.",
-        ),
-        click.option(
-            "--seed", default=0, show_default=True, help="Sketches merge only if they share it."
-        ),
-    )
+    return together(click.option("--error", type=float, metavar="SHARE", help=error), confidence, seed)
 
 
 files = click.argument("files", nargs=-1, type=click.Path(readable=False), metavar="[FILE]...")

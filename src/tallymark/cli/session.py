@@ -11,6 +11,7 @@ from click.core import ParameterSource
 
 from tallymark.core.errors import InputError
 from tallymark.readers.notes import Notes
+from tallymark.readers.options import ReadOptions
 from tallymark.report.progress import Stderr
 
 
@@ -49,33 +50,36 @@ def reporting() -> Iterator[tuple[Notes, Any]]:
         stderr.close()
 
 
-def sketch_files(files: tuple[str, ...], kind: Any, given: dict[str, Any]) -> Any:
-    """One sketch of the key that ``-c`` names, or of whole lines, from a command's options."""
-    from tallymark.readers.options import ReadOptions
+def key_request(given: dict[str, Any], notes: Notes, progress: Any) -> Any:
+    """To read the key that ``-c`` names, or whole lines, by a command's options."""
+    from tallymark.core.shape import checked_seed
+    from tallymark.core.weights import checked_unit
     from tallymark.tables.scan import Request
+
+    if given["weight"] and not given["columns"]:
+        raise InputError("--weight needs a key to count. Name its column with -c.")
+    return Request(
+        columns=given["columns"] or None,
+        weight=given["weight"],
+        unit=checked_unit(given["unit"]),
+        seed=checked_seed(given["seed"]),
+        threads=given["threads"],
+        whole_lines=not given["columns"],
+        options=ReadOptions(**{x: given[x] for x in ReadOptions.__annotations__ if x in given}),
+        notes=notes,
+        progress=progress,
+    )
+
+
+def sketch_files(files: tuple[str, ...], kind: Any, given: dict[str, Any]) -> Any:
+    """One sketch of a command's key."""
     from tallymark.tables.single import sketch_key
 
-    goals = {x: given.pop(x, None) for x in ("error", "confidence", "seed", "unit")}
-    template = kind(**{name: value for name, value in goals.items() if value is not None})
-    columns, weight, threads, save = (
-        given.pop(x, None) for x in ("columns", "weight", "threads", "save")
-    )
-    if weight and not columns:
-        raise InputError("--weight needs a key to count. Name its column with -c.")
-    check_writable(save, files)
+    goals = {x: given[x] for x in ("error", "confidence", "seed", "unit") if given[x] is not None}
+    template = kind(**goals)
+    check_writable(given["save"], files)
     with reporting() as (notes, progress):
-        request = Request(
-            columns=columns or None,
-            weight=weight,
-            unit=template.unit,
-            seed=template.seed,
-            threads=threads,
-            whole_lines=not columns,
-            options=ReadOptions(**given),
-            notes=notes,
-            progress=progress,
-        )
-        sketch = sketch_key(sources(files), template, request)
-    if save is not None:
-        sketch.save(save)
+        sketch = sketch_key(sources(files), template, key_request(given, notes, progress))
+    if given["save"] is not None:
+        sketch.save(given["save"])
     return sketch

@@ -1,0 +1,91 @@
+"""``tallymark compare``."""
+
+import os
+from typing import Any
+
+import click
+
+from tallymark.cli import options
+from tallymark.cli.output import print_json, print_view
+from tallymark.cli.session import check_writable, key_request, reporting, sources
+from tallymark.core.errors import InputError
+
+_PLOTTED = 0.2, 0.1, 0.05, 0.025
+
+
+@click.command(short_help="Every algorithm on your data: error, size and speed.")
+@options.files
+@options.columns("The column to count, not whole lines. Several make one key.")
+@click.option(
+    "--question",
+    type=click.Choice(["distinct", "f2", "moment", "entropy", "top"], case_sensitive=False),
+    help="What to estimate.  [default: distinct, or moment with -p]",
+)
+@click.option("-p", type=float, help="The moment's order.  [default: 1.5]")
+@options.weights
+@click.option(
+    "--error",
+    "errors",
+    multiple=True,
+    type=float,
+    metavar="SHARE",
+    help="The goal to size for. Repeatable.  [default: 0.05; for a plot, 0.2 to 0.025]",
+)
+@options.confidence
+@options.seed
+@click.option("--seeds", default=5, type=click.IntRange(1), show_default=True, help="Runs of each.")
+@click.option(
+    "--seconds",
+    default=3.0,
+    type=click.FloatRange(0, min_open=True),
+    show_default=True,
+    help="About the longest to spend on one algorithm and goal.",
+)
+@click.option(
+    "--memory",
+    type=click.IntRange(1),
+    metavar="MB",
+    help="The most that the exact answer may take.  [default: half of the memory]",
+)
+@click.option("--plot", metavar="FILE", help="Draw error against size, as png, svg or pdf.")
+@options.as_json
+@options.threads
+@options.reading
+def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: Any) -> None:
+    """Run every algorithm that answers a question beside the exact answer, over several seeds.
+
+    The column is held in memory, as 64-bit fingerprints, so speeds leave out reading it.
+
+    \b
+    tallymark compare flights.csv -c tailnum --question entropy --plot entropy.png
+    """
+    from tallymark.compare.contest import Contest
+    from tallymark.compare.questions import question_for
+    from tallymark.compare.stream import read_stream
+    from tallymark.core.files import write_atomically
+    from tallymark.core.shape import checked_goals, checked_seed
+    from tallymark.report.compare_text import compare_view
+
+    p, memory, first = given["p"], given["memory"], checked_seed(given["seed"])
+    name = given["question"] or ("distinct" if p is None else "moment")
+    if p is not None and name != "moment":
+        raise InputError(f"-p is for --question moment, and not for {name}. Leave one out.")
+    kind = os.path.splitext(plot or "")[1][1:].lower()
+    if plot and kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
+    check_writable(plot, files)
+    goals = given["errors"] or (_PLOTTED if plot else (0.05,))
+    goals = [checked_goals(goal, given["confidence"])[0] for goal in goals]
+
+    with reporting() as (notes, progress):
+        request = key_request(given, notes, progress)
+        stream = read_stream(sources(files), request, memory and memory * 10**6)
+    seeds = [(first + run) % 2**64 for run in range(given["seeds"])]
+    question = question_for(name, stream, p)
+    contest = Contest(stream, question, seeds, given["confidence"], given["seconds"], request.unit)
+    result = contest.run(goals)
+    if plot:
+        from tallymark.report.compare_plot import compare_plot
+
+        write_atomically(plot, compare_plot(result, kind))
+    print_json(result.to_dict()) if as_json else print_view(compare_view(result))

@@ -1,0 +1,1 @@
+"""Every algorithm that answers a question, run beside the exact answer."""

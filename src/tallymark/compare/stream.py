@@ -1,0 +1,69 @@
+"""One key of a table, held in memory so that it can be replayed and counted exactly."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tallymark import _native
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.errors import CapacityError, InputError
+from tallymark.tables.scan import Request, Scan
+from tallymark.tables.selection import KindLedger, Kinds, Part
+
+BYTES_A_ROW = 120
+"""A row's fingerprint and weight, twice while they are joined, and its share of the exact count."""
+
+
+@dataclass(frozen=True)
+class Stream:
+    keys: Integers
+    """Each row's fingerprint. As integers, they suit every algorithm, and cost each the same."""
+    weights: Integers | None
+
+    def head(self, rows: int) -> "Stream":
+        return Stream(self.keys[:rows], None if self.weights is None else self.weights[:rows])
+
+    @cached_property
+    def totals(self) -> tuple[Integers, Integers]:
+        """Each key whose total is not zero, and that total."""
+        keys = _native.from_fingerprints(self.keys.view(np.uint64), 0)
+        counted = Batch.of(keys, self.weights).combined()
+        return counted.keys.fingerprints().view(np.int64), counted.each_weight()
+
+
+def memory_limit() -> int:
+    """Half of the machine's memory, or of its container's."""
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(OSError, ValueError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory // 2
+
+
+def read_stream(source: Any, request: Request, memory: int | None = None) -> Stream:
+    memory = memory_limit() if memory is None else memory
+
+    def work(part: Part) -> tuple[Integers, Integers | None, Kinds]:
+        keys, kinds = part.key(request.columns or ())
+        batch = Batch.of(keys, part.weights)
+        return batch.keys.fingerprints().view(np.int64), batch.weights, kinds
+
+    keys, weights, rows, ledger = [], [], 0, KindLedger()
+    for table, (fingerprints, steps, kinds) in Scan(source, request, work):
+        ledger.add(table, table.table.name, {"+".join(request.columns or ["line"]): kinds})
+        if (rows := rows + len(fingerprints)) * BYTES_A_ROW > memory:
+            raise CapacityError(
+                f"the exact answer for more than {memory // BYTES_A_ROW:,} rows would not fit in "
+                f"{memory / 1e6:,.0f} MB. Compare on a part of the data, or raise --memory."
+            )
+        keys.append(fingerprints)
+        weights += [] if steps is None else [steps]
+    ledger.finish()
+    if not rows:
+        raise InputError("there are no keys to compare the algorithms on. Choose another column.")
+    return Stream(np.concatenate(keys), np.concatenate(weights) if weights else None)
