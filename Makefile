@@ -11,7 +11,7 @@ SANITIZED_EDITABLE := -Ccmake.define.TALLYMARK_SANITIZE=ON -Ccmake.build-type=Re
 	-Ccmake.define.CMAKE_CXX_FLAGS=-D_GLIBCXX_ASSERTIONS -Cinstall.strip=false \
 	--no-build-isolation -Cbuild-dir=build/sanitize -e
 
-.PHONY: demo test lint format build stubs bench portability saved fuzz sanitize clean
+.PHONY: demo test lint format build stubs bench plots portability saved fuzz sanitize clean
 
 demo: $(VENV)/.demo build/flights.csv
 	$(BIN)/tallymark profile build/flights.csv --null NA
@@ -43,6 +43,10 @@ bench: $(VENV)/.bench
 # Runs the AVX-512 and aarch64 code under emulation. docs/keys.md lists what it needs.
 portability: $(VENV)/.tools
 	scripts/check_portability.sh $(BIN)/python
+
+# Redraws docs/plots. `make plots ONLY=tracking` draws one.
+plots: $(VENV)/.dev build/flights.csv
+	PYTHONPATH=tests $(BIN)/python scripts/plots.py $(ONLY)
 
 # Writes the files that tests/saved lacks. `make saved ONLY=Moments` also rewrites those.
 saved: $(VENV)/.built $(VENV)/.dev

@@ -32,6 +32,10 @@ if TYPE_CHECKING:
     from tallymark.tables.profiling import profile as profile
     from tallymark.tables.table_diff import Diff as Diff
     from tallymark.tables.table_profile import Profile as Profile
+    from tallymark.tracking.distinct_tracker import DistinctTracker as DistinctTracker
+    from tallymark.tracking.norm_tracker import NormTracker as NormTracker
+    from tallymark.tracking.windows import Window as Window
+    from tallymark.tracking.windows import Windows as Windows
 
 __version__ = "0.1.0"
 
@@ -54,6 +58,9 @@ if not TYPE_CHECKING:
             "heavy.sparse_recovery": "SparseRecovery",
             "tables.diffing": "diff",
             "tables.table_diff": "Diff",
+            "tracking.distinct_tracker": "DistinctTracker",
+            "tracking.norm_tracker": "NormTracker",
+            "tracking.windows": "Window Windows",
         },
         packages="distinct heavy moments",
     )

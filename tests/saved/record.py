@@ -42,7 +42,7 @@ def exact_answers(item):
         if hasattr(item, "top") and all(count.exact for _, count in item.top(20)):
             found["top"] = top_json(item.top(20))
     else:
-        found = item.to_dict()
+        found = item._summary() if hasattr(item, "_summary") else item.to_dict()
     return dict(_leaves(found, ()))
 
 

@@ -15,7 +15,11 @@ import numpy as np
 
 import tallymark as tm
 from support.sketches import FEW, MANY, MAX_KEYS, answers, build, parameters, sketch_classes
+from tallymark.core.keys import whole_column
 from tallymark.core.state import Law
+from tallymark.tables.plan import plan_for
+from tallymark.tables.watcher import Watcher
+from tallymark.tracking.clock import Clock
 
 FOLDER = Path(__file__).parent / "v1"
 SEED = 2**63 + 7
@@ -107,10 +111,26 @@ def _profile(size, **options):
     return tm.profile(table, error=0.5, capacity=2, seed=SEED, **options)
 
 
+def _windows():
+    windows = tm.Windows(tm.Distinct(error=0.5, seed=SEED), "10s", "20s")
+    windows.update(range(6), [0, 5, 12, 25, 35, 1])
+    return windows
+
+
+def _checkpoint():
+    plan = plan_for(error=0.5, seed=SEED)
+    watcher = Watcher(["k"], "t", plan.settings, plan.column_sketches, Clock.of("1s", None, None))
+    times = np.arange(200) * 20_000
+    list(watcher.update([whole_column(np.arange(200) % 3, SEED)], times, None))
+    return watcher
+
+
 _WEIGHTED = {"columns": ["città+id"], "weight": "paid", "unit": 0.01, "top": 3, "p": [0, 0.5]}
 
 OTHERS = {
     "HeavyHitters-names": _always(_names),
+    "Windows-sliding": _always(_windows),
+    "Watcher-checkpoint": _always(_checkpoint),
     "Profile-exact": _always(partial(_profile, 4, key="id")),
     "Profile-general": _always(partial(_profile, 40, top=0, trim=True, ignore_case=True)),
     "Profile-weighted": _always(partial(_profile, 24, **_WEIGHTED)),

@@ -226,7 +226,7 @@ def sketch_header(fields, size_count, takes_error=True):
         error < 1 and takes_error in (None, bool(error)) and 0 < confidence < 1,
         "a goal is out of range",
     )
-    require(len(sizes) == size_count, "the sizes are not this kind's")
+    require(size_count in (None, len(sizes)), "the sizes are not this kind's")
     return {"seed": seed, "unit": unit, "error": error, "confidence": confidence, "sizes": sizes}
 
 
@@ -293,9 +293,9 @@ def heavy_hitters(fields):
     return header | {"total": total, "ceiling": ceiling, "listed": listed}
 
 
-def table_section(fields):
+def table_section(fields, has_rows=True):
     table = {
-        "rows": fields.count(),
+        "rows": fields.count() if has_rows else None,
         "seed": fields.count(WORD),
         "unit": fields.number(),
         "weight": fields.text(),
@@ -379,6 +379,50 @@ def sparse_recovery(fields):
     return header | {"cells": dict(zip(used, cells, strict=True))}
 
 
+def tracker(parameters, fields):
+    header = sketch_header(fields, None)
+    return header | {
+        "parameters": [fields.number() for _ in range(parameters)],
+        "rows": fields.count(),
+        "total": fields.count(),
+        "points": fields.list_of(lambda: (fields.count(), fields.flag(), fields.fixed("d")), 256),
+        "inner": item(fields, KINDS),
+    }
+
+
+def pane(fields, counts, sketches):
+    return [fields.count() for _ in range(counts)] + [item(fields, KINDS) for _ in range(sketches)]
+
+
+def timeline(fields, *width):
+    return {
+        "clock": [fields.signed() for _ in range(8)],
+        "left out": [fields.count(), fields.count()],
+        "panes": fields.list_of(lambda: (fields.signed(), pane(fields, *width))),
+    }
+
+
+def windows(fields):
+    return {"template": pane(fields, 1, 1)} | timeline(fields, 1, 1)
+
+
+def checkpoint(fields):
+    def reading():
+        return fields.count(), [fields.fixed("d") for _ in range(6)], item(fields, [3])
+
+    def column():
+        trackers = fields.text(), item(fields, [6]), item(fields, [7])
+        return *trackers, fields.count(), fields.list_of(reading)
+
+    found = table_section(fields, has_rows=False) | {
+        "time": fields.text(),
+        "place": (fields.count(), fields.count(), fields.blob()),
+        "templates": [item(fields, [kind]) for kind in (1, 2, 3)],
+        "columns": fields.list_of(column),
+    }
+    return found | timeline(fields, 1 + 2 * len(found["columns"]), 5 * len(found["columns"]))
+
+
 def of_arrays(sizes, parameters, arrays, fields):
     header = sketch_header(fields, sizes, takes_error=None)
     header["parameters"] = [fields.number() for _ in range(parameters)]
@@ -397,6 +441,7 @@ def _array_kinds():
 
 
 KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}
+KINDS |= {6: partial(tracker, 3), 7: partial(tracker, 4), 8: windows, 9: checkpoint}
 KINDS |= dict(_array_kinds())
 
 

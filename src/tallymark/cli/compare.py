@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_json, print_view
+from tallymark.cli.output import print_json, print_view, write_page
 from tallymark.cli.session import check_writable, key_request, reporting, sources
 from tallymark.core.errors import InputError
 
@@ -49,6 +49,7 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
 )
 @click.option("--plot", metavar="FILE", help="Draw error against size, as png, svg or pdf.")
 @options.as_json
+@options.html
 @options.threads
 @options.reading
 def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: Any) -> None:
@@ -73,8 +74,9 @@ def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: An
     kind = os.path.splitext(plot or "")[1][1:].lower()
     if plot and kind not in ("png", "svg", "pdf"):
         raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
-    check_writable(plot, files)
-    goals = given["errors"] or (_PLOTTED if plot else (0.05,))
+    for output in plot, given["html"]:
+        check_writable(output, files)
+    goals = given["errors"] or (_PLOTTED if plot or given["html"] else (0.05,))
     goals = [checked_goals(goal, given["confidence"])[0] for goal in goals]
 
     with reporting() as (notes, progress):
@@ -88,4 +90,5 @@ def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: An
         from tallymark.report.compare_plot import compare_plot
 
         write_atomically(plot, compare_plot(result, kind))
+    write_page(given["html"], "compare", result)
     print_json(result.to_dict()) if as_json else print_view(compare_view(result))

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import note, print_json, print_view
-from tallymark.cli.session import reporting, typed_by_user
+from tallymark.cli.output import note, print_json, print_view, write_page
+from tallymark.cli.session import check_writable, reporting, typed_by_user
 
 
 @click.command(short_help="What changed between two tables, or their saved profiles.")
@@ -25,6 +25,7 @@ from tallymark.cli.session import reporting, typed_by_user
 @options.capacity
 @options.goals("The widest error bar, as a share of the difference.  [default: 0.03]")
 @options.as_json
+@options.html
 @options.threads
 @options.reading
 @options.time_format
@@ -42,8 +43,10 @@ def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given:
     from tallymark.report.words import harmless
     from tallymark.tables.diffing import diff as compare
 
+    check_writable(html := given.pop("html"), (left, right))
     with reporting() as (notes, progress):
         result = compare(left, right, _notes=notes, _progress=progress, **typed_by_user(given))
+    write_page(html, "diff", result)
     if as_json:
         print_json(result.to_dict())
     else:

@@ -17,6 +17,7 @@ from tallymark.cli.output import note
 from tallymark.cli.profile import profile
 from tallymark.cli.show import show
 from tallymark.cli.top import top
+from tallymark.cli.watch import watch
 from tallymark.core.errors import TallymarkError
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
@@ -24,7 +25,7 @@ _OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF
 
 
 @click.group(
-    commands=[profile, distinct, top, merge, show, diff, join, compare],
+    commands=[profile, distinct, top, merge, show, diff, join, watch, compare],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tallymark")

@@ -49,7 +49,9 @@ seed = click.option(
 
 
 def goals(error: str) -> Decorator:
-    return together(click.option("--error", type=float, metavar="SHARE", help=error), confidence, seed)
+    return together(
+        click.option("--error", type=float, metavar="SHARE", help=error), confidence, seed
+    )
 
 
 files = click.argument("files", nargs=-1, type=click.Path(readable=False), metavar="[FILE]...")
@@ -68,6 +70,9 @@ time_format = click.option(
     "--time-format",
     type=click.Choice(TIME_FORMATS, case_sensitive=False),
     help="The order of a date's parts, or the unit of epoch numbers.",
+)
+html = click.option(
+    "--html", metavar="FILE", help="Also write a page with plots, which works offline."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 save = click.option(

@@ -7,10 +7,19 @@ from typing import Any
 from tallymark.report.progress import Stderr
 
 
-def print_json(value: Any) -> None:
+def print_json(value: Any, line: bool = False) -> None:
     import json
 
-    print(json.dumps(_finite(value), allow_nan=False, indent=2 if sys.stdout.isatty() else None))
+    indent = 2 if sys.stdout.isatty() and not line else None
+    print(json.dumps(_finite(value), allow_nan=False, indent=indent), flush=line)
+
+
+def write_page(path: str | None, kind: str, result: Any) -> None:
+    if path is not None:
+        from tallymark.core.files import write_atomically
+        from tallymark.report import pages
+
+        write_atomically(path, getattr(pages, f"{kind}_page")(result))
 
 
 def _finite(value: Any) -> Any:

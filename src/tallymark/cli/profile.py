@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_profile
+from tallymark.cli.output import print_profile, write_page
 from tallymark.cli.session import check_writable, reporting, sources
 
 
@@ -20,9 +20,12 @@ from tallymark.cli.session import check_writable, reporting, sources
 @options.goals("The widest relative error bar.  [default: 0.01 for distinct, 0.03 for moments]")
 @options.save
 @options.as_json
+@options.html
 @options.threads
 @options.reading
-def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any) -> None:
+def profile(
+    files: tuple[str, ...], as_json: bool, html: str | None, top: int | None, **given: Any
+) -> None:
     """Read tables once, and report each column's missing cells, distinct keys, entropy, F2 (the
     sum of squared counts) and top keys.
 
@@ -34,7 +37,8 @@ def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any
     """
     from tallymark.tables.profiling import profile as make_profile
 
-    check_writable(given["save"], files)
+    for output in given["save"], html:
+        check_writable(output, files)
     with reporting() as (notes, progress):
         result = make_profile(
             sources(files),
@@ -43,4 +47,5 @@ def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any
             _progress=progress,
             **given,
         )
+    write_page(html, "profile", result)
     print_profile(result, as_json, every_key=top is not None or len(result.columns) <= 3)

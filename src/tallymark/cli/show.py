@@ -39,6 +39,8 @@ def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool
         output.print_top(saved, 10 if top is None else top, as_json)
     elif isinstance(saved, tm.SparseRecovery):
         output.print_recovered(saved, as_json)
+    elif hasattr(saved, "_summary"):
+        output.print_json(saved._summary())
     elif hasattr(saved, "estimate"):
         output.print_estimate(saved.estimate(), as_json)
     else:

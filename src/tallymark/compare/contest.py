@@ -94,7 +94,9 @@ class Contest:
                 break
             if took > self.seconds / 50:
                 # A slow algorithm combines repeated keys, so its time goes with their number.
-                return took * len(self.stream.totals[0]) > self.seconds * max(len(head.totals[0]), 1)
+                return took * len(self.stream.totals[0]) > self.seconds * max(
+                    len(head.totals[0]), 1
+                )
             rows *= 8
         return False
 

@@ -96,10 +96,14 @@ def _top(stream: Stream) -> Question:
     def counts(sketch: Any) -> list[Estimate]:
         return [sketch.count(key) for key in heaviest]
 
-    contenders = [_entry(x, ask=counts) for x in (heavy.HeavyHitters, heavy.CountMin, heavy.CountSketch)]
+    contenders = [
+        _entry(x, ask=counts) for x in (heavy.HeavyHitters, heavy.CountMin, heavy.CountSketch)
+    ]
     contenders.append(_entry(heavy.Dyadic, 1, ask=counts))
     title = f"the counts of the {len(heaviest)} heaviest keys"
-    return Question(title, totals[order].tolist(), exact_sum(np.abs(totals)), "the total", 1, contenders)
+    return Question(
+        title, totals[order].tolist(), exact_sum(np.abs(totals)), "the total", 1, contenders
+    )
 
 
 def question_for(name: str, stream: Stream, p: float | None) -> Question:

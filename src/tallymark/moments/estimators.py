@@ -116,6 +116,18 @@ def moment(state: Tower, p: float) -> Estimate:
     return rounded(estimate) if p == 0 else estimate
 
 
+def moment_alone(state: Tower, p: float) -> float:
+    """A moment without its interval, which is most of the cost."""
+    if p == 2:
+        used = state.counts[:, : levels_used(state.counts)].astype(float)
+        return float(np.median(np.einsum("ijk,ijk->i", used, used)))
+    values = []
+    for population in map(Population, state.counts):
+        value = Spectrum(population, state.seed, 0).moment(p) if population.occupied else 0
+        values.append(max(value, population.occupied) * population.divisor**p)
+    return float(np.median(values))
+
+
 def renyi(state: Tower, alpha: float) -> Estimate:
     """In nats."""
     known_mass = None if state.signed else state.total

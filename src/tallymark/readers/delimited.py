@@ -37,7 +37,7 @@ _SWALLOWED = (
 
 
 def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -> Table:
-    text.keeps_returns = True
+    text.keeps_returns = text.marks_pauses = True
     blocks = text.blocks()
     head, layout = _head(blocks, options, usual)
     if layout.unclosed:
@@ -58,7 +58,9 @@ def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -
     text.piece_size = _piece_size(len(names), text.piece_size)
     header = head.text[layout.start : layout.end].tobytes().rstrip(b"\r\n")
     reader = _Reader(text.name, layout, header, names, options, notes)
-    body = chain([head.after(layout.end)], blocks) if names else iter(())
+    # A live stream may pause here, and its first rows must not wait for the next.
+    first = [head.after(layout.end), *[head.split(len(head.text))[1]] * text.live]
+    body = chain(first, blocks) if names else iter(())
     return Table(
         text.name, names, partial(reader.pieces, body), set() if options.no_header else unnamed
     )
@@ -77,6 +79,8 @@ def _head(blocks: Iterator[Block], options: ReadOptions, usual: str) -> tuple[Bl
         rows = [row for row in layout.rows if not (is_comment(row) and is_comment(layout.header))]
         enough = len(rows) >= 20 and not layout.unclosed
         if enough or len(head.text) >= PIECE or (more := next(blocks, None)) is None:
+            return head, layout
+        if not more.text and rows and not layout.unclosed:
             return head, layout
         head += more
 

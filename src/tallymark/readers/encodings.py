@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import time
 from itertools import islice
 from typing import Any
 
@@ -71,6 +72,10 @@ class Recoded(io.RawIOBase):
         self._decoder = codecs.getincrementaldecoder(encoding)()
         self._ready = memoryview(b"")
         self._line, self._after_return = 1, False
+        if source.live:
+            self.ready = lambda wait: (
+                bool(self._ready) or not source.pauses(time.monotonic() + wait)
+            )
 
     def readinto(self, buffer: Any) -> int:
         while not self._ready:

@@ -30,6 +30,10 @@ class Notes:
         if note in self.said:
             return
         self.said.append(note)
+        self.tell(note)
+
+    def tell(self, note: str) -> None:
+        """Pass a note on, even if it has been said before."""
         if self._tell:
             self._tell(note)
         else:

@@ -1,9 +1,13 @@
 """A stream of bytes that can be looked into before it is read."""
 
 import io
+import time
 from typing import IO, Any
 
 from tallymark.core.errors import InputError
+
+PATIENCE = 0.2
+"""How many seconds a live stream is waited on for more, once it has given a whole line."""
 
 
 class Stream(io.RawIOBase):
@@ -16,13 +20,31 @@ class Stream(io.RawIOBase):
         self.position = 0
         self._source: Any = source
         self._head = b""
+        self._ready = getattr(source, "ready", None)
+        """A live source can say whether it will give something within so many seconds."""
+
+    @property
+    def live(self) -> bool:
+        return self._ready is not None
+
+    def pauses(self, deadline: float) -> bool:
+        """Whether this is a live stream, and reading on would wait past a ``time.monotonic``."""
+        return not self._head and self._waits_past(deadline)
+
+    def _waits_past(self, deadline: float) -> bool:
+        if self._ready is None:
+            return False
+        return (left := deadline - time.monotonic()) <= 0 or not self._ready(left)
 
     def readable(self) -> bool:
         return True
 
     def peek(self, size: int) -> bytes:
-        """The next bytes, which are fewer than ``size`` only at the end."""
+        """The next bytes, which are fewer than ``size`` just at the end or at a live pause."""
+        deadline = time.monotonic() + PATIENCE / 4
         while len(self._head) < size:
+            if b"\n" in self._head and self._waits_past(deadline):
+                break
             buffer = bytearray(size - len(self._head))
             if not (count := self._fill(memoryview(buffer))):
                 break

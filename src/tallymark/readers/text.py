@@ -1,6 +1,7 @@
 """A text file as blocks of whole lines, in UTF-8, each of which knows its first line's number."""
 
 import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -14,10 +15,11 @@ from tallymark.readers import encodings
 from tallymark.readers.limits import MAX_LINE, PIECE
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
-from tallymark.readers.streams import Stream
+from tallymark.readers.streams import PATIENCE, Stream
 
 _SAMPLE = 1 << 18
 _SURELY_UTF8 = 10
+_PAUSE = memoryview(b"")
 _LINE_END = re.compile(rb"\r\n?|\n")
 
 
@@ -67,6 +69,8 @@ class Text:
         """Whether bytes that are neither UTF-8 nor words of a code page stay as they are."""
         self.keeps_returns = False
         """Whether a lone CR, which always ends a line, stays a CR. If not, it becomes LF."""
+        self.marks_pauses = False
+        """Whether an empty block comes where a live stream pauses, for readers that look ahead."""
         self._skip = options.skip or 0
         self._code_page: str | None = None
         self._seen_utf8 = 0
@@ -84,7 +88,7 @@ class Text:
         if marked not in (None, "utf-8", "utf-8-sig"):
             recoded = cast("IO[bytes]", encodings.Recoded(stream, str(marked)))
             stream = Stream(self.name, recoded)
-        self._stream = stream
+        self._stream, self.live = stream, stream.live
 
     def sample(self, size: int = _SAMPLE) -> tuple[bytes, bool]:
         """The start of the text after ``--skip``, undecoded, and whether that is all of it."""
@@ -116,7 +120,7 @@ class Text:
             block = Block(text, line, newlines, returns > 0)
             if line <= self._skip:
                 block = block.after_lines(self._skip - line + 1)
-            if block.text:
+            if block.text or (self.marks_pauses and text is _PAUSE):
                 yield block
             line += newlines
 
@@ -137,15 +141,26 @@ class Text:
             buffer = np.empty(room, np.uint8).data
             filled = len(rest)
             buffer[:filled], rest = rest, memoryview(b"")
-            while filled < room and (count := self._stream.readinto(buffer[filled:])):
+            deadline, paused = None, False
+            while (
+                filled < room and not paused and (count := self._stream.readinto(buffer[filled:]))
+            ):
                 filled += count
-            if filled < room:
+                deadline = deadline or time.monotonic() + PATIENCE
+                paused = self._stream.pauses(deadline)
+            if paused:
+                buffer = (
+                    memoryview(buffer[:filled].tobytes()) if filled < room / 8 else buffer[:filled]
+                )
+            elif filled < room:
                 yield self._without_end_mark(buffer[:filled])
                 return
             # A CR at the very end may be half of a line's ending.
             end = _last_break(buffer, self.breaks) or _last_break(buffer[:-1], b"\r")
             if end:
                 yield buffer[:end]
+            if paused:
+                yield _PAUSE
             rest, size = buffer[end:], self.piece_size
 
     def _without_end_mark(self, text: memoryview) -> memoryview:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tallymark import _native
 from tallymark.core.arrays import Integers
+from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.readers.cells import Cells
 from tallymark.readers.kinds import Kind
 from tallymark.readers.notes import quoted
@@ -138,3 +139,27 @@ def _from_timestamps(values: Any) -> Parsed | None:
     parsed = Parsed.blank(len(ticks))
     parsed.values = ticks // 1000 if nanoseconds == 1 else ticks * (nanoseconds // 1000)
     return parsed
+
+
+def microseconds_of(times: Any) -> Integers:
+    """Times that a program passes: epoch seconds, timestamps, or their text."""
+    from tallymark.readers.typed import cells_of
+
+    numbers = np.asarray(times if isinstance(times, list | range | np.ndarray) else None)
+    plain = numbers.ndim == 1 and numbers.dtype.kind in "iuf" and not np.ma.is_masked(times)
+    if plain and (np.abs(numbers) < 2**33).all():  # where a float keeps every microsecond
+        return np.asarray(np.round(numbers.astype(float) * MICROSECONDS), np.int64)
+    if isinstance(times, str | bytes) or not hasattr(times, "__iter__"):
+        raise KeyTypeError(
+            f"times must be a batch with one time a key, not a {type(times).__name__}."
+        )
+    cells = cells_of(times)
+    if not len(cells.values):
+        return np.empty(0, np.int64)
+    parsed = TimeParser("times", ()).parse(cells, "s")
+    if (faulty := parsed.bad | parsed.empty).any():
+        raise InputError(
+            f"the time at position {faulty.argmax()} is missing, or is not in the years 1 to 9999. "
+            "Pass epoch seconds, timestamps or ISO 8601 text."
+        )
+    return parsed.values

@@ -95,8 +95,12 @@ def _read_columns(items: list[tuple[Any, Any]]) -> Table:
 
 
 def _load_columns(parts: dict[str, Any], start: int, stop: int) -> Rows:
-    cells = {name: Cells.typed(_arrow_or_list(part)) for name, part in parts.items()}
+    cells = {name: cells_of(part) for name, part in parts.items()}
     return Rows(stop - start, cells, numbered("row", start + 1))
+
+
+def cells_of(column: Any) -> Cells:
+    return Cells.typed(_arrow_or_list(column))
 
 
 def _arrow_or_list(column: Any) -> Any:

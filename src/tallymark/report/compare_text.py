@@ -35,12 +35,14 @@ def cells(standing: Standing) -> list[str]:
 
 def footnotes(comparison: Comparison) -> list[str]:
     notes = [
-        f"Error is the root mean square over seeds, as a share of {comparison.question.scale_name}.",
+        f"Error is the root mean square of the runs, over {comparison.question.scale_name}.",
         "Covered counts the intervals that held the exact answer.",
     ]
     for x in comparison.standings:
         if x.skipped:
-            notes.append(f"Skipped {x.algorithm}{f' at {x.goal:g}' if x.goal else ''}: {x.skipped}.")
+            notes.append(
+                f"Skipped {x.algorithm}{f' at {x.goal:g}' if x.goal else ''}: {x.skipped}."
+            )
     return notes
 
 

@@ -1,8 +1,8 @@
 """A comparison of two tables, in a notebook."""
 
-from tallymark.report.diff_text import cell_text, diff_legend, figure, missing_text, summary
+from tallymark.report.diff_text import cell_text, diff_legend, missing_text, summary
 from tallymark.report.profile_html import html_table
-from tallymark.report.words import change_text, harmless, key_label
+from tallymark.report.words import change_text, figure, harmless, key_label
 from tallymark.tables.table_diff import Diff
 
 _MOST_ROWS = 100

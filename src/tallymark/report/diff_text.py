@@ -6,15 +6,10 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from tallymark.core.estimate import Estimate
 from tallymark.report import terminal
 from tallymark.report.profile_text import KeyList, legend
-from tallymark.report.words import change_text, counted, harmless, key_label, plus_minus
+from tallymark.report.words import change_text, counted, figure, harmless, key_label
 from tallymark.tables.table_diff import Diff, Listed
-
-
-def figure(estimate: Estimate, decimals: int | None = None) -> str:
-    return " ".join(plus_minus(estimate, decimals)).strip()
 
 
 def summary(diff: Diff) -> list[str]:

@@ -77,6 +77,10 @@ def _with_exponents(value: float, reach: float) -> tuple[str, str]:
     return f"{value:.{min(max(digits, 1), 17)}g}", f"±{float(bar):.2g}"
 
 
+def figure(estimate: Estimate, decimals: int | None = None) -> str:
+    return " ".join(plus_minus(estimate, decimals)).strip()
+
+
 def count_text(count: Estimate) -> str:
     """A key's count, whose bounds always hold."""
     low, high = (f"{x:,}" if isinstance(x, int) else f"{x:,.15g}" for x in (count.low, count.high))

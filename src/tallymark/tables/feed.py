@@ -20,10 +20,27 @@ Prepared = tuple[int, bool, list[Any]]
 """How many keys were not missing, whether a weight was negative, and each collector's part."""
 
 
-class Feed:
-    """A distinct count takes every key that appears. Other sketches that cannot subtract take
-    each weight's absolute value."""
+def batches_for(
+    sketches: list[Sketch[Any]], keys: Keys, weights: Integers | None, tallies: bool = True
+) -> tuple[Batch, Batch, list[Batch]]:
+    """The keys that appear, the same with their weights, and what each sketch takes.
 
+    A distinct count takes every key that appears. Other sketches that cannot subtract take each
+    weight's absolute value.
+    """
+    tally = keys.tally(None, _FEW_KEYS) if weights is None and tallies else None
+    appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
+    if weights is not None:
+        weighed = Batch.of(keys, weights)
+        sizes = Batch.of(keys, np.abs(weights)) if weighed.signed else weighed
+    batches = [
+        appearing if isinstance(x, Distinct) else weighed if Law.LINEAR in x.laws else sizes
+        for x in sketches
+    ]
+    return appearing, weighed, batches
+
+
+class Feed:
     def __init__(self, templates: list[Sketch[Any]], tallies: bool = True) -> None:
         self._tallies = tallies and len(templates) > 1
         self.present = 0
@@ -32,15 +49,7 @@ class Feed:
         self._collectors = [template._collector() for template in templates]
 
     def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
-        tally = keys.tally(None, _FEW_KEYS) if weights is None and self._tallies else None
-        appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
-        if weights is not None:
-            weighed = Batch.of(keys, weights)
-            sizes = Batch.of(keys, np.abs(weights)) if weighed.signed else weighed
-        batches = (
-            appearing if isinstance(x, Distinct) else weighed if Law.LINEAR in x.laws else sizes
-            for x in self._templates
-        )
+        appearing, weighed, batches = batches_for(self._templates, keys, weights, self._tallies)
         parts = [x.prepare(batch) for x, batch in zip(self._collectors, batches, strict=True)]
         return appearing.total, weighed.signed, parts
 

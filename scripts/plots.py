@@ -1,0 +1,87 @@
+"""Draws the manual's plots into docs/plots. Run with ``make plots``."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.ticker import PercentFormatter
+from playwright.sync_api import sync_playwright
+
+import tallymark as tm
+from support.coverage import holds
+from support.tracking import running_truth, stream_of
+from tallymark.cli.main import run
+from tallymark.report.figures import new_figure, rendered
+
+FOLDER = Path("docs/plots")
+
+
+def question(name: str, *arguments: str) -> None:
+    plot = ["--plot", str(FOLDER / f"{name}.png"), "--seeds", "20", "--seconds", "2"]
+    if run(["compare", "build/flights.csv", *arguments, *plot]):
+        sys.exit(2)
+
+
+def tracking() -> None:
+    keys, seeds = stream_of(10**6), 200
+    stops = np.unique(np.geomspace(10, len(keys), 150).astype(int))
+    contenders = {
+        "Distinct(error=0.02)": (0, partial(tm.Distinct, error=0.02)),
+        "DistinctTracker(error=0.02)": (0, tm.DistinctTracker),
+        "AMS(error=0.1)": (2, partial(tm.moments.AMS, error=0.1)),
+        "NormTracker(2, error=0.05)": (2, partial(tm.NormTracker, 2)),
+    }
+    with new_figure(8, 3.5) as figure:
+        axes = figure.subplots()
+        for name, (p, make) in contenders.items():
+            truth = running_truth(keys, p) ** (2 if name.startswith("AMS") else 1)
+            missed = np.zeros((seeds, len(stops)), bool)
+            for seed in range(seeds):
+                sketch = make(seed=seed)
+                for at, (start, stop) in enumerate(zip([0, *stops], stops, strict=False)):
+                    sketch.update(keys[start:stop])
+                    missed[seed, at] = not holds(sketch.estimate(), truth[stop - 1])
+            shares = np.logical_or.accumulate(missed, axis=1).mean(axis=0)
+            axes.plot(stops, shares, "--" if p else "-", label=f"{name}: {shares[-1]:.1%}")
+        axes.axhline(0.05, color="gray", linestyle=":")
+        axes.set(xscale="log", xlabel="rows")
+        axes.set_title(f"Runs in which the truth has left the 95% interval, of {seeds} seeds")
+        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        axes.legend()
+        (FOLDER / "tracking.png").write_bytes(rendered(figure, "png"))
+
+
+def watch() -> None:
+    random, lines = np.random.default_rng(0), ["time,path\n"]
+    for minute in range(240):
+        rows = int(6000 * (1.3 + 0.5 * np.sin(minute / 50)) * random.lognormal(0, 0.05))
+        paths = [f"/item/{x}" for x in random.zipf(random.normal(1.12, 0.003), rows)]
+        paths += ["/login"] * (rows * (170 <= minute < 173))
+        lines += (f"{1_700_038_800 + 60 * minute},{path}\n" for path in paths)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        log, report = Path(folder, "traffic.csv"), Path(folder, "report.html")
+        log.write_text("".join(lines))
+        run(["watch", str(log), "-c", "path", "--time", "time", "--html", str(report)])
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1120, "height": 600})
+        page.goto(report.as_uri())
+        page.screenshot(path=FOLDER / "watch.png", full_page=True)
+
+
+PLOTS: dict[str, Callable[[], None]] = {
+    "distinct": partial(question, "distinct", "-c", "tailnum+month+day"),
+    "moments": partial(question, "moments", "-c", "tailnum", "-p", "1.5"),
+    "entropy": partial(question, "entropy", "-c", "tailnum", "--question", "entropy"),
+    "heavy": partial(question, "heavy", "-c", "flight", "--question", "top"),
+    "tracking": tracking,
+    "watch": watch,
+}
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for chosen in sys.argv[1:] or PLOTS:
+        PLOTS[chosen]()

@@ -1,0 +1,167 @@
+"""Runs a ``Watcher`` over a file or a pipe, and checkpoints it."""
+
+import glob
+import hashlib
+import os
+import stat
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.errors import InputError
+from tallymark.readers.live import Growing, Pipe, following
+from tallymark.readers.paths import STDIN
+from tallymark.tables.scan import Request, Scan
+from tallymark.tables.selection import Part, display_name
+from tallymark.tables.watcher import Place, Watcher
+from tallymark.tables.window_report import WindowReport
+
+_HEAD = 1 << 16
+_SAVE_EVERY = 1.0
+"""In seconds, and no less than ten times as long as the last save took."""
+
+Piece = tuple[list[Keys], Integers | None, Integers | None]
+
+
+def _digest(descriptor: int, size: int) -> bytes:
+    return hashlib.sha256(os.pread(descriptor, size, 0)).digest()[:16]
+
+
+def _is_at(place: Place, path: str) -> bool:
+    with suppress(OSError), open(path, "rb") as file:
+        return _digest(file.fileno(), place.head_size) == place.head
+    return False
+
+
+@dataclass
+class Watching:
+    watcher: Watcher
+    request: Request
+    path: str
+    follow: bool = False
+    state: str | None = None
+    on_rows: Callable[[], None] = lambda: None
+
+    def __post_init__(self) -> None:
+        self._next_save = time.monotonic() + _SAVE_EVERY
+        self._is_file = self.path != STDIN and os.path.isfile(self.path)
+        if self.watcher.timeline.clock.is_time and not self.request.time:
+            if self._is_file and not self.follow:
+                raise InputError(
+                    "windows by time need a column of times. Name it with --time, or pass a "
+                    "number of rows to --every."
+                )
+            self.request.notes.say("there is no --time, so rows are timed as they arrive")
+
+    def reports(self) -> Iterator[WindowReport]:
+        """A checkpoint follows the windows that it has closed, so none can be lost."""
+        for source, descriptor, skip in self._inputs():
+            yield from self._read(source, descriptor, skip)
+        self._save()  # while the last windows are open, for a later run to add to
+        yield from self.watcher.flush()
+
+    def _inputs(self) -> Iterator[tuple[Any, int | None, int]]:
+        """Each source, the file behind it if there is one, and how many of its rows are counted."""
+        notes, place = self.request.notes, self.watcher.place
+        if not self._is_file:
+            if self.state and os.path.isdir(self.path):
+                raise InputError(f"{self.path}: --state keeps a place in one file. Name a file.")
+            if self.state:
+                notes.say(
+                    "this is a pipe, so after a kill, rows since the checkpoint cannot be replayed"
+                )
+            yield from ((source, None, 0) for source in self._stream())
+            return
+        skip = place.rows
+        if place.rows and not _is_at(place, self.path):
+            stem = glob.escape(os.path.splitext(self.path)[0])
+            rotated = [x for x in glob.glob(stem + "*") if os.path.isfile(x) and _is_at(place, x)]
+            if rotated and place.head:
+                notes.say(f"{self.path} was rotated, so {rotated[0]} is finished first")
+                with open(rotated[0], "rb") as file:
+                    yield rotated[0], file.fileno(), skip
+            else:
+                notes.say(
+                    f"{self.path} is not the file of the checkpoint, so it is read from its start; "
+                    "any later rows of the old file are lost"
+                )
+            skip = 0
+        if self.follow:
+            for growing in following(self.path, notes, self.request.named[0].split("+")[0]):
+                yield growing, growing.file.fileno(), skip
+                skip = 0
+        else:
+            with open(self.path, "rb") as file:
+                yield self.path, file.fileno(), skip
+
+    def _stream(self) -> Iterator[Any]:
+        if self.path != STDIN and (os.path.isdir(self.path) or not os.path.exists(self.path)):
+            yield self.path
+        elif self.path != STDIN:
+            with open(self.path, "rb") as file:
+                yield Pipe(self.path, file.fileno())
+        else:
+            try:
+                descriptor = sys.stdin.fileno()
+            except (AttributeError, OSError):
+                yield STDIN
+            else:
+                is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
+                yield STDIN if is_file else Pipe("stdin", descriptor)
+
+    def _read(self, source: Any, descriptor: int | None, skip: int) -> Iterator[WindowReport]:
+        watcher = self.watcher
+        # Threads read ahead, which on a slow input would hold rows back.
+        request = (
+            replace(self.request, threads=1) if isinstance(source, Pipe | Growing) else self.request
+        )
+        scan, read = Scan(source, request, self._hashed), 0
+        for _, (columns, times, weights) in scan:
+            size = len(columns[0])
+            done, read = min(max(skip - read, 0), size), read + size
+            if done == size:
+                continue
+            if weights is not None and weights.min() < 0:
+                raise InputError(
+                    f"column {self.request.weight!r} has a negative weight, and running totals "
+                    "cannot take keys away. Use profile or diff for such data."
+                )
+            if times is None and watcher.timeline.clock.is_time:
+                times = np.full(size, time.time_ns() // 1000)
+            watcher.names = {spec: display_name(spec, scan.columns) for spec in watcher.names}
+            rest = [None if x is None else x[done:] for x in (times, weights)]
+            yield from watcher.update([keys.slice(done, size) for keys in columns], *rest)
+            self._note_place(read, descriptor, fresh=not skip and read == size)
+            self.on_rows()
+            if time.monotonic() >= self._next_save:
+                self._save()
+        if read < skip:
+            self.request.notes.say(f"{self.path} has {skip - read:,} fewer rows than were counted")
+
+    def _hashed(self, part: Part) -> Piece:
+        columns = [part.key([spec])[0].hash_once([]) for spec in self.request.columns or ()]
+        return columns, part.times, part.weights
+
+    def _note_place(self, rows: int, descriptor: int | None, fresh: bool) -> None:
+        place = self.watcher.place
+        if descriptor is None:
+            place = Place()
+        elif fresh or (
+            place.head_size < _HEAD and _digest(descriptor, place.head_size) == place.head
+        ):
+            size = min(os.fstat(descriptor).st_size, _HEAD)
+            place = Place(rows, size, _digest(descriptor, size))
+        self.watcher.place = replace(place, rows=0 if descriptor is None else rows)
+
+    def _save(self) -> None:
+        start = time.monotonic()
+        if self.state:
+            self.watcher.save(self.state)
+        self._next_save = time.monotonic() + max(_SAVE_EVERY, 10 * (time.monotonic() - start))

@@ -1,0 +1,1 @@
+"""Live streams: intervals that hold at every moment, windows and alerts."""

@@ -1,0 +1,77 @@
+"""A distinct count whose interval holds at every moment."""
+
+import math
+from typing import Any
+
+from tallymark import distinct
+from tallymark.core.estimate import Estimate, rounded, within
+from tallymark.core.shape import Shape
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Law
+from tallymark.tracking.track import Track
+from tallymark.tracking.tracker import MAX_TOTAL, PARAMETERS, Tracker
+
+
+class DistinctTrack(Track):
+    algorithms = "Distinct", "KNW", "Blasiok"
+
+    @classmethod
+    def kind(cls, shape: Shape) -> type[Sketch[Any]]:
+        kind: type[Sketch[Any]] = getattr(distinct, cls.algorithms[int(shape.parameters[-1])])
+        return kind
+
+    @classmethod
+    def doublings(cls, shape: Shape, total: float) -> int:
+        return math.floor(math.log2(total)) + 1
+
+    @classmethod
+    def build(cls, shape: Shape, error: float, confidence: float) -> Sketch[Any]:
+        build: Any = cls.kind(shape)
+        sketch: Sketch[Any] = build(error=error, confidence=confidence)
+        return sketch
+
+    def measure(self) -> tuple[float, bool]:
+        estimate = self.sketch().estimate()
+        return float(min(estimate.value, self.rows)), estimate.exact
+
+
+class DistinctTracker(Tracker):
+    """Count distinct keys, with an interval that holds after every key at once.
+
+    With probability ``confidence``, the truth never leaves the interval while the weights add up
+    to at most ``max_total``. Past that, estimates report a lower confidence. ``weak=True`` costs
+    about an eighth of the memory, and bounds every error by a share of the final count.
+
+    >>> visitors = DistinctTracker()
+    >>> visitors.update(["ann", "bo", "ann"])
+    >>> visitors.history().to_pydict()["value"]
+    [1.0, 2.0, 2.0]
+
+    ``algorithm`` is ``Distinct``, ``KNW`` or ``Blasiok``, as a class or a name. The size comes
+    from weak tracking and a union over the count's doublings, as in Błasiok, 2018. The constants
+    are calibrated and not proved.
+    """
+
+    laws = Law(0)
+    _state_type = DistinctTrack
+    _parameters = PARAMETERS
+    _for_deletions = "L0 or Moments, whose intervals hold for one look"
+
+    def __init__(
+        self,
+        *,
+        error: float = 0.02,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+        weak: bool = False,
+        max_total: float = MAX_TOTAL,
+        algorithm: str | type = "Distinct",
+    ) -> None:
+        self._start((), (error, confidence), seed, unit, max_total, weak, algorithm)
+
+    def _finished(self, estimate: Estimate, rows: int) -> Estimate:
+        if not estimate.exact:
+            ends = estimate.value, estimate.low, estimate.high
+            estimate = within(*ends, estimate.confidence, min(rows, 1), rows)
+        return rounded(estimate)

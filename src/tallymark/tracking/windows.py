@@ -1,0 +1,174 @@
+"""Tumbling and sliding windows over any sketch that merges."""
+
+import datetime as dt
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from tallymark import _native
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.saved import Saveable
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Law
+from tallymark.core.wire import Reader, Writer
+from tallymark.readers.times import FIRST, LAST, microseconds_of
+from tallymark.tracking.clock import Clock, Length
+from tallymark.tracking.timeline import Closed, Pane, Rows, Timeline
+
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+
+
+@dataclass(frozen=True)
+class Window:
+    start: Any
+    """A ``datetime`` in UTC or, for windows of rows, the first row's number from 0."""
+    end: Any
+    """Just past the window."""
+    sketch: Any
+    rows: int
+
+
+def edge(clock: Clock, at: int) -> dt.datetime | int:
+    if not clock.is_time:
+        return min(max(at, 0), clock.watermark)
+    return _EPOCH + dt.timedelta(microseconds=min(max(at, FIRST), LAST))
+
+
+def selected(keys: Keys, weights: Integers | None, rows: Rows) -> tuple[Keys, Integers | None]:
+    part = keys.slice(rows.start, rows.stop) if isinstance(rows, slice) else keys.take(rows)
+    return part, None if weights is None else weights[rows]
+
+
+def size_of(rows: Rows) -> int:
+    return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
+
+
+class Windows(Saveable):
+    """A sketch like ``template`` for each window of a stream.
+
+    ``every`` is a time such as ``"10m"``, aligned to the epoch, or a number of rows. With ``span``,
+    a multiple of it, windows are that long and slide. A window closes once time is ``late`` past
+    its end, which is ``every`` by default. Rows that come after that are counted in ``late``.
+    A window with no rows is passed over, and a lone time far ahead closes nothing.
+
+    >>> import tallymark as tm
+    >>> minutes = Windows(tm.Distinct(), every="1m", late="10s")
+    >>> closed = minutes.update(["a", "b", "a", "c"], times=[0, 65, 30, 71])
+    >>> [(str(window.start), window.rows) for window in closed + minutes.flush()]
+    [('1970-01-01 00:00:00+00:00', 2), ('1970-01-01 00:01:00+00:00', 2)]
+    """
+
+    def __init__(
+        self,
+        template: Sketch[Any],
+        every: Length,
+        span: Length | None = None,
+        *,
+        late: Length | None = None,
+    ) -> None:
+        if not isinstance(template, Sketch):
+            raise KeyTypeError(
+                f"template must be a sketch, such as tm.Distinct(), not {template!r}."
+            )
+        clock = Clock.of(every, span, late)
+        if clock.span > clock.every:
+            template._check_merges()
+        self._timeline = Timeline(Pane([0], [template.empty_like()]), clock)
+        self._lock = threading.Lock()
+
+    @property
+    def late(self) -> int:
+        """How many rows were left out: they came too late, or found 1,000 panes open far ahead."""
+        return self._timeline.late + self._timeline.ahead
+
+    @property
+    def nbytes(self) -> int:
+        return sum(pane.sketches[0].nbytes for pane in list(self._timeline.panes.values()))
+
+    def update(
+        self,
+        keys: Iterable[Any],
+        times: Iterable[Any] | None = None,
+        weights: Iterable[Any] | None = None,
+    ) -> list[Window]:
+        """Add rows, and return the windows that closed. Times are timestamps or epoch seconds."""
+        timeline = self._timeline
+        template: Sketch[Any] = timeline.template.sketches[0]
+        if (times is not None) != timeline.clock.is_time:
+            raise InputError(
+                "windows by time need times, and windows by rows take none. "
+                'For a minute, pass every="1m".'
+            )
+        slices = list(template._slices(keys, weights))
+        column = _native.chain([part for part, _ in slices], template.seed)
+        weighed = [steps for _, steps in slices if steps is not None]
+        steps = np.concatenate(weighed) if weighed else None
+        moments = None if times is None else microseconds_of(times)
+        if moments is not None and len(moments) != len(column):
+            raise InputError(
+                f"there are {len(column):,} keys and {len(moments):,} times. Give one a key."
+            )
+        if not len(column):
+            return []
+        with self._lock:
+            placement, planned = timeline.placement(moments, len(column)), []
+            for at, rows in placement.groups:
+                pane = timeline.panes.get(at) or timeline.template.empty_like()
+                plan = pane.sketches[0]._state.plan(Batch.of(*selected(column, steps, rows)))
+                planned.append((at, pane, size_of(rows), plan))
+            for at, pane, size, plan in planned:
+                pane.sketches[0]._commit(*plan)
+                pane.counts[0] += size
+                timeline.panes[at] = pane
+            timeline.adopt(placement)
+            return [self._window(closed) for closed in timeline.close(timeline.clock.due)]
+
+    def flush(self) -> list[Window]:
+        """Close and return every window that has rows. Rows that come later for those are late."""
+        with self._lock:
+            timeline = self._timeline
+            return [self._window(closed) for closed in timeline.flush()]
+
+    def _window(self, closed: Closed) -> Window:
+        start, end = (edge(self._timeline.clock, at) for at in (closed.start, closed.end))
+        return Window(start, end, closed.whole.sketches[0], closed.whole.counts[0])
+
+    def _summary(self) -> dict[str, Any]:
+        timeline = self._timeline
+        rows = sum(pane.counts[0] for pane in timeline.panes.values())
+        return {
+            "template": repr(timeline.template.sketches[0]),
+            "open_rows": rows,
+            "late": self.late,
+        }
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Windows):
+            return NotImplemented
+        a, b = self._timeline, other._timeline
+        return (a.template, a.clock, a.panes, self.late) == (
+            b.template,
+            b.clock,
+            b.panes,
+            other.late,
+        )
+
+    def _write(self, out: Writer) -> None:
+        with self._lock:
+            self._timeline.template.write(out)
+            self._timeline.write(out)
+
+    @classmethod
+    def _read(cls, source: Reader) -> Self:
+        windows, template = cls.__new__(cls), Pane.read(source, 1, 1)
+        windows._timeline, windows._lock = Timeline.read(source, template), threading.Lock()
+        clock = windows._timeline.clock
+        merges = Law.MERGE in template.sketches[0].laws
+        source.check(clock.span == clock.every or merges, "these sketches cannot slide")
+        return windows
