@@ -45,7 +45,8 @@ def run() -> Iterator[Result]:
     for kind in tm.distinct.KNW, tm.moments.KNPW, tm.moments.Indyk:
         coarse, fine = per_key(kind, 0.2), per_key(kind, 0.02)
         yield Result(f"`{kind.__name__}` at error 0.2", coarse, "At 0.02", fine, "ns")
-    names = "distinct.KMV distinct.KNW distinct.Blasiok distinct.L0 moments.AMS moments.Indyk moments.KNPW"
+    names = "distinct.KMV distinct.KNW distinct.Blasiok distinct.L0 "
+    names += "moments.AMS moments.Indyk moments.KNPW"
     for family, name in (x.split(".") for x in names.split()):
         sizes = []
         for error in 0.2, 0.02:

@@ -16,10 +16,11 @@ TALLYMARK_INLINE u64 to_field(u64 x) {
   return x >= kMersenne ? x - kMersenne : x;
 }
 
-// Congruent to a * x + b, and at most a + 2^61 + 1, for x and b in the field and a below 2^63.
+// Congruent to a * x + b, and below a + 2^62, for x and b in the field. With x at the top of its
+// word, the product splits at bit 61 by itself, which saves a slow shift across two words.
 TALLYMARK_INLINE u64 multiply_add(u64 a, u64 x, u64 b) {
-  const u128 product = u128(a) * x + b;
-  return (u64(product) & kMersenne) + u64(product >> kFieldBits);
+  const u128 product = u128(a) * (x << (64 - kFieldBits));
+  return (u64(product) >> (64 - kFieldBits)) + u64(product >> 64) + b;
 }
 
 // An element of the field as a number in [0, range), from its upper bits.

@@ -52,9 +52,10 @@ def _entry(
 
 def _distinct(stream: Stream) -> Question:
     names = "Distinct FlajoletMartin KMV LinearCounting RoughEstimator KNW Blasiok L0 RoughL0"
-    contenders = [_entry(getattr(distinct, name)) for name in names.split()]
-    contenders.append(_entry(moments.Moments, ask=lambda sketch: sketch.moment(0)))
     keys = len(stream.totals[0])
+    given: dict[str, Any] = {"LinearCounting": {"max_keys": max(keys, 2)}}
+    contenders = [_entry(getattr(distinct, name), **given.get(name, {})) for name in names.split()]
+    contenders.append(_entry(moments.Moments, ask=lambda sketch: sketch.moment(0)))
     return Question("distinct keys", [keys], keys, "the answer", 0, contenders)
 
 
