@@ -68,7 +68,7 @@ def _carry_on(item):
     results = []
     for other in item, next(seed for seed in _seeds() if type(seed) is type(item)):
         with suppress(tm.TallymarkError):
-            results.append(item + other)
+            results.append(item + other if hasattr(item, "merge") else item)
     if isinstance(item, tm.Sketch):
         with suppress(tm.TallymarkError):
             item.update([0, 1, 2])

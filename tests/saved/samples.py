@@ -121,7 +121,8 @@ def _checkpoint():
     plan = plan_for(error=0.5, seed=SEED)
     watcher = Watcher(["k"], "t", plan.settings, plan.column_sketches, Clock.of("1s", None, None))
     times = np.arange(200) * 20_000
-    list(watcher.update([whole_column(np.arange(200) % 3, SEED)], times, None))
+    for report in watcher.update([whole_column(np.arange(200) % 3, SEED)], times, None):
+        report()
     return watcher
 
 

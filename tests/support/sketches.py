@@ -16,6 +16,8 @@ FEW, MANY = 3, 4000
 
 _COARSE = {"error": 0.1, "capacity": 20}
 COARSER = {
+    "DistinctTracker": 0.5,
+    "NormTracker": 0.5,
     "HNOEntropy": 0.9,
     "KNPW": 0.6,
     "FlajoletMartin": 0.5,
@@ -29,6 +31,7 @@ COARSER = {
 }
 """By name, the error to test at for a class whose time grows with its accuracy."""
 
+_QUICKEST = {"NormTracker": {"p": 2}}
 _REQUIRED = {"p": (1.5, 1, 2, 3), "max_keys": (MAX_KEYS,)}
 _QUESTIONS = {"p": 1.5, "alpha": 1.5, "key": 0}
 
@@ -64,6 +67,7 @@ def build(cls, **options):
     """A small, empty sketch. A required argument gets the first value that the class accepts."""
     coarse = _COARSE | {"error": COARSER.get(cls.__name__, _COARSE["error"])}
     options = {name: x for name, x in coarse.items() if name in parameters(cls)} | options
+    options = _QUICKEST.get(cls.__name__, {}) | options
     required = [name for name in _required(cls) if name not in options]
     for attempt in range(max((len(_REQUIRED[name]) for name in required), default=1)):
         guesses = {name: _REQUIRED[name][attempt % len(_REQUIRED[name])] for name in required}

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_profile, write_page
+from tallymark.cli.output import print_profile
 from tallymark.cli.session import check_writable, reporting, sources
 
 
@@ -23,9 +23,7 @@ from tallymark.cli.session import check_writable, reporting, sources
 @options.html
 @options.threads
 @options.reading
-def profile(
-    files: tuple[str, ...], as_json: bool, html: str | None, top: int | None, **given: Any
-) -> None:
+def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any) -> None:
     """Read tables once, and report each column's missing cells, distinct keys, entropy, F2 (the
     sum of squared counts) and top keys.
 
@@ -37,7 +35,7 @@ def profile(
     """
     from tallymark.tables.profiling import profile as make_profile
 
-    for output in given["save"], html:
+    for output in given["save"], given["html"]:
         check_writable(output, files)
     with reporting() as (notes, progress):
         result = make_profile(
@@ -47,5 +45,4 @@ def profile(
             _progress=progress,
             **given,
         )
-    write_page(html, "profile", result)
     print_profile(result, as_json, every_key=top is not None or len(result.columns) <= 3)

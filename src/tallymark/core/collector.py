@@ -45,4 +45,4 @@ class Collector(Generic[S]):
             self._states[0] = self._states[0].merged(prepared)
 
     def result(self) -> S:
-        return reduce(lambda a, b: a.merged(b), self._states)
+        return reduce(lambda a, b: a.joined(b), self._states)

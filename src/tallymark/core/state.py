@@ -76,6 +76,10 @@ class State(ABC):
         """Whether counters are far enough from overflow for single keys to wait in a buffer."""
         return True
 
+    def joined(self, other: Self) -> Self:
+        """Like ``merged``, for a state that nothing else can see, which it may write to."""
+        return self.merged(other)
+
     def absorbed(self, batch: Batch) -> Self:
         """Update a state that nothing else can see."""
         state, write = self.plan(batch)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from statistics import median
 
 import numpy as np
 
@@ -119,8 +120,9 @@ def moment(state: Tower, p: float) -> Estimate:
 def moment_alone(state: Tower, p: float) -> float:
     """A moment without its interval, which is most of the cost."""
     if p == 2:
-        used = state.counts[:, : levels_used(state.counts)].astype(float)
-        return float(np.median(np.einsum("ijk,ijk->i", used, used)))
+        used = state.counts[:, : levels_used(state.counts)]
+        kind = np.int64 if state.bound < 2**31 else float  # the squares sum to at most bound^2
+        return float(median(np.einsum("ijk,ijk->i", used, used, dtype=kind).tolist()))
     values = []
     for population in map(Population, state.counts):
         value = Spectrum(population, state.seed, 0).moment(p) if population.occupied else 0

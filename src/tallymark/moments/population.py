@@ -89,7 +89,9 @@ class Population:
 def _tally(row: Integers, divisor: int) -> tuple[Words, Floats]:
     sizes = np.abs(row if divisor == 1 else row // divisor)
     if sizes.max() < len(sizes):
-        times = np.bincount(sizes)[1:]
+        times = np.bincount(
+            sizes if 4 * np.count_nonzero(sizes) > len(sizes) else sizes[sizes > 0]
+        )[1:]
         values = np.flatnonzero(times)
         return (values + 1).astype(np.uint64), times[values].astype(float)
     values, times = np.unique(sizes[sizes != 0], return_counts=True)

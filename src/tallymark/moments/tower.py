@@ -154,6 +154,14 @@ class Tower(State):
         signed = self.signed or other.signed or (sign < 0 and other.bound > 0)
         return type(self)(shape, self.seed, None, cells, total, signed, bound)
 
+    def joined(self, other: Self) -> Self:
+        bound = self.bound + other.bound
+        if self.exact or other.exact or self.shape != other.shape or bound >= LIMIT:
+            return self.merged(other)
+        total, used = checked_total(self.total + other.total), levels_used(other.counts)
+        self.counts[:, :used] += other.counts[:, :used]
+        return replace(self, total=total, signed=self.signed or other.signed, bound=bound)
+
     def copy(self) -> Self:
         return replace(self, counts=self.counts.copy())
 
@@ -208,7 +216,10 @@ class Tower(State):
 
 def levels_used(cells: Integers) -> int:
     """How many levels there are up to the last that is not all zero."""
-    return next((level for level in range(LEVELS, 0, -1) if cells[:, level - 1].any()), 0)
+    level = LEVELS
+    while level and not cells[:, level - 1].any():
+        level -= 1
+    return level
 
 
 def common_divisor(cells: Integers) -> int:

@@ -25,6 +25,7 @@ def profile(
     seed: int = 0,
     threads: int | None = None,
     save: Any = None,
+    html: Any = None,
     format: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -52,9 +53,14 @@ def profile(
     >>> sales.rows, sales["city"].missing, sales["city"].distinct.estimate().value
     (4, 1, 2)
     """
-    options = {name: x for name, x in locals().items() if name not in ("source", "save")}
+    options = {name: x for name, x in locals().items() if name not in ("source", "save", "html")}
     plan = plan_for(**options)
     result = Profile(Builder(plan).run(source), plan.request.notes.said)
     if save is not None:
         result.save(save)
+    if html is not None:
+        from tallymark.core.files import write_atomically
+        from tallymark.report.pages import profile_page
+
+        write_atomically(html, profile_page(result))
     return result

@@ -1,7 +1,8 @@
 """Everything that ``watch`` remembers: open windows, trackers, baselines and its place."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass, field
+from functools import partial
 from typing import Any, Self
 
 from tallymark._native import Keys
@@ -80,13 +81,16 @@ class Watcher(Saveable):
 
     def update(
         self, columns: list[Keys], times: Integers | None, weights: Integers | None
-    ) -> Iterator[WindowReport]:
-        """Windows close as the rows go in, so a batch of many windows holds few at a time."""
+    ) -> Iterator[Callable[[], WindowReport]]:
+        """Gives a call for each window that closes. Make them in order, on any one thread.
+
+        Windows close as the rows go in, so a batch of many windows holds few at a time.
+        """
         timeline = self.timeline
         placement = timeline.placement(times, len(columns[0]))
         timeline.adopt(placement)
         for at, rows in placement.groups:
-            yield from map(self._report, timeline.close(min(at, timeline.clock.due)))
+            yield from map(self._reporter, timeline.close(min(at, timeline.clock.due)))
             pane = timeline.panes.get(at) or timeline.panes.setdefault(
                 at, timeline.template.empty_like()
             )
@@ -99,15 +103,18 @@ class Watcher(Saveable):
                     sketch._apply(batch)
                 pane.counts[2 * number + 1] += appearing.total
                 pane.counts[2 * number + 2] += weighed.total
-        yield from map(self._report, timeline.close(timeline.clock.due))
+        yield from map(self._reporter, timeline.close(timeline.clock.due))
 
     def flush(self) -> Iterator[WindowReport]:
         """Close what is open, at the end of the input. These windows may lack rows."""
         clock = self.timeline.clock
         for closed in self.timeline.flush():
-            yield self._report(closed, cut_short=closed.end > clock.watermark)
+            yield self._reporter(closed, cut_short=closed.end > clock.watermark)()
 
-    def _report(self, closed: Closed, cut_short: bool = False) -> WindowReport:
+    def _reporter(self, closed: Closed, cut_short: bool = False) -> Callable[[], WindowReport]:
+        return partial(self._report, closed, self.timeline.late + self.timeline.ahead, cut_short)
+
+    def _report(self, closed: Closed, left_out: int, cut_short: bool) -> WindowReport:
         pane, clock, columns, alerts = closed.whole, self.timeline.clock, {}, []
         for at, (asked, column) in enumerate(self._columns.items()):
             name, present = self.names[asked], pane.counts[2 * at + 1]
@@ -135,7 +142,6 @@ class Watcher(Saveable):
                 now = Reading.of(present, report.entropy, report.distinct, report.moments[2], heavy)
                 alerts += column.baseline.judge(name, now, self.rule.deviations)
         start, end = edge(clock, closed.start), edge(clock, closed.end)
-        left_out = self.timeline.late + self.timeline.ahead
         return WindowReport(start, end, pane.counts[0], columns, alerts, left_out)
 
     def resumed_as(self, asked: "Watcher", path: str) -> "Watcher":

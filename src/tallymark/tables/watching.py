@@ -6,7 +6,9 @@ import os
 import stat
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +18,7 @@ import numpy as np
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.errors import InputError
+from tallymark.core.threads import thread_count
 from tallymark.readers.live import Growing, Pipe, following
 from tallymark.readers.paths import STDIN
 from tallymark.tables.scan import Request, Scan
@@ -117,12 +120,31 @@ class Watching:
                 yield STDIN if is_file else Pipe("stdin", descriptor)
 
     def _read(self, source: Any, descriptor: int | None, skip: int) -> Iterator[WindowReport]:
-        watcher = self.watcher
-        # Threads read ahead, which on a slow input would hold rows back.
-        request = (
-            replace(self.request, threads=1) if isinstance(source, Pipe | Growing) else self.request
-        )
-        scan, read = Scan(source, request, self._hashed), 0
+        # Threads work ahead, which on a slow input would hold rows and windows back.
+        live = isinstance(source, Pipe | Growing)
+        request = replace(self.request, threads=1) if live else self.request
+        ahead = 2 * (thread_count(request.threads) > 1)
+        waiting: deque[Future[WindowReport]] = deque()
+        with ThreadPoolExecutor(1, thread_name_prefix="tallymark") as reporter:
+            try:
+                for call in self._closing(Scan(source, request, self._hashed), descriptor, skip):
+                    if call:
+                        waiting.append(reporter.submit(call))
+                    saving = not call and self.state and time.monotonic() >= self._next_save
+                    while len(waiting) > (0 if saving else ahead):
+                        yield waiting.popleft().result()
+                    if saving:
+                        self._save()
+            except InputError:  # the windows that closed before a bad row are sound
+                yield from (future.result() for future in waiting)
+                raise
+            yield from (future.result() for future in waiting)
+
+    def _closing(
+        self, scan: Scan[Piece], descriptor: int | None, skip: int
+    ) -> Iterator[Callable[[], WindowReport] | None]:
+        """A call for each window that closes, and ``None`` wherever a checkpoint would be whole."""
+        watcher, read = self.watcher, 0
         for _, (columns, times, weights) in scan:
             size = len(columns[0])
             done, read = min(max(skip - read, 0), size), read + size
@@ -140,8 +162,7 @@ class Watching:
             yield from watcher.update([keys.slice(done, size) for keys in columns], *rest)
             self._note_place(read, descriptor, fresh=not skip and read == size)
             self.on_rows()
-            if time.monotonic() >= self._next_save:
-                self._save()
+            yield None
         if read < skip:
             self.request.notes.say(f"{self.path} has {skip - read:,} fewer rows than were counted")
 

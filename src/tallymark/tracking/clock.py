@@ -85,6 +85,14 @@ class Clock:
 
     def placed(self, times: Integers) -> tuple["Clock", Integers, NDArray[np.bool]]:
         """The clock after these rows, each one's pane, and whether it is too late for that."""
+        first, last = int(times[0]), int(times[-1])
+        in_order = (
+            max(self.watermark, self.closed * self.every) <= first
+            and last - self.previous <= self.near
+        )
+        if in_order and (times[1:] >= times[:-1]).all():  # the usual case
+            clock = replace(self, watermark=last, previous=last, lost=0)
+            return clock, times // self.every, np.zeros(len(times), bool)
         before = np.concatenate([[self.previous], times[:-1]])
         believed = times
         if (leaps := times - before > self.near).any():

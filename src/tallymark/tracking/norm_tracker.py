@@ -40,7 +40,10 @@ class NormTrack(Track):
         if name == "AMS" and p != 2:
             raise InputError(f"AMS tracks p=2, and not {p!r}. Use Moments or Indyk.")
         # The sketches' goals are for the moment, which is the norm to the power p.
-        goals = {"error": min((1 + error) ** p - 1, 1 - (1 - error) ** p), "confidence": confidence}
+        goals = {
+            "error": min(math.expm1(p * math.log1p(error)), -math.expm1(p * math.log1p(-error))),
+            "confidence": confidence,
+        }
         own = {"Moments": {}, "Indyk": {"p": p}, "AMS": {"tracking": True}}[name]
         build: Any = cls.kind(shape)
         sketch: Sketch[Any] = build(**own, **goals)  # type: ignore[arg-type]

@@ -85,7 +85,7 @@ class Timeline:
             order = np.flatnonzero(~late)
             order = order[np.argsort(panes[order], kind="stable")]
             panes = panes[order]
-        starts = np.flatnonzero(np.diff(panes, prepend=NEVER)).tolist()
+        starts = [0, *(np.flatnonzero(panes[1:] != panes[:-1]) + 1).tolist()][: len(panes)]
         groups: list[tuple[int, Rows]] = []
         ahead, room = 0, MOST_AHEAD - sum(x >= self.clock.closed for x in self.panes)
         for start, stop in zip(starts, [*starts[1:], len(panes)], strict=False):
@@ -95,7 +95,7 @@ class Timeline:
                 ahead += stop - start
             else:
                 groups.append((pane, slice(start, stop) if order is None else order[start:stop]))
-        return Placement(clock, groups, int(late.sum()), ahead)
+        return Placement(clock, groups, int(np.count_nonzero(late)), ahead)
 
     def adopt(self, placement: Placement) -> None:
         self.clock = placement.clock

@@ -110,4 +110,4 @@ class Tracker(Sketch[Track]):
         """Carry the stream on with rows that were sketched apart."""
         with self._settled() as state, part._settled() as more:
             state = replace(state, total=checked_total(state.total + total))
-            self._commit(state.advanced(state.inner.merged(more), rows))
+            self._commit(state.advanced(state.inner.joined(more), rows))
