@@ -18,10 +18,11 @@ from tallymark.cli.main import run
 from tallymark.report.figures import new_figure, rendered
 
 FOLDER = Path("docs/plots")
+FINER = [f"--error={error}" for error in (0.05, 0.02, 0.005, 0.001)]
 
 
 def question(name: str, *arguments: str) -> None:
-    plot = ["--plot", str(FOLDER / f"{name}.png"), "--seeds", "20", "--seconds", "2"]
+    plot = ["--plot", str(FOLDER / f"{name}.png"), "--seeds", "20", "--seconds", "1"]
     if run(["compare", "build/flights.csv", *arguments, *plot]):
         sys.exit(2)
 
@@ -76,7 +77,7 @@ PLOTS: dict[str, Callable[[], None]] = {
     "distinct": partial(question, "distinct", "-c", "tailnum+month+day"),
     "moments": partial(question, "moments", "-c", "tailnum", "-p", "1.5"),
     "entropy": partial(question, "entropy", "-c", "tailnum", "--question", "entropy"),
-    "heavy": partial(question, "heavy", "-c", "flight", "--question", "top"),
+    "heavy": partial(question, "heavy", "-c", "flight", "--question", "top", *FINER),
     "tracking": tracking,
     "watch": watch,
 }

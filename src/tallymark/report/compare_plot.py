@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import cycle
 
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from tallymark.compare.contest import Comparison, Standing
 from tallymark.report.compare_text import heading
@@ -27,6 +27,7 @@ def compare_plot(comparison: Comparison, kind: str) -> bytes:
         for axis, style in (axes.xaxis, "{:,.0f}"), (axes.yaxis, "{:g}"):
             axis.set_major_formatter(FuncFormatter(lambda x, _, style=style: style.format(x)))
             axis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         if any(x < floor for x in errors):
             axes.axhline(floor, color="gray", linestyle=":", linewidth=1, label="exact")
         if lines:
