@@ -52,6 +52,7 @@ def tracking() -> None:
         axes.set(xscale="log", xlabel="rows")
         axes.set_title(f"Runs in which the truth has left the 95% interval, of {seeds} seeds")
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.legend()
         (FOLDER / "tracking.png").write_bytes(rendered(figure, "png"))
 

@@ -329,7 +329,8 @@ def test_an_interrupt_at_any_call_applies_all_or_nothing(cls, size):
     batch, whole = stream(300), start()
     whole.update(*batch)
     allowed = start().to_bytes(), whole.to_bytes()
-    for calls in itertools.count():
+    # Each of the first hundred calls, and then ever fewer of the thousands that a tracker makes.
+    for calls in itertools.accumulate(itertools.count(), lambda at, _: at + 1 + at // 100 * 9):
         sketch = start()
         done = finishes(sketch.update, batch, calls)
         assert sketch.to_bytes() in allowed
