@@ -62,5 +62,5 @@ if not TYPE_CHECKING:
             "tracking.norm_tracker": "NormTracker",
             "tracking.windows": "Window Windows",
         },
-        packages="distinct heavy moments",
+        packages="distinct heavy linalg moments sklearn",
     )
