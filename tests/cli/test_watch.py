@@ -1,5 +1,6 @@
 """``tallymark watch``: its windows, its alerts, live input and checkpoints."""
 
+import gzip
 import json
 import os
 import pty
@@ -18,6 +19,7 @@ import pytest
 import tallymark as tm
 from support import shapes
 from support.coverage import allowed_misses
+from tallymark.readers.live import Growing
 
 NASA = "-c", "url", "-c", "host", "--time", "time", "--every", "10m", "--json"
 SMALL = "-c", "key", "--time", "t", "--every", "10s", "--late", "0", "--json"
@@ -225,3 +227,75 @@ def test_a_terminal_gets_a_live_table():
     os.close(ours)
     os.close(theirs)
     assert "▄".encode() in seen and b"last 3 windows" in seen
+
+
+@pytest.fixture
+def follow(command, monkeypatch):
+    """Follow a file. Whenever it is quiet, it is rewritten with the next text, and then Ctrl-C."""
+
+    def run(path, texts, *arguments):
+        path.write_text(texts[0])
+        later = list(texts[1:])
+
+        def ready(file, seconds):
+            if not file._has_news() and seconds >= 1:
+                if not later:
+                    raise KeyboardInterrupt
+                path.write_text(later.pop(0))
+            return file._has_news()
+
+        monkeypatch.setattr(Growing, "ready", ready)
+        ran = command("watch", path, "--follow", *arguments)
+        assert ran.status == 130, ran.err
+        return [json.loads(line) for line in ran.out.splitlines()]
+
+    return run
+
+
+def test_ctrl_c_prints_and_saves_the_open_windows(follow, tmp_path):
+    state, texts = tmp_path / "state", ["", "t,key\n" + rows(0, 13)]
+    found = follow(tmp_path / "a.csv", texts, *SMALL, "--state", state)
+    assert [x["rows"] for x in found] == [10, 3] and tm.load(state).place.rows == 13
+
+
+REQUEST = '1.2.3.4 - {} [01/Aug/1995:00:00:01 -0400] "GET / HTTP/1.0" 200 5\n'
+
+
+@pytest.mark.parametrize(
+    ("texts", "arguments"),
+    [
+        (["a line of text\n", "b\n"], ""),
+        ([REQUEST.format("user"), '::1 - - [02/Aug/1995:00:00:01 +0000] "-" 400 0\n'], "-c user"),
+        (["\ufeffkey,n\na,1\n", "b,2\n"], "-c key"),
+    ],
+)
+def test_only_a_header_is_carried_over_a_truncation(follow, tmp_path, texts, arguments):
+    found = follow(tmp_path / "a", texts, "--every", 10, "--json", *arguments.split())
+    assert [x["rows"] for x in found] == [2]
+
+
+def test_what_cannot_be_followed_or_resumed_is_refused(command, tmp_path):
+    (packed := tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"t,key\n0,a\n"))
+    pq.write_table(pa.table({"t": [0], "key": ["a"]}), typed := tmp_path / "a.parquet")
+    for arguments, cause in [
+        ((packed, "--follow", *SMALL), "plain text"),
+        ((typed, "--follow", *SMALL), "plain text"),
+        ((tmp_path, "--follow", *SMALL), "one file"),
+        ((tmp_path / "*.gz", "--state", tmp_path / "state", *SMALL), "one file"),
+        ((tmp_path / "absent", "--follow", *SMALL), "No such file"),
+        ((tmp_path, "-c", "key"), "--time"),
+    ]:
+        ran = command("watch", *arguments)
+        assert ran.status == 2 and cause in ran.err
+
+
+def test_a_checkpoint_outlasts_a_pipe_and_two_rotations(command, tmp_path):
+    path, arguments = tmp_path / "app.csv", ("--state", tmp_path / "state", *SMALL)
+    path.write_text("t,key\n" + rows(0, 2))
+    command("watch", path, *arguments)
+    command("watch", *arguments, stdin=b"t,key\n2,piped\n")
+    for age, text in enumerate([rows(6, 8).strip(), rows(4, 6), rows(0, 2) + "3,k\n", "0,old\n"]):
+        (file := tmp_path / f"app.csv.{age}".removesuffix(".0")).write_text("t,key\n" + text)
+        os.utime(file, (100 - age, 100 - age))
+    ran = command("watch", path, *arguments)
+    assert [x["rows"] for x in lines(ran)] == [8] and "no line break" in ran.err

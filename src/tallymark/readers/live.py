@@ -1,5 +1,6 @@
 """Input that is still being written: a pipe, or a file that grows, is rotated or is truncated."""
 
+import codecs
 import io
 import os
 import select
@@ -7,7 +8,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from tallymark.readers import archives, compression
 from tallymark.readers.notes import Notes, quoted
+from tallymark.readers.streams import Stream
 
 _POLL = 0.05
 _GRACE = 0.5
@@ -108,9 +111,30 @@ class Growing(io.RawIOBase):
 
 def _shares_a_name(line: bytes, header: bytes) -> bool:
     def cells(text: bytes) -> set[bytes]:
+        text = text.removeprefix(codecs.BOM_UTF8)
         return set(text.lower().translate(bytes.maketrans(b',;|"', b"    ")).split())
 
     return 2 * len(cells(line) & cells(header)) > len(cells(header))
+
+
+def is_packed(path: str) -> bool:
+    """Whether a file is compressed or in a binary format, and so does not grow a line at a time."""
+    with open(path, "rb", buffering=0) as file:
+        stream = Stream(path, file)
+        head = stream.peek(512)
+        return (
+            head.startswith((b"PAR1\x15", b"PAR1\x19", b"ARROW1\0\0"))
+            or archives.is_zip(head)
+            or archives.is_tar(head)
+            or compression.decompressed(stream) is not None
+        )
+
+
+def _is_header(line: bytes, column: str) -> bool:
+    from tallymark.readers.web_log import looks_like_log
+
+    is_row = line.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{") or looks_like_log(line)
+    return not is_row and _shares_a_name(line, os.fsencode(column))
 
 
 def following(path: str, notes: Notes, column: str | None) -> Iterator[Growing]:
@@ -119,6 +143,6 @@ def following(path: str, notes: Notes, column: str | None) -> Iterator[Growing]:
     while True:
         with Growing(path, header) as file:
             yield file
-        is_header = column and _shares_a_name(file.first_line, column.encode())
-        header = file.first_line if is_header and not file.first_line.startswith(b"{") else b""
+        if file.first_line:
+            header = file.first_line if column and _is_header(file.first_line, column) else b""
         notes.tell(f"{quoted(path)} was {file.fate}, so it is read from its start")

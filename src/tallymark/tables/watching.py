@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import os
+import re
 import stat
 import sys
 import time
@@ -19,8 +20,8 @@ from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.errors import InputError
 from tallymark.core.threads import thread_count
-from tallymark.readers.live import Growing, Pipe, following
-from tallymark.readers.paths import STDIN
+from tallymark.readers.live import Growing, Pipe, following, is_packed
+from tallymark.readers.paths import STDIN, expand
 from tallymark.tables.scan import Request, Scan
 from tallymark.tables.selection import Part, display_name
 from tallymark.tables.watcher import Place, Watcher
@@ -43,6 +44,29 @@ def _is_at(place: Place, path: str) -> bool:
     return False
 
 
+def _rotations(place: Place, path: str) -> list[str]:
+    """The file of the checkpoint under its new name, and then those that were rotated since."""
+    stem = glob.escape(os.path.splitext(path)[0])
+    alike = [x for x in glob.glob(stem + "*") if os.path.isfile(x) and x != path]
+    if not place.head or not (found := [x for x in alike if _is_at(place, x)]):
+        return []
+    old = max(found, key=os.path.getsize)
+    series = re.sub(r"\d+", "0", old)
+    later = [
+        x
+        for x in alike
+        if x not in found
+        and re.sub(r"\d+", "0", x) == series
+        and os.path.getmtime(x) > os.path.getmtime(old)
+    ]
+    return [old, *sorted(later, key=os.path.getmtime)]
+
+
+def _ends_mid_line(path: str, descriptor: int) -> bool:
+    size = os.fstat(descriptor).st_size
+    return size > 0 and os.pread(descriptor, 1, size - 1) not in b"\r\n\0" and not is_packed(path)
+
+
 @dataclass
 class Watching:
     watcher: Watcher
@@ -55,8 +79,22 @@ class Watching:
     def __post_init__(self) -> None:
         self._next_save = time.monotonic() + _SAVE_EVERY
         self._is_file = self.path != STDIN and os.path.isfile(self.path)
+        self._idle = False
+        """Whether a live input is being waited for, with every row so far counted in full."""
+        self._is_many = self.path != STDIN and (
+            os.path.isdir(self.path) or not os.path.exists(self.path)
+        )
+        if self._is_many and (self.state or self.follow):
+            expand([self.path], self.request.quietly().notes)  # which names a file that is absent
+            option = "--state keeps a place in" if self.state else "--follow reads"
+            raise InputError(f"{self.path}: {option} one file. Name a file.")
+        if self.follow and self._is_file and is_packed(self.path):
+            raise InputError(
+                f"{self.path}: --follow needs plain text, and this file is compressed or binary. "
+                "Leave --follow out."
+            )
         if self.watcher.timeline.clock.is_time and not self.request.time:
-            if self._is_file and not self.follow:
+            if (self._is_file or self._is_many) and not self.follow:
                 raise InputError(
                     "windows by time need a column of times. Name it with --time, or pass a "
                     "number of rows to --every."
@@ -65,8 +103,16 @@ class Watching:
 
     def reports(self) -> Iterator[WindowReport]:
         """A checkpoint follows the windows that it has closed, so none can be lost."""
-        for source, descriptor, skip in self._inputs():
-            yield from self._read(source, descriptor, skip)
+        try:
+            for source, descriptor, skip in self._inputs():
+                yield from self._read(source, descriptor, skip)
+        except (KeyboardInterrupt, SystemExit):  # which is how a live input usually ends
+            if self._idle:
+                yield from self._ending()
+            raise
+        yield from self._ending()
+
+    def _ending(self) -> Iterator[WindowReport]:
         self._save()  # while the last windows are open, for a later run to add to
         yield from self.watcher.flush()
 
@@ -74,8 +120,6 @@ class Watching:
         """Each source, the file behind it if there is one, and how many of its rows are counted."""
         notes, place = self.request.notes, self.watcher.place
         if not self._is_file:
-            if self.state and os.path.isdir(self.path):
-                raise InputError(f"{self.path}: --state keeps a place in one file. Name a file.")
             if self.state:
                 notes.say(
                     "this is a pipe, so after a kill, rows since the checkpoint cannot be replayed"
@@ -84,28 +128,40 @@ class Watching:
             return
         skip = place.rows
         if place.rows and not _is_at(place, self.path):
-            stem = glob.escape(os.path.splitext(self.path)[0])
-            rotated = [x for x in glob.glob(stem + "*") if os.path.isfile(x) and _is_at(place, x)]
-            if rotated and place.head:
-                notes.say(f"{self.path} was rotated, so {rotated[0]} is finished first")
-                with open(rotated[0], "rb") as file:
-                    yield rotated[0], file.fileno(), skip
-            else:
+            for old in (rotated := _rotations(place, self.path)):
+                notes.say(f"{self.path} was rotated, so {old} is finished first")
+                with open(old, "rb") as file:
+                    yield old, file.fileno(), skip
+                skip = 0
+            if not rotated:
                 notes.say(
                     f"{self.path} is not the file of the checkpoint, so it is read from its start; "
                     "any later rows of the old file are lost"
                 )
             skip = 0
         if self.follow:
-            for growing in following(self.path, notes, self.request.named[0].split("+")[0]):
+            for growing in following(self.path, notes, self._in_header()):
                 yield growing, growing.file.fileno(), skip
                 skip = 0
         else:
             with open(self.path, "rb") as file:
                 yield self.path, file.fileno(), skip
+                if self.state and _ends_mid_line(self.path, file.fileno()):
+                    notes.say(
+                        f"the last line of {self.path} has no line break, and is counted as it "
+                        "stands; --follow waits for the rest of a line"
+                    )
+
+    def _in_header(self) -> str | None:
+        """A name that the file's header has, unless it is read as having none."""
+        options = self.request.options
+        as_lines = self.request.whole_lines and not (options.format or options.delimiter)
+        if as_lines or options.no_header or options.format not in (None, "csv", "tsv"):
+            return None
+        return self.request.named[0].split("+")[0]
 
     def _stream(self) -> Iterator[Any]:
-        if self.path != STDIN and (os.path.isdir(self.path) or not os.path.exists(self.path)):
+        if self._is_many:
             yield self.path
         elif self.path != STDIN:
             with open(self.path, "rb") as file:
@@ -127,6 +183,7 @@ class Watching:
         waiting: deque[Future[WindowReport]] = deque()
         with ThreadPoolExecutor(1, thread_name_prefix="tallymark") as reporter:
             try:
+                self._idle = live
                 for call in self._closing(Scan(source, request, self._hashed), descriptor, skip):
                     if call:
                         waiting.append(reporter.submit(call))
@@ -135,6 +192,7 @@ class Watching:
                         yield waiting.popleft().result()
                     if saving:
                         self._save()
+                    self._idle = live and not call
             except InputError:  # the windows that closed before a bad row are sound
                 yield from (future.result() for future in waiting)
                 raise
@@ -150,6 +208,7 @@ class Watching:
             done, read = min(max(skip - read, 0), size), read + size
             if done == size:
                 continue
+            self._idle = False
             if weights is not None and weights.min() < 0:
                 raise InputError(
                     f"column {self.request.weight!r} has a negative weight, and running totals "
@@ -172,14 +231,14 @@ class Watching:
 
     def _note_place(self, rows: int, descriptor: int | None, fresh: bool) -> None:
         place = self.watcher.place
-        if descriptor is None:
-            place = Place()
-        elif fresh or (
+        if descriptor is None:  # a pipe has no place, and leaves a file's as it was
+            return
+        if fresh or (
             place.head_size < _HEAD and _digest(descriptor, place.head_size) == place.head
         ):
             size = min(os.fstat(descriptor).st_size, _HEAD)
             place = Place(rows, size, _digest(descriptor, size))
-        self.watcher.place = replace(place, rows=0 if descriptor is None else rows)
+        self.watcher.place = replace(place, rows=rows)
 
     def _save(self) -> None:
         start = time.monotonic()
