@@ -265,3 +265,25 @@ def test_exit_status_gate_and_output(command, tmp_path):
     result = tm.diff(a, io.BytesIO(b.read_bytes()), format="csv")
     assert command("diff", a, b, "--json").json == result.to_dict()
     assert tm.diff(a, b, list=True)._repr_html_().count("</table>") == 3
+
+
+def test_the_gate_does_not_pass_what_it_cannot_measure(command, tmp_path):
+    a = written(tmp_path / "a.csv", "x,y\n1,2\n")
+    for text, status, said in [
+        ("", 2, "no column in common"),
+        ("p,q\n1,2\n", 2, "no column in common"),
+        ("x\n1\n", 0, "--max-shift: y"),
+    ]:
+        ran = command("diff", a, written(tmp_path / "b.csv", text), "--max-shift", 0.05)
+        assert ran.status == status and said in ran.err and "profile" not in ran.err
+
+
+def test_a_note_says_that_a_profiles_rows_are_compared_whole():
+    found = tm.diff(tm.profile({"a": [1], "b": [2]}), {"a": [1], "b": [3]}, columns="a")
+    assert not found.same and "compared whole" in found.notes[0]
+
+
+@pytest.mark.parametrize("top", [0, 10])
+def test_an_empty_string_is_missing_beside_text(tmp_path, top):
+    text = written(tmp_path / "a.csv", "id,s\n1,\n3,a\n")
+    assert tm.diff({"id": [1, 2], "s": ["", "a"]}, text, top=top).columns["s"].moved.value == 0

@@ -53,3 +53,9 @@ def test_other_names_types_and_several_columns(command, tmp_path):
     assert "no column" in command("join", text, saved, "--on", "user").err
     command("profile", typed, "--weight", "id", "--save", saved)
     assert "--weight" in command("join", text, saved, "--on", "day").err
+
+
+def test_a_profile_must_hold_a_key_of_several_columns(command, tmp_path):
+    (text := tmp_path / "a.csv").write_text("a,b\n1,2\n")
+    command("profile", text, "--save", saved := tmp_path / "a.tally")
+    assert "-c a+b" in command("join", saved, text, "--on", "a", "--on", "b").err

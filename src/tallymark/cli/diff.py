@@ -7,6 +7,7 @@ import click
 from tallymark.cli import options
 from tallymark.cli.output import note, print_json, print_view, write_page
 from tallymark.cli.session import check_writable, reporting, typed_by_user
+from tallymark.core.errors import InputError
 
 
 @click.command(short_help="What changed between two tables, or their saved profiles.")
@@ -55,6 +56,13 @@ def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given:
             print(line)
     fails = not result.same
     if max_shift is not None:
+        if fails and not result.columns:
+            raise InputError(
+                f"{left} and {right} have no column in common, so --max-shift has nothing to "
+                "measure. Check that neither is empty, and that both have the same header."
+            )
+        if apart := result.only_left + result.only_right:
+            note(f"on one side alone, so not held to --max-shift: {harmless(', '.join(apart))}")
         shifted = [name for name, column in result.columns.items() if column.shift.low > max_shift]
         if fails := bool(shifted):
             note(f"shifted by more than {max_shift:g}: {harmless(', '.join(shifted))}")

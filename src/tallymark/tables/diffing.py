@@ -6,7 +6,7 @@ from typing import Any
 
 from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.heavy.sparse_recovery import SparseRecovery
-from tallymark.readers.kinds import Kind
+from tallymark.readers.kinds import TEXTS, Kind
 from tallymark.readers.notes import Notes, quoted
 from tallymark.readers.retype import can_retype
 from tallymark.tables.builder import Builder
@@ -65,8 +65,15 @@ def diff(left: Any, right: Any, key: Names = None, *, list: bool = False, **opti
     }
     ranked = sorted(columns.items(), key=lambda x: (-x[1].moved.value, -x[1].shift.value))
     only = [x for x in mine if x not in columns], [x for x in theirs if x not in shared]
-    if not alike:
-        notes.say("a profile's rows have columns that the other side's lack, and differ by those")
+    if not alike and not columns:
+        notes.say("the sides have no column in common")
+    elif not alike:
+        notes.say(
+            "the rows of a profile or a pipe have columns that the other side's lack, "
+            "and differ by those"
+        )
+    elif shown and not rows.none and len(columns) < len(a.columns):
+        notes.say("a profile's rows are compared whole, so -c limits just the columns reported")
     return Diff(
         rows.none and not any(only),
         RowChanges(a.rows, b.rows, rows.added, rows.removed),
@@ -104,8 +111,11 @@ def _read(sides: tuple[Side, Side], plan: Plan) -> None:
 def _match_empty_text(side: Side, known: dict[str, Kind], notes: Notes) -> None:
     """An empty cell of a text format is missing, so beside one an empty string must be too."""
     for name, other in paired(known, side.profile.columns).items():
-        heavy = side.profile.columns[name].heavy
-        if known.get(other) == Kind.WRITTEN and heavy and heavy.count("").low:
+        column = side.profile.columns[name]
+        # With no names kept, any column of typed text may hold one.
+        typed_text = any(kind & TEXTS & ~Kind.WRITTEN for kind in column._kinds)
+        has_empty = column.heavy.count("").low if column.heavy else typed_text and side.rereadable
+        if known.get(other) == Kind.WRITTEN and has_empty:
             if side.plan is None or not side.rereadable:
                 notes.say(f"an empty {quoted(name)} is a key in {side.name}, and missing in text")
                 continue

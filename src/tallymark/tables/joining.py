@@ -67,5 +67,10 @@ def _column(side: Side, name: str) -> ColumnProfile:
     if side.source is not None:
         return next(iter(columns.values()))
     if (found := find(name, columns)) is None:
+        if all(find(part, columns) for part in name.split("+")):
+            raise InputError(
+                f"{side.name} has these columns apart, and not as one key. "
+                f"Make the profile with -c {name}."
+            )
         raise unknown_column(side.name, name, columns)
     return columns[found]
