@@ -96,7 +96,7 @@ def test_the_decoder_imports_the_standard_library_alone():
 
 
 def test_the_page_and_the_decoder_list_every_kind_section_and_type():
-    kinds = rows_under("The envelope") + sorted(rows_under("Kinds of arrays"))
+    kinds = sorted(rows_under("The envelope") + rows_under("Kinds of arrays"))
     assert kinds == sorted(KINDS) == sorted(decoder.KINDS)
     assert rows_under("Kind 4: `Profile`") == list(Section) == [1, *decoder.LATER_SECTIONS]
     assert rows_under("Key names") == list(Type)

@@ -17,6 +17,7 @@ import tallymark as tm
 from support.sketches import FEW, MANY, MAX_KEYS, answers, build, parameters, sketch_classes
 from tallymark.core.keys import whole_column
 from tallymark.core.state import Law
+from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression
 from tallymark.tables.plan import plan_for
 from tallymark.tables.watcher import Watcher
 from tallymark.tracking.clock import Clock
@@ -126,11 +127,29 @@ def _checkpoint():
     return watcher
 
 
+def _matrix(cls, *sizes, **options):
+    """Sums of small whole numbers are exact in floating point, so the data settles the contents."""
+
+    def fill(sketch):
+        table = np.arange(6 * sizes[0]).reshape(6, -1) ** 2 % 11 - 5
+        others = [] if cls is StreamingLowRank else [table[:, 0] + 1]
+        sketch.update(["a", "b", 3, ("a", 4), 0.5, "b"], table, *others)
+        return sketch
+
+    empty = partial(cls, *sizes, error=0.9, confidence=0.75, seed=SEED, **options)
+    return Sample(lambda: (fill(empty()), {}), lambda loaded: fill(loaded.empty_like()))
+
+
 _WEIGHTED = {"columns": ["città+id"], "weight": "paid", "unit": 0.01, "top": 3, "p": [0, 0.5]}
 
 OTHERS = {
     "HeavyHitters-names": _always(_names),
     "Windows-sliding": _always(_windows),
+    "StreamingProduct-rows": _matrix(StreamingProduct, 2, 1),
+    "StreamingRegression-rows": _matrix(StreamingRegression, 3),
+    "StreamingLowRank-whole": _matrix(StreamingLowRank, 4, 2),
+    "StreamingLowRank-shortened": _matrix(StreamingLowRank, 17, 1),
+    "StreamingLowRank-components": _matrix(StreamingLowRank, 4, 2, keep_rows=False),
     "Watcher-checkpoint": _always(_checkpoint),
     "Profile-exact": _always(partial(_profile, 4, key="id")),
     "Profile-general": _always(partial(_profile, 40, top=0, trim=True, ignore_case=True)),

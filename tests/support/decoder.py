@@ -431,6 +431,57 @@ def of_arrays(sizes, parameters, arrays, fields):
     return header | {"arrays": found}
 
 
+def cells_of(fingerprints, rows, blocks, width):
+    """The cells that these rows of a matrix leave."""
+    cells = [[0] * len(rows[0]) for _ in range(blocks * width)]
+    for f, row in zip(fingerprints, rows, strict=True):
+        for block in range(blocks):
+            x = mix(f ^ (block + 1) * 0x9E3779B97F4A7C15 & WORD)
+            at = block * width + ((x >> 32) * width >> 32)
+            cells[at] = [a + (-b if x % 2 else b) for a, b in zip(cells[at], row, strict=True)]
+    return cells
+
+
+def sums(fields, rows, columns):
+    require(8 * rows * columns <= fields.left, "a field runs past its end")
+    table = [[fields.fixed("d") for _ in range(columns)] for _ in range(rows)]
+    require(all(abs(x) <= 1e101 for row in table for x in row), "a sum is out of range")
+    return table
+
+
+def matrix_sketch(fields, size_count, breadth):
+    header = sketch_header(fields, size_count)
+    blocks, width, *rest = header["sizes"]
+    require(not header["unit"] and all(header["sizes"][:4]), "there is a unit, or a size is 0")
+    require(8 * blocks * width * breadth(rest) <= 2**31, "there are too many cells")
+    return header | {"cells": sums(fields, blocks * width, breadth(rest))}
+
+
+def streaming_product(fields):
+    return matrix_sketch(fields, 4, sum)
+
+
+def streaming_regression(fields):
+    found = matrix_sketch(fields, 3, lambda sizes: sizes[0] + 1)
+    require(found["sizes"][2] < len(found["cells"]), "there are too few cells")
+    return found
+
+
+def streaming_low_rank(fields):
+    found = matrix_sketch(fields, 7, lambda sizes: sizes[0])
+    columns, rank, keep_rows, row_blocks, row_width = found["sizes"][2:]
+    height, length = len(found["cells"]), row_blocks * row_width
+    require(rank <= min(columns, height) and keep_rows <= 1, "a size is out of range")
+    if row_blocks or row_width:
+        require(keep_rows and rank <= length < min(columns, height), "rows have a wrong length")
+    else:
+        require(not keep_rows or columns <= height, "rows are too long to keep whole")
+    ids = fields.fingerprints(keep_rows * (LIMIT - 1))
+    vectors = sums(fields, len(ids), length or columns)
+    require(all(map(any, vectors)), "a row is all zero")
+    return found | {"rows": dict(zip(ids, vectors, strict=True))}
+
+
 def _array_kinds():
     """From the page's own table, which names each size, parameter and array in backticks."""
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
@@ -442,6 +493,7 @@ def _array_kinds():
 
 KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}
 KINDS |= {6: partial(tracker, 3), 7: partial(tracker, 4), 8: windows, 9: checkpoint}
+KINDS |= {50: streaming_product, 51: streaming_regression, 52: streaming_low_rank}
 KINDS |= dict(_array_kinds())
 
 

@@ -1,0 +1,139 @@
+"""Low-rank approximation of a matrix in one, two or three passes over its rows."""
+
+from typing import Any
+
+import numpy as np
+
+from tallymark.core.arrays import Floats
+from tallymark.core.errors import InputError
+from tallymark.core.shape import check_room, checked_goals, checked_seed
+from tallymark.linalg.operands import (
+    Matrix,
+    Reals,
+    as_matrix,
+    as_result,
+    checked_count,
+    dense,
+    finite,
+    is_sparse,
+    row_blocks,
+    triangle_of,
+)
+from tallymark.linalg.subspace import Embedding, column_hashes, numbered
+from tallymark.linalg.subspace_sizes import for_range
+
+Factors = tuple[Floats, Floats, Floats]
+
+_BLOCK_ROWS = 4096
+
+
+def low_rank(
+    A: Any,
+    rank: int,
+    error: float = 0.1,
+    passes: int = 2,
+    *,
+    confidence: float = 0.99,
+    seed: int = 0,
+) -> tuple[Reals, Reals, Reals]:
+    """``U, s, Vt`` of this rank, with a Frobenius error within ``1 + error`` of the least.
+
+    Two passes are the fastest. One reads each row once, which suits a memory-mapped file. Three
+    give the answer of two, and hold ``rank`` numbers for each row in place of a sketch's width.
+    A matrix too small to gain from a sketch gets its truncated SVD.
+
+    >>> A = np.outer(np.ones(900), np.ones(400))
+    >>> U, s, Vt = low_rank(A, 1)
+    >>> U.shape, s.round(6), Vt.shape
+    ((900, 1), array([600.]), (1, 400))
+
+    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2012.
+    """
+    (error, confidence), seed = checked_goals(error, confidence), checked_seed(seed)
+    matrix, rank = as_matrix("A", A), checked_count("rank", rank)
+    rows, columns = matrix.shape
+    if passes not in (1, 2, 3):
+        raise InputError(f"passes must be 1, 2 or 3, not {passes!r}.")
+    if rank > min(rows, columns):
+        raise InputError(
+            f"rank is {rank:,}, and A has only {rows:,} rows and {columns:,} columns. "
+            f"Ask for at most {min(rows, columns):,}."
+        )
+    embedding = for_range(rank, error, confidence)
+    if is_sparse(matrix):
+        width = min(embedding.size, rows, columns)
+        held = columns if passes == 3 and width == embedding.size else max(rows, columns)
+        check_room("low_rank", error, confidence, 8 * width * held)
+    if min(rows, columns) <= embedding.size:
+        U, s, Vt = truncated(finite(dense(matrix), "A", matrix), rank)
+    elif passes == 1:
+        U, s, Vt = _in_one_pass(matrix, rank, embedding, seed)
+    else:
+        sketch = finite(embedding.apply(numbered(rows, seed), matrix), "A", matrix)
+        basis = np.linalg.qr(sketch.T)[0]
+        U, s, Vt = (_in_two_passes if passes == 2 else _in_three_passes)(matrix, rank, basis)
+    left, values, right = (as_result("a singular value", x, matrix) for x in (U, s, Vt))
+    return left, values, right
+
+
+def truncated(matrix: Floats, rank: int) -> Factors:
+    U, s, Vt = np.linalg.svd(matrix, full_matrices=False)
+    return np.ascontiguousarray(U[:, :rank]), s[:rank], Vt[:rank].copy()
+
+
+def _in_one_pass(matrix: Matrix, rank: int, embedding: Embedding, seed: int) -> Factors:
+    """Sketch each row, and keep ``Q.T @ A`` for the Q of a running QR of those sketches.
+
+    The paper keeps the sketch times A, which holds the same and squares the condition number.
+    """
+    hashes = column_hashes(matrix.shape[1], seed)
+    triangle, projected = np.empty((0, embedding.size)), np.empty((0, matrix.shape[1]))
+    rotations = []
+    for span, block in row_blocks(matrix, max(_BLOCK_ROWS, embedding.size)):
+        sketch, held = finite(embedding.apply(hashes, block.T).T, "A", matrix), len(triangle)
+        rotation, triangle = np.linalg.qr(np.vstack([triangle, sketch]))
+        old, new = rotation[:held], rotation[held:]
+        projected = old.T @ projected + new.T @ block
+        rotations.append((span, old, new))
+    inner, s, Vt = truncated(projected, rank)
+    U = np.empty((matrix.shape[0], rank))
+    for span, old, new in reversed(rotations):
+        U[span], inner = new @ inner, old @ inner
+    return U, s, Vt
+
+
+def _in_two_passes(matrix: Matrix, rank: int, basis: Floats) -> Factors:
+    image = _times(matrix, basis)
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = image.T @ image
+    # The Gram matrix is much the faster way, but it loses what is small beside the largest value.
+    if 1e-200 < gram.trace() < 1e200:
+        squares, vectors = np.linalg.eigh(gram)
+        if squares[:-rank].sum() > 1e-9 * squares[-1]:
+            best = np.ascontiguousarray(vectors[:, -rank:])
+            return _factors(image @ best, basis @ best)
+    best = truncated(triangle_of(image), rank)[2].T
+    return _factors(image @ best, basis @ best)
+
+
+def _in_three_passes(matrix: Matrix, rank: int, basis: Floats) -> Factors:
+    triangle = np.empty((0, basis.shape[1]))
+    for _, block in row_blocks(matrix, max(_BLOCK_ROWS, basis.shape[1])):
+        triangle = triangle_of(np.vstack([triangle, block @ basis]))
+    directions = basis @ truncated(triangle, rank)[2].T
+    return _factors(_times(matrix, directions), directions)
+
+
+def _times(matrix: Matrix, basis: Floats) -> Floats:
+    if is_sparse(matrix) or matrix.dtype == np.float64:
+        return np.asarray(matrix @ basis)
+    image = np.empty((matrix.shape[0], basis.shape[1]))
+    for span, block in row_blocks(matrix, _BLOCK_ROWS):  # so that float32 is never copied whole
+        np.matmul(block, basis, out=image[span])
+    return image
+
+
+def _factors(image: Floats, directions: Floats) -> Factors:
+    """The SVD of ``image @ directions.T``, where the directions are orthonormal."""
+    U, s, turn = np.linalg.svd(image, full_matrices=False)
+    return U, s, turn @ directions.T
