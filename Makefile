@@ -17,7 +17,7 @@ demo: $(VENV)/.demo build/flights.csv
 	$(BIN)/tallymark profile build/flights.csv --null NA
 
 test: lint
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -23,6 +23,19 @@ class Index {
     return slots[at];
   }
 
+  // Writes the place of each of these until one is absent, and returns how many were found.
+  size_t find_all(const u64* wanted, size_t count, const u64* fingerprints, i64* places) const {
+    const u32* slots = slots_.data();
+    const size_t mask = mask_;
+    for (size_t i = 0; i < count; ++i) {
+      size_t at = wanted[i] & mask;
+      while (slots[at] && fingerprints[slots[at] - 1] != wanted[i]) at = (at + 1) & mask;
+      if (!slots[at]) return i;
+      places[i] = slots[at] - 1;
+    }
+    return count;
+  }
+
   // Indexes `count` different fingerprints afresh, with room for at least `room`.
   void rebuild(const u64* fingerprints, size_t count, size_t room) {
     slots_.assign(std::bit_ceil(3 * std::max<size_t>(room, 2)), 0);

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from tallymark.moments.high_moment import HighMoment as HighMoment
     from tallymark.moments.sketch import Moments as Moments
     from tallymark.tables.diffing import diff as diff
+    from tallymark.tables.grouped import Grouped as Grouped
     from tallymark.tables.profiling import profile as profile
     from tallymark.tables.table_diff import Diff as Diff
     from tallymark.tables.table_profile import Profile as Profile
@@ -61,6 +62,8 @@ if not TYPE_CHECKING:
             "tracking.distinct_tracker": "DistinctTracker",
             "tracking.norm_tracker": "NormTracker",
             "tracking.windows": "Window Windows",
+            "tables.grouped": "Grouped",
         },
         packages="distinct heavy linalg moments sklearn",
+        packages="distinct engines heavy moments",
     )

@@ -41,6 +41,8 @@ def exact_answers(item):
         found |= {x: getattr(item, x) for x in ("seed", "unit", "total") if hasattr(item, x)}
         if hasattr(item, "top") and all(count.exact for _, count in item.top(20)):
             found["top"] = top_json(item.top(20))
+    elif isinstance(item, tm.Grouped):
+        found = {repr(group): exact_answers(sketch) for group, sketch in item.items()}
     else:
         found = item._summary() if hasattr(item, "_summary") else item.to_dict()
     return dict(_leaves(found, ()))

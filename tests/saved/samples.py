@@ -118,6 +118,12 @@ def _windows():
     return windows
 
 
+def _grouped(kind):
+    grouped = tm.Grouped(kind(error=0.5, seed=SEED))
+    grouped.update([None, ("a", 1), ("a", 1), *[7] * 300], [1, 2, 3, *[-1] * 100, *range(200)])
+    return grouped
+
+
 def _checkpoint():
     plan = plan_for(error=0.5, seed=SEED)
     watcher = Watcher(["k"], "t", plan.settings, plan.column_sketches, Clock.of("1s", None, None))
@@ -151,6 +157,9 @@ OTHERS = {
     "StreamingLowRank-shortened": _matrix(StreamingLowRank, 17, 1),
     "StreamingLowRank-components": _matrix(StreamingLowRank, 4, 2, keep_rows=False),
     "Watcher-checkpoint": _always(_checkpoint),
+    "Grouped-distinct": _always(partial(_grouped, tm.Distinct)),
+    "Grouped-heavy": _always(partial(_grouped, tm.HeavyHitters)),
+    "GroupedProfile-weighted": _always(partial(_profile, 12, by="città", weight="paid", unit=0.01)),
     "Profile-exact": _always(partial(_profile, 4, key="id")),
     "Profile-general": _always(partial(_profile, 40, top=0, trim=True, ignore_case=True)),
     "Profile-weighted": _always(partial(_profile, 24, **_WEIGHTED)),

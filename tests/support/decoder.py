@@ -423,6 +423,44 @@ def checkpoint(fields):
     return found | timeline(fields, 1 + 2 * len(found["columns"]), 5 * len(found["columns"]))
 
 
+def names_in(fields, count):
+    packed = Fields(fields.deflated(), longest_count=9)
+    return [key_name(packed) for _ in range(count)]
+
+
+def group_index(fields):
+    n = fields.count(20_000_000)
+    return list(zip(names_in(fields, n), *fields.integers(1, n), strict=True))
+
+
+def group_store(fields, n, width):
+    templates, mass = [item(fields, KINDS) for _ in range(width)], fields.count()
+    (sizes,), named = fields.integers(1, n), any(x["kind"] in (3, 32) for x in templates)
+    k = sum(size for size in sizes if size > 0)
+    keys = names_in(fields, k) if named else [fields.fixed("Q") for _ in range(k)]
+    weights = [fields.integers(1, k) for _ in range(1 + named)]
+    large = [item(fields, KINDS) for _ in range(width * sizes.count(-1))]
+    return {"templates": templates, "mass": mass, "lists": [sizes, keys, weights], "large": large}
+
+
+def grouped(fields):
+    found = {"seed": fields.count(WORD), "groups": group_index(fields)}
+    return found | group_store(fields, len(found["groups"]), 1)
+
+
+def grouped_profile(fields):
+    found = table_section(fields, has_rows=False)
+    found |= {"by": fields.list_of(fields.text), "values": fields.list_of(fields.count)}
+    n = len(groups := group_index(fields))
+    for _ in range(fields.count()):
+        name, head = (
+            fields.text(),
+            (fields.flag(), fields.list_of(fields.count), fields.integers(1, n)),
+        )
+        found["columns"][name] = {"head": head} | group_store(fields, n, 2 + bool(found["top"]))
+    return found | {"groups": groups}
+
+
 def of_arrays(sizes, parameters, arrays, fields):
     header = sketch_header(fields, sizes, takes_error=None)
     header["parameters"] = [fields.number() for _ in range(parameters)]
@@ -495,6 +533,7 @@ KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recove
 KINDS |= {6: partial(tracker, 3), 7: partial(tracker, 4), 8: windows, 9: checkpoint}
 KINDS |= {50: streaming_product, 51: streaming_regression, 52: streaming_low_rank}
 KINDS |= dict(_array_kinds())
+KINDS |= {40: grouped, 41: grouped_profile} | dict(_array_kinds())
 
 
 def item(fields, allowed):

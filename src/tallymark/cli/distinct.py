@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_estimate
 from tallymark.cli.session import sketch_files
+from tallymark.cli.show import print_saved
 
 
 @click.command(short_help="Count distinct lines or keys, like sort -u | wc -l.")
 @options.files
 @options.columns("Count this column, not whole lines. Several make one key.")
+@options.by
 @options.weights
 @options.goals("The widest relative error bar.  [default: 0.01]")
 @options.save
@@ -30,4 +31,4 @@ def distinct(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
     """
     from tallymark.distinct.sketch import Distinct
 
-    print_estimate(sketch_files(files, Distinct, given).estimate(), as_json)
+    print_saved(sketch_files(files, Distinct, given), (), None, as_json)

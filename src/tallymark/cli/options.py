@@ -59,6 +59,9 @@ sides = together(
     click.argument("left", type=click.Path(readable=False)),
     click.argument("right", type=click.Path(readable=False)),
 )
+by = click.option(
+    "--by", multiple=True, metavar="COL", help="Answer for each value of this column. Repeatable."
+)
 capacity = click.option(
     "--capacity",
     default=1000,

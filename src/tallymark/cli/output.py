@@ -44,9 +44,7 @@ def note(text: str) -> None:
 def print_profile(profile: Any, as_json: bool, every_key: bool) -> None:
     if as_json:
         return print_json(profile.to_dict())
-    from tallymark.report.profile_text import profile_view
-
-    return print_view(profile_view(profile, every_key))
+    return print_view(profile._view(every_key))
 
 
 def print_estimate(estimate: Any, as_json: bool) -> None:

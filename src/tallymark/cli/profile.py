@@ -12,6 +12,7 @@ from tallymark.cli.session import check_writable, reporting, sources
 @click.command(short_help="Per column: missing, distinct, entropy, F2 and top keys.")
 @options.files
 @options.columns("A column to profile; a+b is a combined key. Repeatable.  [default: all]")
+@options.by
 @options.weights
 @options.orders
 @options.top("How many keys to list; 0 stores no names.")

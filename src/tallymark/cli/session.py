@@ -56,8 +56,9 @@ def key_request(given: dict[str, Any], notes: Notes, progress: Any) -> Any:
     from tallymark.core.weights import checked_unit
     from tallymark.tables.scan import Request
 
-    if given["weight"] and not given["columns"]:
-        raise InputError("--weight needs a key to count. Name its column with -c.")
+    for name in "weight", "by":
+        if given.get(name) and not given["columns"]:
+            raise InputError(f"--{name} needs a key to count. Name its column with -c.")
     return Request(
         columns=given["columns"] or None,
         weight=given["weight"],
@@ -79,7 +80,13 @@ def sketch_files(files: tuple[str, ...], kind: Any, given: dict[str, Any]) -> An
     template = kind(**goals)
     check_writable(given["save"], files)
     with reporting() as (notes, progress):
-        sketch = sketch_key(sources(files), template, key_request(given, notes, progress))
+        request = key_request(given, notes, progress)
+        if given["by"]:
+            from tallymark.tables.group_builder import sketch_groups
+
+            sketch = sketch_groups(sources(files), template, request, given["by"])
+        else:
+            sketch = sketch_key(sources(files), template, request)
     if given["save"] is not None:
         sketch.save(given["save"])
     return sketch

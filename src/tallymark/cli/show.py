@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from tallymark.cli import options, output
+from tallymark.cli.group_output import print_grouped
 
 
 @click.command(short_help="Read a saved sketch or profile.")
@@ -28,20 +29,22 @@ def load_saved(file: str) -> Any:
 
 
 def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
-    import tallymark as tm
-
-    if isinstance(saved, tm.Profile):
+    # By name, so that printing one kind does not import all the others.
+    kind, n = type(saved).__name__, 10 if top is None else top
+    if kind.endswith("Profile"):
         every_key = top is not None or len(saved.columns) <= 3
         output.print_profile(saved._reporting(p, top), as_json, every_key)
-    elif isinstance(saved, tm.Moments):
+    elif kind == "Grouped":
+        print_grouped(saved, n, as_json)
+    elif kind == "Moments":
         output.print_moments(saved, p, as_json)
-    elif isinstance(saved, tm.HeavyHitters):
-        output.print_top(saved, 10 if top is None else top, as_json)
-    elif isinstance(saved, tm.SparseRecovery):
+    elif kind == "HeavyHitters":
+        output.print_top(saved, n, as_json)
+    elif kind == "SparseRecovery":
         output.print_recovered(saved, as_json)
     elif hasattr(saved, "_summary"):
         output.print_json(saved._summary())
     elif hasattr(saved, "estimate"):
         output.print_estimate(saved.estimate(), as_json)
     else:
-        output.print_linear(saved, 10 if top is None else top, as_json)
+        output.print_linear(saved, n, as_json)

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_top
 from tallymark.cli.session import sketch_files
+from tallymark.cli.show import print_saved
 
 
 @click.command(short_help="List the commonest lines or keys, like sort | uniq -c | sort -rn.")
@@ -22,6 +22,7 @@ from tallymark.cli.session import sketch_files
     help="How many keys to list.",
 )
 @options.columns("Count this column, not whole lines. Several make one key.")
+@options.by
 @options.weights
 @options.goals("The most that a count is off by, as a share of the total.  [default: 0.0001]")
 @options.save
@@ -40,4 +41,4 @@ def top(files: tuple[str, ...], n: int, as_json: bool, **given: Any) -> None:
     """
     from tallymark.heavy.heavy_hitters import HeavyHitters
 
-    print_top(sketch_files(files, HeavyHitters, given), n, as_json)
+    print_saved(sketch_files(files, HeavyHitters, given), (), n, as_json)

@@ -1,10 +1,7 @@
 """One key of a table, held in memory so that it can be replayed and counted exactly."""
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +10,7 @@ from tallymark import _native
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.errors import CapacityError, InputError
+from tallymark.core.memory import memory_limit
 from tallymark.tables.scan import Request, Scan
 from tallymark.tables.selection import KindLedger, Kinds, Part
 
@@ -35,14 +33,6 @@ class Stream:
         keys = _native.from_fingerprints(self.keys.view(np.uint64), 0)
         counted = Batch.of(keys, self.weights).combined()
         return counted.keys.fingerprints().view(np.int64), counted.each_weight()
-
-
-def memory_limit() -> int:
-    """Half of the machine's memory, or of its container's."""
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return memory // 2
 
 
 def read_stream(source: Any, request: Request, memory: int | None = None) -> Stream:

@@ -58,6 +58,11 @@ def fingerprint(keys: Iterable[Any], seed: int = 0) -> Words:
     return np.concatenate(parts)
 
 
+def missing_rows(keys: Keys, seed: int) -> NDArray[np.bool]:
+    missing: NDArray[np.bool] = keys.fingerprints() == whole_column([None], seed).fingerprints()
+    return missing
+
+
 def is_instance(value: object, module: str, *names: str) -> bool:
     """``isinstance`` for an optional library, which it does not import."""
     library = sys.modules.get(module)

@@ -44,6 +44,8 @@ KINDS = {
     31: "tallymark.heavy.count_min:CountMin",
     32: "tallymark.heavy.dyadic:Dyadic",
     33: "tallymark.moments.high_moment:HighMoment",
+    40: "tallymark.tables.grouped:Grouped",
+    41: "tallymark.tables.grouped_profile:GroupedProfile",
     50: "tallymark.linalg.streaming_product:StreamingProduct",
     51: "tallymark.linalg.streaming_regression:StreamingRegression",
     52: "tallymark.linalg.streaming_low_rank:StreamingLowRank",

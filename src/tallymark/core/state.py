@@ -64,6 +64,11 @@ class State(ABC):
     @abstractmethod
     def nbytes(self) -> int: ...
 
+    @property
+    def full_nbytes(self) -> int:
+        """About the memory that an empty state will take once it has many keys."""
+        return self.nbytes
+
     @abstractmethod
     def write(self, out: Writer) -> None: ...
 

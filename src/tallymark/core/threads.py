@@ -1,8 +1,10 @@
 """How many threads a call may use, and an ordered map over them."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from numbers import Integral
 from typing import TypeVar
@@ -69,3 +71,21 @@ def ordered_map(
             yield flying.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until a change of many steps is whole."""
+    import signal
+
+    previous, caught = signal.getsignal(signal.SIGINT), []
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *details: caught.append(details))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if caught:
+            previous(*caught[0])

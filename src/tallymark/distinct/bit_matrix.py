@@ -51,6 +51,10 @@ class BitMatrix(State):
     def nbytes(self) -> int:
         return self.words.nbytes
 
+    @property
+    def full_nbytes(self) -> int:
+        return LEVELS * self.buckets // 8
+
     @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
         return cls(shape, seed, np.empty(0, np.uint64))

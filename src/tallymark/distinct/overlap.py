@@ -57,7 +57,7 @@ class Overlap:
         if math.isinf(n):
             return n
         z = normal_quantile((1 - self.confidence) * _FOR_BOUNDS)
-        return n * math.exp(z * self._model.deviation(n) / n) + 1
+        return n * math.exp(z * float(self._model.deviation(n)) / n) + 1
 
     def _count(self, weights: Weights, most: float) -> Estimate:
         if not most:

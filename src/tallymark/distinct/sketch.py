@@ -15,7 +15,7 @@ from tallymark.core.shape import (
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.distinct.bit_matrix import LEVELS, MIN_BUCKETS, BitMatrix
-from tallymark.distinct.likelihood import SPREAD, Likelihood
+from tallymark.distinct.likelihood import SPREAD, count_brackets
 from tallymark.distinct.overlap import Overlap
 
 
@@ -60,14 +60,8 @@ class Distinct(Sketch[BitMatrix]):
             if state.exact:
                 return exactly(len(state.words), self.confidence)
             ones = state.ones(state.buckets)
-        model = Likelihood(state.buckets)
-        n = model.count(ones)
-        if math.isinf(n):
-            least = model.count(ones - (ones.cumsum() == ones.sum())) / 2
-            return rounded(within(least, least, math.inf, self.confidence))
-        factor = math.exp(normal_quantile(1 - self.confidence) * model.deviation(n) / n)
-        least = max(int(ones.sum()), state.exact_limit + 1)
-        return rounded(within(n, n / factor, n * factor, self.confidence, least, state.most))
+        value, low, high = count_brackets(ones[None], state.buckets, self.confidence)[:, 0]
+        return rounded(within(value, low, high, self.confidence, most=state.most))
 
     def intersection(self, other: "Distinct") -> Estimate:
         """How many keys are in both. The half-width is within ``1.3 * error`` of the union."""

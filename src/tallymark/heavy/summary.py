@@ -36,6 +36,10 @@ class Summary(State):
     def roomy(self) -> bool:
         return self.total < ROOMY
 
+    @property
+    def full_nbytes(self) -> int:
+        return self.shape.sizes[0] * BYTES_PER_KEPT_KEY
+
     @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
         return cls(shape, seed, _native.Counters(shape.sizes[0]))

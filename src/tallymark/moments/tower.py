@@ -67,6 +67,10 @@ class Tower(State):
     def roomy(self) -> bool:
         return max(self.bound, abs(self.total)) < ROOMY
 
+    @property
+    def full_nbytes(self) -> int:
+        return 8 * self.copies * self.buckets * LEVELS // 4
+
     @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
         return cls(shape, seed, np.empty(0, np.uint64), np.empty(0, np.int64))

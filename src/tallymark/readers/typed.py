@@ -1,6 +1,6 @@
 """Tables that are typed already: Arrow's, pandas', Polars', and anything that streams Arrow."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -58,6 +58,18 @@ def read_object(source: Any) -> Table:
         return _read_columns(list(source.items()))
     if is_instance(source, "polars", "DataFrame") and any(x.is_object() for x in source.dtypes):
         return _read_columns([(column.name, column) for column in source.get_columns()])
+    if is_instance(source, "polars", "LazyFrame"):
+        return _read_lazily(source.collect_schema().names(), partial(_polars_batches, source))
+    if is_instance(source, "duckdb", "DuckDBPyRelation"):
+        return _read_lazily(source.columns, partial(_duckdb_batches, source))
+    if is_instance(source, "pyarrow.dataset", "Dataset"):
+        return _read_lazily(source.schema.names, partial(_dataset_batches, source))
+    source = source.to_reader() if is_instance(source, "pyarrow.dataset", "Scanner") else source
+    for module, engine in ("pyspark.", "spark"), ("dask.", "dask"):
+        if type(source).__module__.startswith(module):
+            raise KeyTypeError(
+                f"this frame is on a cluster. Use tallymark.engines.{engine}.profile."
+            )
     if not isinstance(source, pa.RecordBatchReader):
         if not hasattr(source, "__arrow_c_stream__"):
             raise KeyTypeError(
@@ -66,6 +78,49 @@ def read_object(source: Any) -> Table:
             )
         source = pa.RecordBatchReader.from_stream(source)
     return read_batches(IN_MEMORY, source.schema, source)
+
+
+def _read_lazily(
+    fields: list[str], batches_of: Callable[[list[str] | None], Iterable[Any]]
+) -> Table:
+    """A query is run for the columns that are wanted, and its rows are never all in memory."""
+    names, _ = unique_names(IN_MEMORY, fields)
+
+    def pieces(wanted: list[str] | None) -> Iterator[Piece]:
+        chosen, first = wanted if wanted and names == fields else None, 1
+        for table in regrouped(batches_of(chosen)):
+            yield partial(arrow_rows, table, chosen or names, wanted, first)
+            first += table.num_rows
+
+    return Table(IN_MEMORY, names, pieces)
+
+
+def _polars_batches(frame: Any, columns: list[str] | None) -> Iterator[Any]:
+    import polars as pl
+    import pyarrow as pa
+
+    frame = (
+        frame.select(pl.nth(frame.collect_schema().names().index(x)) for x in columns)
+        if columns
+        else frame
+    )
+    for part in frame.collect_batches(chunk_size=PIECE_ROWS // 2):
+        yield from pa.RecordBatchReader.from_stream(part)
+
+
+def _duckdb_batches(relation: Any, columns: list[str] | None) -> Iterable[Any]:
+    import pyarrow as pa
+
+    if columns:
+        relation = relation.project(", ".join('"' + x.replace('"', '""') + '"' for x in columns))
+    make_reader = getattr(relation, "to_arrow_reader", None) or relation.fetch_arrow_reader
+    reader: Iterable[Any] = pa.RecordBatchReader.from_stream(make_reader(PIECE_ROWS // 2))
+    return reader
+
+
+def _dataset_batches(dataset: Any, columns: list[str] | None) -> Iterable[Any]:
+    batches: Iterable[Any] = dataset.to_batches(columns, batch_readahead=2, fragment_readahead=1)
+    return batches
 
 
 def _read_columns(items: list[tuple[Any, Any]]) -> Table:

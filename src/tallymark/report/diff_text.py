@@ -56,7 +56,7 @@ def diff_view(diff: Diff) -> RenderableType:
     parts += "", terminal.figures(diff.columns, titled), Text(diff_legend(diff), "dim")
     if named := {name: x.top for name, x in diff.columns.items() if x.top}:
         lists = {name: KeyList(top, len(named) <= 3, change_text) for name, top in named.items()}
-        parts += "", terminal.key_lists("keys that rose and fell most", lists)
+        parts += "", terminal.key_lists("keys that rose and fell most", lists.items())
     return Group(*parts)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from tallymark.core.estimate import Estimate
 from tallymark.report.page import MOST_PLOTS, bars, grid, inline, page, section
-from tallymark.report.profile_html import html_table, profile_html
+from tallymark.report.profile_html import html_table
 from tallymark.report.words import key_label
 from tallymark.tables.table_profile import Profile
 
@@ -27,7 +27,7 @@ def key_bars(title: str, tops: Mapping[str, list[tuple[Any, Estimate]]]) -> str:
 def profile_page(profile: Profile) -> bytes:
     contents = profile._contents
     tops = {name: column._top(contents.settings.top) for name, column in contents.columns.items()}
-    return page("Profile", [profile_html(profile), key_bars("Top keys", tops)])
+    return page("Profile", [profile._repr_html_(), key_bars("Top keys", tops)])
 
 
 def diff_page(diff: "Diff") -> bytes:

@@ -73,7 +73,7 @@ def profile_view(profile: Profile, every_key: bool = False) -> RenderableType:
         for name, column in columns.items():
             top = column._top(settings.top)
             lists[name] = KeyList(top, every_key) if top else Text(no_top(column), "dim")
-        parts += "", terminal.key_lists("top keys" + ", by absolute weight" * signed, lists)
+        parts += "", terminal.key_lists("top keys" + ", by absolute weight" * signed, lists.items())
     return Group(*parts)
 
 

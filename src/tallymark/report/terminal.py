@@ -1,7 +1,7 @@
 """The look that every terminal table shares."""
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import IO
 
 from rich import box
@@ -70,11 +70,13 @@ def figures(names: Iterable[str], titled: dict[str, list[Text]], title: str = "c
     return grid
 
 
-def key_lists(title: str, lists: Mapping[str, RenderableType], first: str = "column") -> Table:
+def key_lists(
+    title: str, lists: Iterable[tuple[str, RenderableType]], first: str = "column"
+) -> Table:
     grid = table()
     grid.add_column(first, overflow="fold", max_width=24)
     grid.add_column(title, ratio=1)
     grid.expand = True
-    for name, keys in lists.items():
+    for name, keys in lists:
         grid.add_row(name_cell(name), keys)
     return grid

@@ -110,5 +110,5 @@ class Dashboard:
         heading = Text(f"{when(last.start)} to {when(last.end)}", "bold")
         alerts = [Text(line, "red", no_wrap=True, overflow="ellipsis") for line in self._lines]
         return Group(
-            heading, "", grid, "", terminal.key_lists("top keys", tops), "", *alerts, status
+            heading, "", grid, "", terminal.key_lists("top keys", tops.items()), "", *alerts, status
         )

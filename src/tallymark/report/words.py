@@ -91,3 +91,11 @@ def change_text(change: Estimate) -> str:
     """How much a key rose or fell, between bounds that always hold."""
     ends = sorted({change.low, change.high}, key=abs)
     return " to ".join(f"{x:+,}" if isinstance(x, int) else f"{x:+,.15g}" for x in ends)
+
+
+def group_label(group: Any) -> str:
+    return "(missing)" if group is None else key_label(group)
+
+
+def left_out(groups: int) -> str:
+    return f"Left out {counted(groups, 'smaller group')}, which --json has." if groups > 0 else ""

@@ -105,9 +105,7 @@ class ColumnProfile:
     def _write(self, out: Writer) -> None:
         out.count(self._present)
         out.count(self._signed)
-        out.count(len(self._kinds))
-        for kind in self._kinds:
-            out.count(kind)
+        write_kinds(self._kinds, out)
         for sketch in self.distinct, self.moments, self.heavy:
             if sketch is not None:
                 write_nested(sketch, out)
@@ -115,7 +113,7 @@ class ColumnProfile:
     @classmethod
     def _read(cls, source: Reader, rows: int, settings: Settings) -> "ColumnProfile":
         present, signed = source.count(rows), source.flag()
-        kinds = tuple(Kind(source.count(_ALL_KINDS)) for _ in range(source.count(source.left)))
+        kinds = read_kinds(source)
         distinct, moments = read_nested(source, Distinct), read_nested(source, Moments)
         heavy = read_nested(source, HeavyHitters) if settings.top else None
         seeds = {sketch.seed for sketch in (distinct, moments, heavy or moments)}
@@ -127,3 +125,13 @@ class ColumnProfile:
 
 def order_name(p: float) -> str:
     return f"{p:.12g}"
+
+
+def write_kinds(kinds: Kinds, out: Writer) -> None:
+    out.count(len(kinds))
+    for kind in kinds:
+        out.count(kind)
+
+
+def read_kinds(source: Reader) -> Kinds:
+    return tuple(Kind(source.count(_ALL_KINDS)) for _ in range(source.count(source.left)))

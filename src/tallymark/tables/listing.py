@@ -6,7 +6,7 @@ import numpy as np
 
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.errors import InputError
-from tallymark.core.keys import whole_column
+from tallymark.core.keys import missing_rows
 from tallymark.core.names import key_at
 from tallymark.tables.builder import row_columns
 from tallymark.tables.row_hash import row_fingerprints
@@ -55,10 +55,9 @@ def rows_among(side: Side, fingerprints: Words, counts: Integers) -> list[Row]:
 
 
 def _rows_at(part: Part, rows: Integers) -> list[Row]:
-    missing = whole_column([None], part.seed).fingerprints()[0]
     columns = {}
     for name in part.rows.columns:
         keys = part.column(name).take(rows)
-        absent = (keys.fingerprints() == missing).tolist()
+        absent = missing_rows(keys, part.seed).tolist()
         columns[part.names[name]] = [None if x else key_at(keys, at) for at, x in enumerate(absent)]
     return [{name: cells[at] for name, cells in columns.items()} for at in range(len(rows))]

@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+from tallymark.core.errors import InputError
 from tallymark.readers.notes import Notes
 from tallymark.tables.builder import Builder
-from tallymark.tables.plan import plan_for
+from tallymark.tables.plan import column_specs, plan_for
 from tallymark.tables.scan import Progress
 from tallymark.tables.table_profile import Profile
+
+_OWN = "source", "save", "html", "by"
 
 
 def profile(
@@ -16,6 +19,7 @@ def profile(
     columns: str | Iterable[str] | None = None,
     weight: str | None = None,
     unit: float | None = None,
+    by: str | Iterable[str] | None = None,
     key: str | Iterable[str] | None = None,
     capacity: int = 1000,
     p: float | Iterable[float] | None = None,
@@ -45,17 +49,27 @@ def profile(
     """Read a table once, and sketch each column's distinct keys, moments and heaviest keys.
 
     ``source`` is a path, folder or glob, a list of those, a binary file, a pandas or Polars data
-    frame, an Arrow table or stream, or a dict of columns. Each keyword is the option of the same
-    name of ``tallymark profile``. What is skipped or guessed goes to the ``tallymark`` logger,
-    and to the result's ``notes``.
+    frame, a Polars lazy frame, a DuckDB relation, an Arrow table, stream or dataset, or a dict of
+    columns. Each keyword is the option of the same name of ``tallymark profile``. What is skipped
+    or guessed goes to the ``tallymark`` logger, and to the result's ``notes``.
 
     >>> sales = profile({"city": ["Oslo", "Lima", "Oslo", None], "items": [2, 1, 4, 1]})
     >>> sales.rows, sales["city"].missing, sales["city"].distinct.estimate().value
     (4, 1, 2)
     """
-    options = {name: x for name, x in locals().items() if name not in ("source", "save", "html")}
+    options = {name: x for name, x in locals().items() if name not in _OWN}
     plan = plan_for(**options)
-    result = Profile(Builder(plan).run(source), plan.request.notes.said)
+    if groups := column_specs(by):
+        from tallymark.tables.group_builder import profile_groups
+        from tallymark.tables.grouped_profile import GroupedProfile
+
+        if plan.key:
+            raise InputError("--key is for diff, which takes no groups. Leave out --key or --by.")
+        result: Profile = GroupedProfile(
+            profile_groups(source, plan, groups), plan.request.notes.said
+        )
+    else:
+        result = Profile(Builder(plan).run(source), plan.request.notes.said)
     if save is not None:
         result.save(save)
     if html is not None:

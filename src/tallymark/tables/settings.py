@@ -38,6 +38,10 @@ class Settings:
         orders = checked_orders((*self.orders, *other.orders))
         return replace(self, orders=orders, top=top, chosen=self.chosen or other.chosen)
 
+    def reporting(self, p: Iterable[float], top: int | None) -> "Settings":
+        orders = checked_orders((*self.orders, *p))
+        return replace(self, orders=orders, top=checked_top(self.top if top is None else top))
+
     def write(self, out: Writer) -> None:
         out.count(self.seed)
         out.number(self.unit or 0)

@@ -15,7 +15,7 @@ from tallymark.readers.notes import quoted
 from tallymark.tables.column_profile import ColumnProfile
 from tallymark.tables.names import find, paired, unknown_column
 from tallymark.tables.row_profile import RowProfile, check_same_key
-from tallymark.tables.settings import Settings, checked_orders, checked_top
+from tallymark.tables.settings import Settings
 
 
 class Section(IntEnum):
@@ -107,12 +107,7 @@ class Profile(Saveable):
 
     def _reporting(self, p: Iterable[float], top: int | None) -> "Profile":
         """The same sketches, to be shown with more moments or another number of keys."""
-        settings = self._contents.settings
-        orders = checked_orders((*settings.orders, *p))
-        settings = replace(
-            settings, orders=orders, top=checked_top(settings.top if top is None else top)
-        )
-        return Profile(replace(self._contents, settings=settings))
+        return Profile(replace(self._contents, settings=self._contents.settings.reporting(p, top)))
 
     def merge(self, other: "Profile") -> Self:
         """Add another profile's rows to this one, and return this one."""
@@ -137,11 +132,15 @@ class Profile(Saveable):
     def __repr__(self) -> str:
         return f"<Profile of {self.rows:,} rows and {len(self.columns):,} columns>"
 
-    def __str__(self) -> str:
+    def _view(self, every_key: bool = False) -> Any:
         from tallymark.report.profile_text import profile_view
+
+        return profile_view(self, every_key)
+
+    def __str__(self) -> str:
         from tallymark.report.terminal import as_text
 
-        return as_text(profile_view(self))
+        return as_text(self._view())
 
     def _repr_html_(self) -> str:
         from tallymark.report.profile_html import profile_html
@@ -189,8 +188,17 @@ class Profile(Saveable):
         return cls(replace(contents, whole_rows=whole_rows, key=key))
 
 
+def check_not_left_out(name: str, lacking: Settings, rows: int) -> None:
+    """A column that a table lacks is missing in its rows, unless its columns were chosen."""
+    if lacking.chosen and rows:
+        raise IncompatibleError(
+            f"one profile has column {quoted(name)}, and the other was made without it. "
+            "Choose the same columns for both."
+        )
+
+
 def _merged(mine: Contents, other: object) -> Contents:
-    if not isinstance(other, Profile):
+    if not isinstance(other, Profile) or type(other) is not Profile:
         raise IncompatibleError(
             f"cannot combine a Profile with a {type(other).__name__}. Use one kind for both."
         )
@@ -205,11 +213,7 @@ def _merged(mine: Contents, other: object) -> Contents:
             columns[name] = mine.columns[name]._merged(name, others[name])
             continue
         lacking = theirs if name in mine.columns else mine
-        if lacking.settings.chosen and lacking.rows:
-            raise IncompatibleError(
-                f"one profile has column {quoted(name)}, and the other was made without it. "
-                "Choose the same columns for both."
-            )
+        check_not_left_out(name, lacking.settings, lacking.rows)
         columns[name] = (mine.columns.get(name) or others[name])._over(rows, bool(settings.top))
     whole_rows, key = (
         a.merged(b) if a and b else None

@@ -1,0 +1,64 @@
+"""How a sketch for each group is printed."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from tallymark.cli.output import note, print_json
+from tallymark.report.words import group_label, key_text, left_out
+
+_SHOWN = 20
+
+
+def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
+    """A terminal gets the largest groups. A pipe gets them all, with tabs between the fields."""
+    from tallymark.core.canonical import key_json, top_json
+
+    index = grouped._index
+    order = index.by_size()[: _SHOWN if sys.stdout.isatty() and not as_json else None]
+    found = zip(
+        index.values(order), index.rows()[order].tolist(), _answers(grouped, order, n), strict=True
+    )
+    if as_json:
+        groups = [
+            {
+                "group": key_json(group),
+                "rows": rows,
+                name: top_json(x) if name == "top" else x.to_dict(),
+            }
+            for group, rows, (name, x) in found
+        ]
+        return print_json({"rows": index.total, "groups": groups})
+    slack = 0
+    for group, _, (name, answer) in found:
+        if name != "top":
+            print(f"{answer if sys.stdout.isatty() else answer.value}\t{group_label(group)}")
+            continue
+        for key, count in answer:
+            slack = max(slack, count.high - count.value)
+            print(f"{count.value}\t{group_label(group)}\t{key_text(key)}")
+    sys.stdout.flush()
+    if slack:
+        note(f"a true count may be higher by up to {slack:,.15g}; --json gives each bound")
+    if rest := left_out(len(index) - len(order)):
+        note(rest)
+    return None
+
+
+def _answers(grouped: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
+    from tallymark.core.estimate import Estimate, exactly, rounded
+    from tallymark.tables.group_export import distinct_columns
+
+    store = grouped._store
+    if store.buckets:
+        fields = (column.tolist() for column in distinct_columns(store, order).values())
+        yield from (("distinct", rounded(Estimate(*row))) for row in zip(*fields, strict=True))
+        return
+    for group in order.tolist():
+        (sketch,) = store.sketches(group)
+        if hasattr(sketch, "top"):
+            yield "top", sketch.top(n)
+        elif name := next((x for x in ("estimate", "entropy") if hasattr(sketch, x)), None):
+            yield name, getattr(sketch, name)()
+        else:
+            yield "total", exactly(getattr(sketch, "total", grouped._index.rows_of(group)), 1.0)

@@ -1,0 +1,1 @@
+"""Sketches on a cluster: ``tallymark.engines.spark`` and ``tallymark.engines.dask``."""

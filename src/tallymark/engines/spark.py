@@ -1,0 +1,187 @@
+"""Sketches of a Spark DataFrame. Executors sketch and merge, and rows never leave them."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from itertools import chain, groupby
+from typing import Any
+
+import pyarrow as pa
+
+from tallymark.core.canonical import top_json
+from tallymark.core.keys import whole_column
+from tallymark.core.saved import from_bytes
+from tallymark.core.sketch import Sketch
+from tallymark.engines.partitions import FAN_IN, SKETCH, Job, merged, needing, pick, profile_columns
+from tallymark.readers.typed import regrouped
+from tallymark.tables import profiling
+from tallymark.tables.plan import Names
+from tallymark.tables.table_profile import Profile
+
+with needing("spark"):
+    import pandas as pd
+    from pyspark.sql import functions, types
+
+__all__ = ["profile", "register", "sketch", "sketch_by"]
+
+_SAVED = f"{SKETCH} binary"
+_ESTIMATE = "value double, low double, high double, confidence double, exact boolean"
+_GROUPS_A_BATCH = 1000
+
+Batches = Iterator[Any]
+
+
+def profile(frame: Any, **options: Any) -> Profile:
+    """As ``tm.profile``, with the same keywords."""
+    save = options.pop("save", None)
+    options.setdefault("threads", 1)  # Spark gives each task one core
+    frame = _select(frame, profile_columns(frame.columns, options))
+
+    def of_partition(batches: Batches) -> bytes | None:
+        if (first := next(batches, None)) is None:
+            return None
+        reader = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
+        return profiling.profile(reader, **options).to_bytes()
+
+    saved = _reduced(frame, of_partition)
+    result: Profile = (
+        from_bytes(saved) if saved else profiling.profile({x: [] for x in frame.columns}, **options)
+    )
+    if save is not None:
+        result.save(save)
+    return result
+
+
+def sketch(frame: Any, column: Names, template: Sketch[Any], weight: str | None = None) -> Any:
+    """A sketch like ``template`` of one column, or of the key that several make."""
+    job = Job.of(frame.columns, column, template, weight)
+    saved = _reduced(_select(frame, job.columns), lambda batches: job.sketch(regrouped(batches)))
+    return from_bytes(saved) if saved else job.template
+
+
+def sketch_by(
+    frame: Any, by: Names, column: Names, template: Sketch[Any], weight: str | None = None
+) -> Any:
+    """A DataFrame of the ``by`` columns and ``sketch``, each group's saved bytes.
+
+    Each partition is sketched by group before the shuffle, so that the shuffle moves sketches.
+    """
+    job = Job.of(frame.columns, column, template, weight, by or ())
+    frame = _select(frame, job.columns)
+    fields = [types.StructField(name, frame.schema[name].dataType) for name in job.by]
+    schema = types.StructType([*fields, types.StructField(SKETCH, types.BinaryType())])
+    # NaN is a missing value here, so Spark must shuffle it with the nulls.
+    fractions = (
+        x.name for x in fields if isinstance(x.dataType, types.FloatType | types.DoubleType)
+    )
+    frame = frame.withColumns(
+        {x: functions.when(~functions.isnan(_column(x)), _column(x)) for x in fractions}
+    )
+
+    def combine(batches: Batches) -> Batches:
+        for firsts, saved in job.sketch_groups(regrouped(batches)):
+            yield from _with_sketches(pa.concat_tables(firsts), saved)
+
+    def merge(batches: Batches) -> Batches:
+        rows = (
+            (fingerprint, batch, at)
+            for batch in batches
+            for at, fingerprint in enumerate(
+                whole_column(pick(batch, job.by), 0).fingerprints().tolist()
+            )
+        )
+        firsts, saved = [], []
+        for _, run in groupby(rows, lambda row: row[0]):
+            _, batch, at = first = next(run)
+            firsts.append(batch.select(job.by).slice(at, 1))
+            saved.append(merged(x[SKETCH][row].as_py() for _, x, row in chain([first], run)))
+            if len(saved) == _GROUPS_A_BATCH:
+                yield from _with_sketches(pa.Table.from_batches(firsts), saved)
+                firsts, saved = [], []
+        if saved:
+            yield from _with_sketches(pa.Table.from_batches(firsts), saved)
+
+    groups = list(map(_column, job.by))
+    shuffled = _mapped(frame, combine, schema).repartition(*groups).sortWithinPartitions(*groups)
+    return _mapped(shuffled, merge, schema)
+
+
+def register(session: Any) -> None:
+    """Register SQL functions over columns of saved sketches.
+
+    ``tallymark_merge`` is an aggregate. ``tallymark_estimate``, ``tallymark_entropy`` and
+    ``tallymark_moment(sketch, p)`` give a struct of an estimate's five fields, and
+    ``tallymark_top(sketch, n)`` gives JSON. A null sketch gives null.
+    """
+
+    def merge(saved: pd.Series) -> bytes:
+        return merged(saved.dropna())  # type: ignore[return-value]
+
+    def asking(name: str) -> Callable[..., Any]:
+        def ask(saved: bytes | None, *arguments: Any) -> Any:
+            if saved is None:
+                return None
+            found = getattr(from_bytes(saved), name)(*map(float, arguments))
+            return (
+                float(found.value),
+                float(found.low),
+                float(found.high),
+                found.confidence,
+                found.exact,
+            )
+
+        return ask
+
+    def top(saved: bytes | None, n: int = 10) -> str | None:
+        return None if saved is None else json.dumps(top_json(from_bytes(saved).top(n)))
+
+    aggregate: Any = functions.pandas_udf
+    session.udf.register("tallymark_merge", aggregate(merge, "binary"))
+    session.udf.register("tallymark_top", top, "string")
+    for name in "estimate", "entropy", "moment":
+        session.udf.register(f"tallymark_{name}", asking(name), _ESTIMATE)
+
+
+def _column(name: str) -> Any:
+    return functions.col("`" + name.replace("`", "``") + "`")
+
+
+def _select(frame: Any, names: list[str]) -> Any:
+    return frame.select(*map(_column, names))
+
+
+def _mapped(frame: Any, work: Callable[[Batches], Batches], schema: Any) -> Any:
+    """``mapInArrow`` takes a dot in a name for a field, so columns pass through it by number."""
+    names = frame.columns
+    numbered = frame.toDF(*(f"c{at}" for at in range(len(names))))
+    return numbered.mapInArrow(
+        lambda batches: work(x.rename_columns(names) for x in batches), schema
+    )
+
+
+def _with_sketches(groups: Any, saved: list[Any]) -> Batches:
+    table = groups.combine_chunks().append_column(SKETCH, pa.array(saved, pa.binary()))
+    yield from table.to_batches(_GROUPS_A_BATCH)
+
+
+def _reduced(frame: Any, of_partition: Callable[[Batches], bytes | None]) -> bytes | None:
+    """Sketch each partition, and merge in a tree, of which the driver gets the root alone."""
+
+    def step(work: Callable[[Batches], bytes | None]) -> Callable[[Batches], Batches]:
+        def task(batches: Batches) -> Batches:
+            if saved := work(iter(batches)):
+                yield pa.record_batch({SKETCH: pa.array([saved], pa.binary())})
+
+        return task
+
+    merge = step(lambda batches: merged(x.as_py() for batch in batches for x in batch[SKETCH]))
+    level, width = _mapped(frame, step(of_partition), _SAVED), _partitions(frame)
+    while width > 1:
+        width = math.ceil(width / FAN_IN)
+        level = level.repartition(width).mapInArrow(merge, _SAVED)
+    return merged(bytes(row[SKETCH]) for row in level.collect())
+
+
+def _partitions(frame: Any) -> int:
+    """Spark Connect has no way to count them."""
+    return FAN_IN**2 if ".connect." in type(frame).__module__ else int(frame.rdd.getNumPartitions())
