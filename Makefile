@@ -11,7 +11,7 @@ SANITIZED_EDITABLE := -Ccmake.define.TALLYMARK_SANITIZE=ON -Ccmake.build-type=Re
 	-Ccmake.define.CMAKE_CXX_FLAGS=-D_GLIBCXX_ASSERTIONS -Cinstall.strip=false \
 	--no-build-isolation -Cbuild-dir=build/sanitize -e
 
-.PHONY: demo test lint format build stubs bench plots portability saved fuzz sanitize clean
+.PHONY: demo test lint format build stubs bench calibrate plots installs portability saved fuzz sanitize clean
 
 demo: $(VENV)/.demo build/flights.csv
 	$(BIN)/tallymark profile build/flights.csv --null NA
@@ -44,9 +44,17 @@ bench: $(VENV)/.bench
 portability: $(VENV)/.tools
 	scripts/check_portability.sh $(BIN)/python
 
+# Hours on two cores. `make calibrate ONLY="Distinct --seeds 100"` runs a part.
+calibrate: $(VENV)/.built $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python -m calibration $(ONLY)
+
 # Redraws docs/plots. `make plots ONLY=tracking` draws one.
 plots: $(VENV)/.dev build/flights.csv
 	PYTHONPATH=tests $(BIN)/python scripts/plots.py $(ONLY)
+
+# Installs by each route into an empty environment. `make installs ONLY=wheel` tries one.
+installs: $(VENV)/.built
+	scripts/check_install.sh $(BIN)/python $(or $(ONLY),wheel sdist git oldest)
 
 # Writes the files that tests/saved lacks. `make saved ONLY=Moments` also rewrites those.
 saved: $(VENV)/.built $(VENV)/.dev

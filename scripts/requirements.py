@@ -1,11 +1,15 @@
-"""Print the requirements of one extra, so that pip can install them without a rebuild."""
+"""Print the requirements of one extra, so that pip can install them without a rebuild.
+
+With --oldest, print each dependency at its lower bound.
+"""
 
 import sys
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-EXTRAS = tomllib.loads(Path("pyproject.toml").read_text())["project"]["optional-dependencies"]
+PROJECT = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
 
 
 def requirements(extra: str) -> Iterator[str]:
@@ -17,4 +21,7 @@ def requirements(extra: str) -> Iterator[str]:
             yield requirement
 
 
-print(*requirements(sys.argv[1]), sep="\n")
+if sys.argv[1] == "--oldest":
+    print(*(x.replace(">=", "==") for x in PROJECT["dependencies"]), sep="\n")
+else:
+    print(*PROJECT["dependencies"], *requirements(sys.argv[1]), sep="\n")

@@ -39,6 +39,27 @@ def duckdb_query(keys: Any, aggregate: str) -> float:
     return per_key(lambda: connection.sql(f"select {aggregate} from keys").fetchall(), 3)
 
 
+def small_calls() -> Iterator[Result]:
+    """On a sketch that has ten million keys already."""
+    keys = data.integers()
+    for kind, question in (
+        (tm.Distinct, "estimate"),
+        (tm.Moments, "entropy"),
+        (tm.HeavyHitters, "top"),
+    ):
+        sketch = kind()
+        sketch.update(keys)
+        copying = seconds(sketch.copy, 50) * 1e3
+        took = (
+            sum(seconds(partial(sketch.update, x), 1) for x in keys[:100_000].reshape(100, -1)) * 10
+        )
+        yield Result(
+            f"`{kind.__name__}.update`, 1,000 keys", took, "`copy()`, a pass", copying, "ms"
+        )
+        took = min(seconds(getattr(sketch.copy(), question), 1) for _ in range(9)) * 1e3
+        yield Result(f"A first `{question}()`", took, "The same", copying, "ms")
+
+
 def run() -> Iterator[Result]:
     tm.set_threads(1)
     result = partial(Result, unit="ns")
@@ -52,8 +73,11 @@ def run() -> Iterator[Result]:
         took = ours(tm.Distinct, integers, "estimate")
         yield result(f"`Distinct`, int64, {form}", took, polars, theirs, aim=aim)
     _native.choose_kernels(best)
-    took = ours(tm.Distinct, integers, "estimate")
-    yield result("`Distinct`, int64", took, "`numpy.sum`, which just reads", per_key(integers.sum))
+    reading = per_key(integers.sum, 9)
+    for kind in tm.Distinct, tm.Moments, tm.HeavyHitters:
+        took = per_key(lambda kind=kind: kind().update(integers), 9)
+        aim = 0.5 if kind is tm.Distinct else None
+        yield result(f"`{kind.__name__}.update`, int64", took, "`numpy.sum`", reading, aim=aim)
 
     took = ours(tm.Distinct, strings.to_arrow(), "estimate")
     theirs = per_key(strings.approx_n_unique)
@@ -72,4 +96,5 @@ def run() -> Iterator[Result]:
     for name, keys in ("uniform", integers), ("Zipf", data.zipf()):
         took, theirs = ours(tm.HeavyHitters, keys, "top"), duckdb_query(keys, "approx_top_k(x, 10)")
         yield result(f"`HeavyHitters`, {name}", took, "DuckDB `approx_top_k`", theirs, aim=2)
+    yield from small_calls()
     tm.set_threads(None)

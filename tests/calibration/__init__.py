@@ -1,0 +1,1 @@
+"""Every estimator on every shape, against exact answers. Run with ``make calibrate``."""

@@ -1,0 +1,39 @@
+"""A quick part of ``make calibrate``, and that its checks can fail."""
+
+import pytest
+
+import tallymark as tm
+from calibration.estimators import ESTIMATORS
+from calibration.trials import halved, trial
+from support.sketches import sketch_classes
+
+
+def faults(name, shape, seeds, confidence=0.95, **options):
+    rows = trial(name, ESTIMATORS[name], shape, confidence, seeds, **options)
+    return {fault for row in rows for fault in row.faults.split()}
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "seeds"),
+    [
+        ("Distinct", "all 1", 500),
+        ("Moments", "Zipf 0.7", 60),
+        ("Distinct pairs", "disjoint", 100),
+        ("KNW", "all 1", 300),
+    ],
+)
+def test_true_intervals_pass_and_halved_ones_fail(name, shape, seeds):
+    assert not faults(name, shape, seeds)
+    assert "coverage" in faults(name, shape, seeds, distort=halved)
+
+
+def test_intervals_that_are_too_wide_fail():
+    def doubled(x):
+        return tm.Estimate(x.value, 2 * x.low - x.value, 2 * x.high - x.value, x.confidence)
+
+    assert faults("Distinct", "all 1", 500, distort=doubled) == {"width", "tightness"}
+
+
+def test_every_sketch_with_an_interval_is_calibrated():
+    lists = {tm.SparseRecovery, tm.heavy.Dyadic}
+    assert set(sketch_classes()) - lists == {x.kind for x in ESTIMATORS.values()}

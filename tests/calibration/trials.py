@@ -1,0 +1,98 @@
+"""Runs one estimator on one shape over many seeds, and judges its intervals."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+import tallymark as tm
+from calibration.cases import FLAT
+from support.coverage import FALSE_ALARM, allowed_misses, half_width, holds
+from tallymark.core.keys import whole_column
+from tallymark.core.names import key_at
+from tallymark.core.state import Law
+
+
+@dataclass(frozen=True)
+class Row:
+    estimator: str
+    question: str
+    shape: str
+    confidence: float
+    seeds: int
+    misses: int
+    bias: float
+    """The mean error, over the mean half-width."""
+    width: float
+    """The largest half-width, over what ``error`` allows. NaN where nothing is promised."""
+    tightness: float
+    """The median half-width, over the quantile of the errors that it is meant to be."""
+    faults: str
+
+
+def trial(name, estimator, shape, confidence, seeds, seconds=math.inf, distort=lambda x: x):
+    """A row for each question, or none where the estimator does not take the stream."""
+    case, start = estimator.cases()[shape](), time.monotonic()
+    if case.signed and Law.LINEAR not in estimator.kind.laws:
+        return []
+    streams = [case.totals] if case.other is None else [case.totals, case.other]
+    first = key_at(whole_column(case.keys[:1], 0), 0) if len(case.totals) else 0
+    found = {question: [] for question in estimator.questions}
+    for seed in range(seeds):
+        sketches = [estimator.build(case, confidence, seed) for _ in streams]
+        for sketch, weights in zip(sketches, (case.weights, case.other), strict=False):
+            sketch.update(case.keys, weights)
+        for label, question in estimator.questions.items():
+            found[label].append(
+                distort(question.ask(*sketches) if question.ask else sketch.count(first))
+            )
+        if seed >= 19 and time.monotonic() - start > seconds:
+            break
+    return [
+        Row(
+            name,
+            label,
+            shape,
+            confidence,
+            *_judged(question, found[label], streams, sketch.error, confidence, shape),
+        )
+        for label, question in estimator.questions.items()
+    ]
+
+
+def _judged(question, estimates, streams, error, confidence, shape):
+    truth, seeds = float(question.truth(*streams)), len(estimates)
+    missed = [x for x in estimates if not holds(x, truth) and abs(x.value - truth) > 1e-9]
+    errors = np.array([x.value - truth for x in estimates], float)
+    halves = np.array([half_width(x) for x in estimates], float)
+    width = math.nan
+    if question.scale:
+        # The ends of a count are rounded to whole numbers.
+        slack = [0.5 * isinstance(x.low, int) for x in estimates]
+        scales = (
+            [question.scale(x, *streams) for x in estimates]
+            if question.scale.__name__ == "_itself"
+            else question.scale(None, *streams)
+        )
+        width = float(
+            np.max(np.maximum(halves - slack, 0) / np.maximum(error * np.array(scales), 1e-300))
+        )
+    faults = ["coverage"] * (len(missed) > allowed_misses(seeds, 1 - confidence))
+    faults += ["width"] * (width > 1 + 1e-9)
+    # An interval may be cut short on one side, by what is possible.
+    reach = np.median([max(x.high - x.value, x.value - x.low) for x in estimates])
+    quantile = np.quantile(np.abs(errors), confidence)
+    if question.tightness and shape in FLAT and halves.any():
+        # Were the interval tight enough, so many errors would pass this share of it.
+        passing = np.count_nonzero(np.abs(errors) >= reach / question.tightness)
+        faults += ["tightness"] * int(passing < stats.binom.ppf(FALSE_ALARM, seeds, 1 - confidence))
+    bias = errors.mean() / halves.mean() if 0 < halves.mean() < math.inf else 0
+    tightness = reach / quantile if quantile and halves.any() else math.nan
+    return seeds, len(missed), float(bias), width, float(tightness), " ".join(faults)
+
+
+def halved(estimate):
+    low, high = ((estimate.value + end) / 2 for end in (estimate.low, estimate.high))
+    return tm.Estimate(estimate.value, low, high, estimate.confidence, estimate.exact)
