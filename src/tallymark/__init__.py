@@ -64,6 +64,5 @@ if not TYPE_CHECKING:
             "tracking.windows": "Window Windows",
             "tables.grouped": "Grouped",
         },
-        packages="distinct heavy linalg moments sklearn",
-        packages="distinct engines heavy moments",
+        packages="distinct engines heavy linalg moments sklearn",
     )

@@ -532,7 +532,6 @@ def _array_kinds():
 KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}
 KINDS |= {6: partial(tracker, 3), 7: partial(tracker, 4), 8: windows, 9: checkpoint}
 KINDS |= {50: streaming_product, 51: streaming_regression, 52: streaming_low_rank}
-KINDS |= dict(_array_kinds())
 KINDS |= {40: grouped, 41: grouped_profile} | dict(_array_kinds())
 
 
