@@ -1,5 +1,6 @@
 """Least squares and low rank on dense matrices in memory, with every core on both sides."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -54,15 +55,19 @@ def approximation(name: str, spectrum: np.ndarray) -> Result:
         return float(np.sqrt(left / squares[:-_RANK].sum()))
 
     reached, took = error(*low_rank(A, _RANK)), seconds(lambda: low_rank(A, _RANK), 3)
-    peers = []
-    for n_iter in 0, 1, 2:
+    fastest, label = np.inf, ""
+    for n_iter in 1, 0, 2:
         for extra in 0, 2, 5, 10, 20, 40, 60, 80, 100, 120, 140:
+            start = time.perf_counter()
             peer = partial(randomized_svd, A, _RANK, n_oversamples=extra, n_iter=n_iter)
-            if (theirs := error(*peer(random_state=0))) <= reached:
-                label = f"`randomized_svd(n_iter={n_iter}, n_oversamples={extra})`, {theirs:.3f}"
-                peers.append((seconds(partial(peer, random_state=0), 3), label))
+            factors = peer(random_state=0)
+            if time.perf_counter() - start > 1.3 * fastest:
                 break
-    fastest, label = min(peers)
+            if (theirs := error(*factors)) <= reached:
+                found = f"`randomized_svd(n_iter={n_iter}, n_oversamples={extra})`, {theirs:.3f}"
+                timed = seconds(partial(peer, random_state=0), 3), found
+                fastest, label = min((fastest, label), timed)
+                break
     work = f"`low_rank`, {name}, error {reached:.3f} of the least"
     return Result(work, took, label, fastest, "s", aim=1)
 

@@ -1,6 +1,6 @@
 // A sparse embedding of a matrix's rows: each row goes, with a sign, to one bucket of every block.
-// A cell takes its terms in the order of the input, so its bits do not depend on how blocks and
-// columns are shared among threads, nor on the instruction set.
+// A cell takes its terms in the order of the input, so its bits do not depend on how blocks are
+// shared among threads, nor on the instruction set.
 #pragma once
 
 #include "common.hpp"

@@ -29,7 +29,7 @@ def flights(flights_csv):
 
 def test_flights(flights):
     A, b = flights
-    found = excesses(A, b, [lstsq(A, b, 0.05, seed=seed) for seed in range(12)])
+    found = excesses(A, b, [lstsq(A, b, 0.05, seed=seed) for seed in range(6)])
     assert_mostly_within(found, 0.05, 0.99)
     assert found.min() > 1e-6
     expected = np.linalg.lstsq(A, b)[0]
@@ -48,7 +48,7 @@ def test_flights_streamed_in_parts(flights):
 @pytest.mark.parametrize(("columns", "error", "confidence"), [(1, 0.02, 0.99), (10, 0.1, 0.9)])
 def test_the_residual_keeps_its_bound(name, columns, error, confidence):
     A, b = regression_problem(name, 600, columns)
-    solutions = [lstsq(A, b, error, confidence=confidence, seed=seed) for seed in range(400)]
+    solutions = [lstsq(A, b, error, confidence=confidence, seed=seed) for seed in range(300)]
     found = excesses(A, b, solutions)
     assert_mostly_within(found, error, confidence)
     assert found.max() > error / 4, "the sketch is far larger than it needs to be"

@@ -31,11 +31,12 @@ def spectrum_of(name, size, rank):
         "spikes": np.where(places < rank, 1000.0, 1.0),
         "faint spikes": np.where(places < rank, np.sqrt(size / rank / 2), 1.0),
         "near ties": np.select([places < rank, places < 2 * rank], [1.25, 1.0], 1e-3),
+        "plateau": np.select([places < rank, places < 12 * rank], [1.7, 1.0], 1e-3),
         "slow decay": 1 / np.sqrt(places + 1),
     }[name]
 
 
-SPECTRA = ["spikes", "faint spikes", "near ties", "slow decay"]
+SPECTRA = ["spikes", "faint spikes", "near ties", "plateau", "slow decay"]
 
 
 def with_spectrum(values, rows, coherent):

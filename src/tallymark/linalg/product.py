@@ -30,7 +30,7 @@ def matmul(A: Any, B: Any, error: float = 0.1, *, confidence: float = 0.99, seed
     >>> bool(np.linalg.norm(matmul(A, A.T, error=0.1) - A @ A.T) <= 0.1 * 100_000)
     True
 
-    Sarlós, 2006, with the sparse embedding of Kane and Nelson, 2012.
+    Sarlós, 2006, with the sparse embedding of Kane and Nelson, 2014.
     """
     (error, confidence), seed = checked_goals(error, confidence), checked_seed(seed)
     left, (right, is_vector) = as_matrix("A", A), as_columns("B", B)

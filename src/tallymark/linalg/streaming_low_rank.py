@@ -33,7 +33,7 @@ class StreamingLowRank(MatrixSketch):
     array([[2., 4., 4.],
            [1., 2., 2.]])
 
-    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2012.
+    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2014.
     """
 
     _size_names = ("columns", "rank", "keep_rows", "row_blocks", "row_width")

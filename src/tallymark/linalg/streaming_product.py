@@ -25,7 +25,7 @@ class StreamingProduct(MatrixSketch):
     array([[30.],
            [20.]])
 
-    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2012.
+    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2014.
     """
 
     _size_names = ("a_columns", "b_columns")

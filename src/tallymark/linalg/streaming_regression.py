@@ -23,7 +23,7 @@ class StreamingRegression(MatrixSketch):
     >>> sketch.solve().round(9)
     array([3., 2.])
 
-    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2012.
+    Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2014.
     """
 
     _size_names = ("columns",)

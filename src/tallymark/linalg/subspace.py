@@ -15,7 +15,6 @@ from tallymark.core.threads import ordered_map, thread_count
 from tallymark.linalg.operands import Matrix, is_sparse
 
 _ADDITIONS_A_THREAD = 1 << 22
-_COLUMNS_A_THREAD = 128
 
 
 def numbered(count: int, seed: int) -> Words:
@@ -63,15 +62,9 @@ class Embedding:
             rows, columns = (np.ascontiguousarray(x, np.int64) for x in entries.coords)
             values = np.ascontiguousarray(entries.data, np.float64)
             add = partial(_native.sketch_entries, hashes, rows, columns, values, cube)
-            return [partial(add, *span, column) for span in _spans(self.blocks, shares)]
-        strips = _spans(matrix.shape[1], min(shares, matrix.shape[1] // _COLUMNS_A_THREAD))
-        return [
-            partial(_native.sketch_rows, hashes, matrix[:, left:right], cube, *span, column + left)
-            for left, right in strips
-            for span in _spans(self.blocks, shares // len(strips))
-        ]
-
-
-def _spans(size: int, parts: int) -> list[tuple[int, int]]:
-    parts = max(min(parts, size), 1)
-    return list(pairwise(size * part // parts for part in range(parts + 1)))
+        else:
+            add = partial(_native.sketch_rows, hashes, matrix, cube)
+        # Threads take whole blocks. Sharing a bucket's columns would make their caches contend.
+        shares = min(shares, self.blocks)
+        edges = (self.blocks * share // shares for share in range(shares + 1))
+        return [partial(add, first, last, column) for first, last in pairwise(edges)]

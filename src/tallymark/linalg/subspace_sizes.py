@@ -62,6 +62,16 @@ def for_range(rank: int, error: float, confidence: float) -> Embedding:
     return with_rows(rank + 4 + 1.05 * spare, blocks)
 
 
+def leading(rank: int, embedding: Embedding) -> int:
+    """How many of a range sketch's singular vectors are worth a second pass.
+
+    Keeping ``kept`` of ``rows`` loses most where a plateau of 3 * kept values lies just under the
+    first ``rank``: a share of 0.4 * rank / sqrt(kept * rows). With a third kept, that is less than
+    the rank / rows that a long tail costs in any case.
+    """
+    return rank + math.ceil((embedding.size - rank) / 3) + 2
+
+
 def for_turnstile(rank: int, error: float, confidence: float) -> tuple[Embedding, Embedding]:
     """The embeddings of the rows and of the columns, which share the error and the chance to miss.
 
