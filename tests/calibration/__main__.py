@@ -66,8 +66,7 @@ def main():
             for row in (x for x in found if x.faults):
                 print(f"[{done}/{len(jobs)}] {row}", flush=True)
     summary.write_table(rows, FOLDER / "table.csv")
-    if not given.only:
-        summary.write_summary(rows)
+    summary.write_summary(rows, " ".join(sys.argv[1:]))
     print(f"{sum(bool(x.faults) for x in rows)} faults in {len(rows):,} rows of {FOLDER}/table.csv")
     sys.exit(any(x.faults for x in rows))
 

@@ -52,11 +52,13 @@ def _line(group):
     return f"| {' | '.join(cells)} |"
 
 
-def write_summary(rows):
+def write_summary(rows, arguments):
     table = "\n".join([_HEAD, "|---" * 9 + "|", *map(_line, _groups(rows))])
+    command = f'make calibrate ONLY="{arguments}"' if arguments else "make calibrate"
+    table = f"These figures are from `{command}`.\n\n{table}"
     PAGE.write_text(
         re.sub(
-            r"\| Estimator \|.*?\n(?=\n|\Z)",
+            r"These figures are from .*?\n(?=\n!)",
             lambda _: table + "\n",
             PAGE.read_text(),
             count=1,

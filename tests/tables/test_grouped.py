@@ -149,9 +149,13 @@ def test_a_refused_batch_changes_nothing(batch, monkeypatch):
 
 
 def test_an_interrupt_waits_for_the_change():
-    with pytest.raises(KeyboardInterrupt), uninterrupted():
-        signal.raise_signal(signal.SIGINT)
-        finished = True
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    try:
+        with pytest.raises(KeyboardInterrupt), uninterrupted():
+            signal.raise_signal(signal.SIGINT)
+            finished = True
+    finally:
+        signal.signal(signal.SIGINT, previous)
     assert finished
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral, Real
 
 from tallymark.core.errors import CapacityError, InputError
@@ -75,6 +76,7 @@ def power_of_two(needed: float, least: int) -> int:
     return 1 << (max(math.ceil(needed), least) - 1).bit_length()
 
 
+@cache
 def normal_quantile(miss: float) -> float:
     """How many standard deviations a normal error passes, either way, with this probability."""
     from statistics import NormalDist
