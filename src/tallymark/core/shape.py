@@ -82,3 +82,8 @@ def normal_quantile(miss: float) -> float:
     from statistics import NormalDist
 
     return -NormalDist().inv_cdf(miss / 2)
+
+
+def band(error: float) -> float:
+    """The ``e`` for which ``value / (1 + e)`` to ``value / (1 - e)`` has this half-width."""
+    return 2 * error / (1 + math.sqrt(1 + 4 * error**2))

@@ -13,7 +13,7 @@ from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.collector import Collector, S
-from tallymark.core.errors import IncompatibleError, InputError, UnsupportedError
+from tallymark.core.errors import IncompatibleError, InputError, KeyTypeError, UnsupportedError
 from tallymark.core.keys import key_slices, whole_column
 from tallymark.core.names import name_of
 from tallymark.core.saved import Saveable
@@ -278,3 +278,8 @@ class Sketch(Saveable, Generic[S]):
         source.check(cls._state_type.fits(shape), f"no {cls.__name__} has sizes {shape.sizes}")
         state: Any = cls._state_type.read(shape, seed, source)
         return cls._holding(state, unit or None)
+
+
+def check_template(template: object) -> None:
+    if not isinstance(template, Sketch):
+        raise KeyTypeError(f"template must be a sketch, such as tm.Distinct(), not {template!r}.")

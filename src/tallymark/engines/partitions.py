@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tallymark.core.arrays import Integers
-from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.errors import InputError
 from tallymark.core.saved import from_bytes
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import Sketch, check_template
 from tallymark.tables.grouped import Grouped
 from tallymark.tables.names import unknown_column
 from tallymark.tables.plan import Names, column_specs, plan_for
@@ -68,10 +68,7 @@ class Job:
     def of(
         cls, columns: Sequence[str], key: Names, template: Any, weight: str | None, by: Names = None
     ) -> "Job":
-        if not isinstance(template, Sketch):
-            raise KeyTypeError(
-                f"template must be a sketch, such as tm.Distinct(), not {template!r}."
-            )
+        check_template(template)
         template._check_merges()
         job = cls(
             template.empty_like(),

@@ -15,25 +15,18 @@ from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
 from tallymark.core.state import Law
 from tallymark.heavy.point_counts import (
     ROW_MISS,
-    PointCounts,
+    CounterRows,
     PointSketch,
     around,
-    fits_rows,
     passed_by,
     row_products,
 )
 
 
-class PlainRows(PointCounts):
-    size_count = 2
-
-    @classmethod
-    def dimensions(cls, shape: Shape) -> tuple[int, ...]:
-        return shape.sizes
-
+class PlainRows(CounterRows):
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        return super().fits(shape) and fits_rows(shape.sizes[0]) and shape.sizes[1] > 1
+        return super().fits(shape) and shape.sizes[1] > 1
 
     @property
     def buckets(self) -> Buckets:

@@ -15,26 +15,15 @@ from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
 from tallymark.core.state import Law
 from tallymark.heavy.point_counts import (
     ROW_MISS,
-    PointCounts,
+    CounterRows,
     PointSketch,
     around,
-    fits_rows,
     passed_by,
     row_products,
 )
 
 
-class SignedRows(PointCounts):
-    size_count = 2
-
-    @classmethod
-    def dimensions(cls, shape: Shape) -> tuple[int, ...]:
-        return shape.sizes
-
-    @classmethod
-    def fits(cls, shape: Shape) -> bool:
-        return super().fits(shape) and fits_rows(shape.sizes[0])
-
+class SignedRows(CounterRows):
     @property
     def buckets(self) -> Buckets:
         return Buckets.drawn(self.seed, "CountSketch", len(self.cells))

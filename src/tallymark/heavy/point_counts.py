@@ -93,6 +93,20 @@ class PointCounts(CounterState):
 P = TypeVar("P", bound=PointCounts)
 
 
+class CounterRows(PointCounts):
+    """Counters whose two sizes are the rows and the width."""
+
+    size_count = 2
+
+    @classmethod
+    def dimensions(cls, shape: Shape) -> tuple[int, ...]:
+        return shape.sizes
+
+    @classmethod
+    def fits(cls, shape: Shape) -> bool:
+        return super().fits(shape) and fits_rows(shape.sizes[0])
+
+
 class PointSketch(Sketch[P]):
     """A linear sketch that can be asked for any one key's total."""
 

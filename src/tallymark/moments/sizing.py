@@ -3,7 +3,7 @@
 import math
 
 from tallymark.core.copies import groups_for, miss_per_copy
-from tallymark.core.shape import Shape, check_room, normal_quantile, power_of_two
+from tallymark.core.shape import Shape, band, check_room, normal_quantile, power_of_two
 from tallymark.moments.tower import LEVELS, MIN_BUCKETS
 
 _LEAST_MISS = 0.0499
@@ -33,7 +33,7 @@ def error_met(shape: Shape) -> float:
 
 def shape_for(error: float, confidence: float) -> Shape:
     copies = groups_for(confidence, _LEAST_MISS)
-    worst = 2 * error / (1 + math.sqrt(1 + 4 * error**2))
+    worst = band(error)
     buckets = power_of_two((_spread(miss_per_copy(confidence, copies)) / worst) ** 2, MIN_BUCKETS)
     check_room("Moments", error, confidence, 8 * copies * LEVELS * buckets)
     return Shape(error, confidence, (copies, buckets))

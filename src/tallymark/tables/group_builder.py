@@ -22,6 +22,7 @@ from tallymark.tables.names import find, parts_of
 from tallymark.tables.plan import Plan
 from tallymark.tables.scan import Request, Scan
 from tallymark.tables.selection import KindLedger, Kinds, Part, display_name
+from tallymark.tables.single import NO_KEY
 
 _BY = "the groups"
 
@@ -100,6 +101,6 @@ def sketch_groups(
         missing += int(missing_rows(counted, request.seed).sum()) if counted.may_miss else 0
         _check_memory(grouped.nbytes, len(grouped))
     ledger.finish()
-    request.notes.count("left out {count:,} row{s} whose key is missing", missing)
+    request.notes.count(NO_KEY, missing)
     request.notes.finish()
     return grouped

@@ -9,12 +9,12 @@ import numpy as np
 from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
-from tallymark.core.errors import IncompatibleError, InputError, KeyTypeError
+from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.core.estimate import Estimate
 from tallymark.core.keys import key_slices
 from tallymark.core.overflow import exact_sum
 from tallymark.core.saved import Saveable
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import Sketch, check_template
 from tallymark.core.threads import uninterrupted
 from tallymark.core.wire import Reader, Writer
 from tallymark.tables.group_index import GroupIndex
@@ -73,10 +73,7 @@ class Grouped(Saveable, Mapping[Any, Any]):
     """
 
     def __init__(self, template: Sketch[Any]) -> None:
-        if not isinstance(template, Sketch):
-            raise KeyTypeError(
-                f"template must be a sketch, such as tm.Distinct(), not {template!r}."
-            )
+        check_template(template)
         template._check_merges()
         self._index, self._store = GroupIndex(template.seed), GroupStore([template.empty_like()])
         self._lock = threading.RLock()

@@ -10,7 +10,7 @@ from tallymark.tables.selection import KindLedger, Kinds, Part
 
 Template = TypeVar("Template", bound=Sketch[Any])
 
-_MISSING = "left out {count:,} row{s} whose key is missing"
+NO_KEY = "left out {count:,} row{s} whose key is missing"
 
 
 def sketch_key(source: Any, template: Template, request: Request) -> Template:
@@ -32,7 +32,7 @@ def sketch_key(source: Any, template: Template, request: Request) -> Template:
         feed.accept(prepared)
         ledger.add(table, table.table.name, {"+".join(specs) or "line": kinds})
     ledger.finish()
-    request.notes.count(_MISSING, scan.rows - feed.present)
+    request.notes.count(NO_KEY, scan.rows - feed.present)
     request.notes.finish()
     if feed.signed and template._names_keys:
         request.notes.say(NEGATIVE)

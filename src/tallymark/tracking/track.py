@@ -11,7 +11,7 @@ from tallymark.core.batch import Batch
 from tallymark.core.errors import TallymarkError
 from tallymark.core.overflow import ROOMY, checked_total
 from tallymark.core.saved import read_nested, write_nested
-from tallymark.core.shape import Shape
+from tallymark.core.shape import Shape, band
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import State, Write
 from tallymark.core.wire import Reader, Writer
@@ -28,11 +28,6 @@ def next_point(rows: int) -> int:
     """The history has every row up to 8, and then four rows to each doubling."""
     step = 1 << max(rows.bit_length() - 3, 0)
     return (rows // step + 1) * step
-
-
-def band(error: float) -> float:
-    """The ``e`` for which ``value / (1 + e)`` to ``value / (1 - e)`` has this half-width."""
-    return 2 * error / (1 + math.sqrt(1 + 4 * error**2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import checked_total
-from tallymark.core.shape import Shape, checked_goals, checked_seed
+from tallymark.core.shape import Shape, band, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
-from tallymark.tracking.track import Point, Track, band
+from tallymark.tracking.track import Point, Track
 
 MAX_TOTAL = 2**50
 

@@ -12,9 +12,9 @@ from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
-from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.errors import InputError
 from tallymark.core.saved import Saveable
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import Sketch, check_template
 from tallymark.core.state import Law
 from tallymark.core.wire import Reader, Writer
 from tallymark.readers.times import FIRST, LAST, microseconds_of
@@ -72,10 +72,7 @@ class Windows(Saveable):
         *,
         late: Length | None = None,
     ) -> None:
-        if not isinstance(template, Sketch):
-            raise KeyTypeError(
-                f"template must be a sketch, such as tm.Distinct(), not {template!r}."
-            )
+        check_template(template)
         clock = Clock.of(every, span, late)
         if clock.span > clock.every:
             template._check_merges()
