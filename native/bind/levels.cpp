@@ -34,10 +34,30 @@ Array<double> sum_versines(Array<const u64> sizes, Array<const double> first,
   return to_numpy(std::move(out));
 }
 
+void refine(Array<const double, 2> seen, Array<const bool, 2> useful, Array<const double> rates,
+            double full, Array<double> totals) {
+  require(seen.shape(0) == rates.size() && seen.shape(1) == totals.size() &&
+              useful.size() == seen.size(),
+          "a row a level");
+  refine_spectrum(seen.data(), useful.data(), {rates.data(), rates.size()}, full,
+                  {totals.data(), totals.size()});
+}
+
+void crowd(Array<const double, 2> shared, Array<const double, 2> gains, Array<const double> rates,
+           Array<double, 2> out) {
+  const size_t count = gains.shape(1);
+  require(gains.shape(0) == rates.size(), "a row a level");
+  require(shared.size() == count * count && out.size() == count * count, "a square of frequencies");
+  add_crowding(shared.data(), gains.data(), {rates.data(), rates.size()}, count, out.data());
+}
+
 const Binder binder([](nb::module_& m) {
   m.def("set_bits", update_bits, "keys"_a, "matrix"_a.noconvert(), WithoutGil());
   m.def("add_to_cells", update_cells, "keys"_a, "weights"_a, "cells"_a.noconvert(), WithoutGil());
   m.def("versine_sums", sum_versines, "sizes"_a, "first"_a, "second"_a, "turns"_a);
+  m.def("refine_spectrum", refine, "seen"_a, "useful"_a, "rates"_a, "full"_a,
+        "totals"_a.noconvert(), WithoutGil());
+  m.def("add_crowding", crowd, "shared"_a, "gains"_a, "rates"_a, "out"_a.noconvert(), WithoutGil());
 });
 
 }  // namespace

@@ -13,7 +13,7 @@ namespace avx2 {
 namespace {
 
 using Words = u64 __attribute__((vector_size(32)));
-using Doubles = double __attribute__((vector_size(32)));
+using Floats = float __attribute__((vector_size(32)));
 
 // For each mask of four lanes to drop, the shuffle that moves the others to the front.
 alignas(32) constexpr auto kPackings = [] {

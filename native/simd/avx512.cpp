@@ -15,7 +15,7 @@ namespace avx512 {
 namespace {
 
 using Words = u64 __attribute__((vector_size(64)));
-using Doubles = double __attribute__((vector_size(64)));
+using Floats = float __attribute__((vector_size(64)));
 
 // Compresses in a register: compressing straight to memory is slow on Zen 4.
 TARGET TALLYMARK_INLINE size_t store_low(const Words& values, u64 ceiling, u64* out) {

@@ -32,7 +32,7 @@ struct Kernels {
 
   // Adds, over i, first[i] and second[i] times 1 - cos(2 pi turn values[i]) to sums[0] and sums[1].
   // Each product of `turn` and a value must be below 2^50.
-  void (*versines)(const double* values, const double* first, const double* second, size_t count,
+  void (*versines)(const double* values, const float* first, const float* second, size_t count,
                    double turn, double* sums);
 
   // Writes where each '\n' is, plus `base`, and returns how many there are.

@@ -59,47 +59,55 @@ TALLYMARK_INLINE void add_to_cells(const u64* fingerprints, const i64* weights, 
   }
 }
 
-// Makes `turns` half of 1 - cos(2 pi turns), to a relative error of 1e-7: the square of
-// sin(pi r) by its Taylor series, with r the distance from the nearest whole turn.
+// Makes `turns`, which is within a half of 0, 1 - cos(2 pi turns) to a relative error of 1e-6.
+// The polynomial interpolates that over the square of `turns` at Chebyshev's six nodes.
 template <class Real>
-TALLYMARK_INLINE void haversine_in_place(Real& turns) {
-  constexpr double kRounder = 0x1.8p52;
-  const Real angle = (turns - ((turns + kRounder) - kRounder)) * 3.141592653589793;
-  const Real x = angle * angle, xx = x * x;
-  const Real sine =
-      angle * ((1 - x * (1.0 / 6)) +
-               xx * ((1.0 / 120 - x * (1.0 / 5040)) + xx * (1.0 / 362880 - x * (1.0 / 39916800))));
-  turns = sine * sine;
+TALLYMARK_INLINE void versine_in_place(Real& turns) {
+  const Real x = turns * turns, xx = x * x;
+  turns = x * ((19.7392086f - x * 64.939342f) +
+               xx * ((85.4543808f - x * 60.2027991f) + xx * (26.0995924f - x * 6.71221729f)));
 }
 
-// Sums in eight lanes whatever the vector's width, so that every form rounds alike.
-template <class Vector>
-TALLYMARK_INLINE void versines(const double* values, const double* first, const double* second,
+// Angles are found in doubles, and the rest in floats, of which twice as many fit a vector. The
+// sums are in sixteen lanes whatever the vector's width, so that every form rounds alike.
+template <class Floats>
+TALLYMARK_INLINE void versines(const double* values, const float* first, const float* second,
                                size_t count, double turn, double* sums) {
-  constexpr size_t kWidth = sizeof(Vector) / 8;
-  Vector firsts[8 / kWidth] = {}, seconds[8 / kWidth] = {};
-  size_t i = 0;
-  for (; i + 8 <= count; i += 8) {
-    for (size_t part = 0; part < 8 / kWidth; ++part) {
-      Vector x, a, b;
-      std::memcpy(&x, values + i + part * kWidth, sizeof x);
-      std::memcpy(&a, first + i + part * kWidth, sizeof a);
-      std::memcpy(&b, second + i + part * kWidth, sizeof b);
-      x *= turn;
-      haversine_in_place(x);
-      firsts[part] += a * x;
-      seconds[part] += b * x;
+  constexpr size_t kWidth = sizeof(Floats) / 4, kRun = 256;
+  alignas(64) float angles[kRun];
+  for (size_t start = 0; start < count; start += kRun) {
+    const size_t run = std::min(kRun, count - start), whole = run / 16 * 16;
+    for (size_t i = 0; i < run; ++i) {
+      constexpr double kRounder = 0x1.8p52;
+      const double turns = values[start + i] * turn;
+      angles[i] = float(turns - ((turns + kRounder) - kRounder));
     }
-  }
-  for (size_t lane = 0; lane < 8; ++lane) {
-    sums[0] += 2 * firsts[lane / kWidth][lane % kWidth];
-    sums[1] += 2 * seconds[lane / kWidth][lane % kWidth];
-  }
-  for (; i < count; ++i) {
-    double x = values[i] * turn;
-    haversine_in_place(x);
-    sums[0] += 2 * first[i] * x;
-    sums[1] += 2 * second[i] * x;
+    Floats firsts[16 / kWidth] = {}, seconds[16 / kWidth] = {};
+    for (size_t i = 0; i < whole; i += 16) {
+      for (size_t part = 0; part < 16 / kWidth; ++part) {
+        Floats x, a, b;
+        std::memcpy(&x, angles + i + part * kWidth, sizeof x);
+        std::memcpy(&a, first + start + i + part * kWidth, sizeof a);
+        std::memcpy(&b, second + start + i + part * kWidth, sizeof b);
+        versine_in_place(x);
+        firsts[part] += a * x;
+        seconds[part] += b * x;
+      }
+    }
+    float lanes[2][16];
+    std::memcpy(lanes[0], firsts, sizeof firsts);
+    std::memcpy(lanes[1], seconds, sizeof seconds);
+    for (size_t i = whole; i < run; ++i) {
+      versine_in_place(angles[i]);
+      lanes[0][i - whole] += first[start + i] * angles[i];
+      lanes[1][i - whole] += second[start + i] * angles[i];
+    }
+    for (size_t sum = 0; sum < 2; ++sum) {
+      float* lane = lanes[sum];
+      for (size_t i = 0; i < 4; ++i)
+        lane[i] = (lane[i] + lane[i + 8]) + (lane[i + 4] + lane[i + 12]);
+      sums[sum] += (lane[0] + lane[2]) + (lane[1] + lane[3]);
+    }
   }
 }
 

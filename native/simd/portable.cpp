@@ -4,7 +4,7 @@
 namespace tallymark {
 namespace {
 
-using Doubles = double __attribute__((vector_size(16)));
+using Floats = float __attribute__((vector_size(16)));
 
 size_t keep_low(const u64* in, size_t count, u64 ceiling, u64* out) {
   return loops::keep_low<false>(in, count, 0, ceiling, out);
@@ -18,7 +18,7 @@ constinit const Kernels kPortable{"portable",
                                   loops::keep_low<true>,
                                   loops::set_bits,
                                   loops::add_to_cells,
-                                  loops::versines<Doubles>,
+                                  loops::versines<Floats>,
                                   loops::find_newlines};
 
 }  // namespace tallymark

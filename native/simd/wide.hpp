@@ -1,5 +1,5 @@
 // The kernels that every vector instruction set shares. A file defines TARGET, the vectors Words
-// and Doubles, `store_low` and `newline_mask`, and then includes this inside its own namespace.
+// and Floats, `store_low` and `newline_mask`, and then includes this inside its own namespace.
 
 constexpr size_t kLanes = sizeof(Words) / 8;
 
@@ -49,9 +49,9 @@ TARGET void add_to_cells(const u64* fingerprints, const i64* weights, size_t cou
   loops::add_to_cells(fingerprints, weights, count, log_buckets, cells);
 }
 
-TARGET void versines(const double* values, const double* first, const double* second, size_t count,
+TARGET void versines(const double* values, const float* first, const float* second, size_t count,
                      double turn, double* sums) {
-  loops::versines<Doubles>(values, first, second, count, turn, sums);
+  loops::versines<Floats>(values, first, second, count, turn, sums);
 }
 
 TARGET size_t find_newlines(const u8* text, size_t size, u32 base, u32* out) {

@@ -101,3 +101,11 @@ def test_inner_products_and_distances(shape):
     if x.min() >= 0:
         truth = shapes.moment(x / x.sum() - y / y.sum(), 1)
         assert_covers([a.distance(b, normalize=True) for a, b in pairs], truth, "shares")
+
+
+@pytest.mark.parametrize("heavy", [60, 100])
+def test_entropy_keeps_its_width_where_heavy_keys_sometimes_cancel(heavy):
+    x = np.where(np.arange(100_000) < heavy, 100_000 // heavy, 1)
+    estimates = [sketch_of(np.arange(len(x)), x, seed, 0.03).entropy() for seed in range(40)]
+    assert_covers(estimates, shapes.renyi(x, 1))
+    assert max(map(half_width, estimates)) <= 2 * 0.03

@@ -104,7 +104,8 @@ Words try_versines(const Kernels& form, Random& random, size_t count) {
     for (double& value : values) value = double(i64(random())) * scale;
     return values;
   };
-  const auto values = reals(0x1p-40), first = reals(0x1p-63), second = reals(0x1p-50);
+  const auto values = reals(0x1p-40), small = reals(0x1p-63), large = reals(0x1p-50);
+  const std::vector<float> first(small.begin(), small.end()), second(large.begin(), large.end());
   Words all;
   for (double turn : {0.0, 1e-9, 0.37, 1e6}) {
     double sums[2] = {0.25, -3};

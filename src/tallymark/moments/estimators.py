@@ -10,14 +10,12 @@ from tallymark.core.arrays import Floats, Integers
 from tallymark.core.copies import Bracket, median_bracket, miss_per_copy
 from tallymark.core.estimate import Estimate, rounded, within
 from tallymark.core.shape import normal_quantile
+from tallymark.moments.collisions import Collisions, collision_rate
 from tallymark.moments.population import Population
 from tallymark.moments.sizing import worst_error
 from tallymark.moments.spectrum import Spectrum
 from tallymark.moments.tower import Tower, levels_used
-from tallymark.moments.uncertainty import Uncertainty, likely_move
-
-_MARGIN = 1.1
-"""The variance is itself an estimate, so each standard deviation is taken this much larger."""
+from tallymark.moments.uncertainty import MARGIN, Uncertainty
 
 _FINEST = 3
 _NEAR_ONE = 1e-6
@@ -26,9 +24,9 @@ _NEAR_ONE = 1e-6
 class Copy:
     """The estimator for one copy. It keeps what it solves, so that further questions are cheap."""
 
-    def __init__(self, cells: Integers, seed: int, miss: float) -> None:
+    def __init__(self, cells: Integers, seed: int, miss: float, alone: bool) -> None:
         self.population = Population(cells)
-        self._seed, self._miss = seed, miss
+        self._seed, self._miss, self._alone = seed, miss, alone
         self._grids: list[tuple[Spectrum, Uncertainty]] = []
 
     def _grid(self, fineness: int) -> tuple[Spectrum, Uncertainty]:
@@ -38,30 +36,31 @@ class Copy:
         return self._grids[fineness]
 
     def _measure(
-        self, p: float, choose_slope: Callable[[Spectrum, Uncertainty], float]
-    ) -> tuple[Spectrum, float, float]:
-        """A grid that is fine enough for ``Fp - slope F1``, that slope, and the half-width."""
+        self,
+        p: float,
+        choose_slope: Callable[[Spectrum, Uncertainty], float],
+        lopsided: bool = False,
+    ) -> tuple[Spectrum, float, tuple[float, float]]:
+        """A grid that is fine enough for ``Fp - slope F1``, that slope, and the error's range."""
         for fineness in range(_FINEST + 1):
             spectrum, uncertainty = self._grid(fineness)
             slope = choose_slope(spectrum, uncertainty)
             weights = (
                 spectrum.weights(p) - slope * spectrum.weights(1) if slope else spectrum.weights(p)
             )
-            of_hashing = max(uncertainty.covariance(weights, weights), 0)
             of_grid = float((spectrum.grid_errors(weights) ** 2).sum())
-            jump = uncertainty.jump(p, slope, self._miss / 2)
-            if of_grid <= 0.1 * (of_hashing + jump**2):
+            low, high = uncertainty.error_range(p, slope, weights, of_grid, self._miss, lopsided)
+            if of_grid <= 0.1 * ((high - low) / 2 / normal_quantile(self._miss)) ** 2:
                 break
-        deviation = _MARGIN * math.sqrt(of_hashing + of_grid)
-        return spectrum, slope, normal_quantile(self._miss) * deviation + jump
+        return spectrum, slope, (low, high)
 
     def moment(self, p: float, worst: float) -> Bracket:
         population = self.population
         if not population.occupied:
             return 0, 0, 0
-        spectrum, _, half = self._measure(p, lambda *_: 0)
+        spectrum, _, (low, high) = self._measure(p, lambda *_: 0)
         value = max(spectrum.moment(p), population.occupied)
-        share = min(half / value, worst)
+        share = min(max(-low, high) / value, worst)
         value *= population.divisor**p
         return value, value / (1 + share), math.inf if population.saturated else value / (1 - share)
 
@@ -85,22 +84,25 @@ class Copy:
                 return float(1 + (shared + floor * plain) / (max(variance, 0) + floor))
             return alpha * spectrum.moment(alpha) / spectrum.moment(1)
 
-        spectrum, slope, half = self._measure(alpha, choose_slope)
+        # A median of copies needs each copy to miss equally to both sides.
+        spectrum, slope, errors = self._measure(alpha, choose_slope, lopsided=self._alone)
         moment, mass = spectrum.moment(alpha), spectrum.moment(1)
         if known_mass is not None:
             truth = known_mass / self.population.divisor
             moment, mass = max(moment - slope * (mass - truth), moment / 4), truth
         value = math.log(moment / mass) / (1 - alpha) + math.log(mass)
-        if self.population.saturated or half >= moment:
+        if self.population.saturated or errors[1] >= moment:
             return value, 0, math.inf
-        half = -math.log1p(-half / moment) / abs(1 - alpha)
-        return value, value - half, value + half
+        low, high = sorted(value + math.log1p(-x / moment) / (1 - alpha) for x in errors)
+        return value, low, high
 
 
 def _copies(state: Tower) -> list[Copy]:
     if Copy not in state.solved:
         miss = miss_per_copy(state.shape.confidence, state.copies)
-        state.solved[Copy] = [Copy(cells, state.seed, miss) for cells in state.cells()]
+        state.solved[Copy] = [
+            Copy(cells, state.seed, miss, state.copies == 1) for cells in state.cells()
+        ]
     copies: list[Copy] = state.solved[Copy]
     return copies
 
@@ -158,8 +160,8 @@ def _inner(first: Integers, second: Integers, miss: float, worst: float) -> Brac
     (a_sizes, a_keys), (b_sizes, b_keys) = _sample(first), _sample(second)
     # A pair that is heavy on both sides counts twice when it collides.
     moves, pairs = 2 * np.outer(a_sizes, b_sizes), np.outer(a_keys, b_keys)
-    jump = likely_move(moves.ravel(), pairs.ravel(), buckets, miss / 2)
-    half = normal_quantile(miss) * _MARGIN * math.sqrt(variance) + jump
+    jump = Collisions(moves.ravel(), pairs.ravel() * collision_rate(buckets)).likely_move(miss / 2)
+    half = normal_quantile(miss) * MARGIN * math.sqrt(variance) + jump
     half = min(half, worst * norms)
     return value, value - half, value + half
 

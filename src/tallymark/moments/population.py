@@ -53,6 +53,9 @@ class Population:
         self.keys: Floats = np.concatenate([[], *(x.keys[x.clean :] for x in self.levels)])
         self.squares = float(sum(x.cells @ x.sizes.astype(float) ** 2 for x in self.levels))
 
+    def moment(self, p: float) -> float:
+        return float(self.keys @ (self.sizes if p == 1 else self.sizes**p))
+
     @property
     def rates(self) -> Floats:
         """The chance of a given cell, at each level used and at all the empty ones together."""
@@ -87,12 +90,14 @@ class Population:
 
 
 def _tally(row: Integers, divisor: int) -> tuple[Words, Floats]:
+    if 4 * np.count_nonzero(occupied := row != 0) < len(row):
+        row = row[occupied]
     sizes = np.abs(row if divisor == 1 else row // divisor)
-    if sizes.max() < len(sizes):
-        times = np.bincount(
-            sizes if 4 * np.count_nonzero(sizes) > len(sizes) else sizes[sizes > 0]
-        )[1:]
+    if sizes.max(initial=0) <= len(sizes):
+        times = np.bincount(sizes)[1:]
         values = np.flatnonzero(times)
         return (values + 1).astype(np.uint64), times[values].astype(float)
-    values, times = np.unique(sizes[sizes != 0], return_counts=True)
+    values, times = np.unique(sizes, return_counts=True)
+    if not values[0]:
+        values, times = values[1:], times[1:]
     return values.astype(np.uint64), times.astype(float)

@@ -24,8 +24,14 @@ _FULL = 6.0
 _WORK = 4e7
 """About how many cosines the first grid may cost."""
 
+_FEW_TURNS = np.linspace(0, 0.5, 129)
+
 GROUPS = 4
 """Each octave's slots fall in a multiple of this many equal groups, for the coarse grid."""
+
+
+def _sinc(x: float) -> float:
+    return math.sin(math.pi * x) / (math.pi * x) if x else 1
 
 
 def kernel(p: float, frequencies: Floats) -> Floats:
@@ -35,18 +41,19 @@ def kernel(p: float, frequencies: Floats) -> Floats:
     tail comes from the Euler-Maclaurin formula.
     """
     turns = frequencies / (2 * math.pi)
-    total = np.zeros_like(turns)
-    for start in turns, 1 - turns:
-        end = start + 4
-        near = sum((start + j) ** (-1 - p) for j in range(4))
-        corrections = 0.5 + (1 + p) / (12 * end) * (1 - (2 + p) * (3 + p) / (60 * end**2))
-        total += p * near + end**-p * (1 + p * corrections / end)
-    return total * float(math.gamma(1 + p) * np.sinc(p / 2) / (2 * math.pi) ** (1 + p))
+    # All but the term for j = 0 is smooth, so it is worked out at a few turns and interpolated.
+    starts = np.array([1 + _FEW_TURNS, 1 - _FEW_TURNS])
+    ends = starts + 4
+    near = ((starts + np.arange(4)[:, None, None]) ** (-1 - p)).sum(0)
+    corrections = 0.5 + (1 + p) / (12 * ends) * (1 - (2 + p) * (3 + p) / (60 * ends**2))
+    smooth = (p * near + ends**-p * (1 + p * corrections / ends)).sum(0)
+    total: Floats = p * turns ** (-1 - p) + np.interp(turns, _FEW_TURNS, smooth)
+    return total * float(math.gamma(1 + p) * _sinc(p / 2) / (2 * math.pi) ** (1 + p))
 
 
 def tail_weight(p: float, lowest: float) -> float:
     """What ``V(lowest)`` is multiplied by to cover the frequencies below, where ``V`` is square."""
-    return float(math.gamma(1 + p) * np.sinc(1 - p / 2) * lowest**-p)
+    return float(math.gamma(1 + p) * _sinc(1 - p / 2) * lowest**-p)
 
 
 def level_weights(load: Floats) -> Floats:
@@ -91,9 +98,7 @@ class Spectrum:
 
     def moment(self, p: float) -> float:
         """``Fp``, in units of the population's divisor."""
-        return float(
-            self.population.keys @ self.population.sizes**p + self.weights(p) @ self.residual
-        )
+        return self.population.moment(p) + float(self.weights(p) @ self.residual)
 
     def grid_errors(self, weights: Floats) -> Floats:
         """Differences of neighbouring slots, whose squares add up to the grid's own variance."""
@@ -119,20 +124,21 @@ class Spectrum:
             if level.clean:
                 sizes, cells = level.sizes[: level.clean], level.cells[: level.clean]
                 row[wanted] += _native.versine_sums(sizes, cells, cells, turns[wanted])[::2]
-        residual = _solve(seen / population.buckets, useful, rates) - rough
-        unseen_squares = population.squares - population.keys @ population.sizes**2
+        residual = _solve(seen / population.buckets, useful, population.rates) - rough
+        unseen_squares = population.squares - population.moment(2)
         residual[-1] = unseen_squares * self.frequencies[-1] ** 2 / 2
         return residual
 
 
 def _solve(seen: Floats, useful: np.typing.NDArray[np.bool], rates: Floats) -> Floats:
-    """The ``V`` that best fits ``seen = 1 - exp(-rate V)`` over the levels, at each frequency."""
+    """The ``V`` that best fits ``seen = 1 - exp(-rate V)`` over the levels, at each frequency.
+
+    It starts from the levels that are far from full, and takes three steps of Gauss and Newton,
+    with each level weighed by ``level_weights``.
+    """
     light = np.logical_and.accumulate((useful & (seen <= 0.7))[::-1], axis=0)[::-1]
-    total = (-np.log1p(-seen * light)).sum(0) / (rates * light).sum(0)
+    # The cubic is within 7% of -log(1 - seen) there.
+    total: Floats = (seen * (1 + seen * (0.5 + seen))).sum(0, where=light) / (rates @ light)
     for _ in range(3):
-        load = np.minimum(rates * total, 2 * _FULL)
-        weights, occupied = level_weights(load) * useful, -np.expm1(-load)
-        step = (weights * (seen - occupied)).sum(0) / (weights * rates * (1 - occupied)).sum(0)
-        total = np.clip(total + step, total / 2, total * 2)
-    solved: Floats = total
-    return solved
+        _native.refine_spectrum(seen, useful, rates, _FULL, total)
+    return total
