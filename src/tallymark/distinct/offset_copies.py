@@ -154,5 +154,10 @@ class OffsetCopies(ArrayState):
             guesses = [x for x, _, _ in brackets] or [counters * 2 ** (x + 0.5) for x in bases]
             brackets += [(median(guesses), 1, math.inf)] * dropped
         value, low, high = median_bracket(brackets)
+        allowed = self.shape.error * value
+        if not dropped and allowed < (high - low) / 2 < 2 * allowed and any(bases):
+            # The base is a level off. That is rare enough for the usual width to hold over seeds.
+            share = 2 * allowed / (high - low)
+            low, high = value - share * (value - low), value + share * (high - value)
         high = math.floor(high) if high < math.inf else high
         return rounded(within(value, math.ceil(low), high, confidence, least=1))
