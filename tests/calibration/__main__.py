@@ -1,4 +1,8 @@
-"""Runs every trial on every core. Finished trials are kept, so a run that is stopped goes on."""
+"""Runs every trial on every core. Finished trials are kept, so a run that is stopped goes on.
+
+A run of some estimators replaces their rows in the table. Once that has every estimator, the
+manual's summary and plot are drawn from it.
+"""
 
 import argparse
 import hashlib
@@ -18,6 +22,7 @@ from calibration.estimators import ESTIMATORS
 from calibration.trials import Row, trial
 
 FOLDER = Path("build/calibration")
+TABLE = FOLDER / "table.csv"
 
 
 def source_digest():
@@ -65,9 +70,13 @@ def main():
             rows += found
             for row in (x for x in found if x.faults):
                 print(f"[{done}/{len(jobs)}] {row}", flush=True)
-    summary.write_table(rows, FOLDER / "table.csv")
-    summary.write_summary(rows, " ".join(sys.argv[1:]))
-    print(f"{sum(bool(x.faults) for x in rows)} faults in {len(rows):,} rows of {FOLDER}/table.csv")
+    print(summary.table(rows))
+    print(f"{sum(bool(x.faults) for x in rows)} faults in {len(rows):,} rows. See {TABLE}.")
+    kept = [x for x in summary.read_rows(TABLE) if x.estimator in ESTIMATORS.keys() - names]
+    whole = sorted(kept + rows, key=lambda x: list(ESTIMATORS).index(x.estimator))
+    summary.write_rows(whole, TABLE)
+    if {x.estimator for x in whole} == ESTIMATORS.keys():
+        summary.write_manual(whole)
     sys.exit(any(x.faults for x in rows))
 
 

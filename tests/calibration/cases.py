@@ -28,8 +28,23 @@ class Case:
     other: np.ndarray = None
 
     @property
+    def facts(self):
+        return (self.totals,) if self.other is None else (self.totals, self.other)
+
+    @property
     def signed(self):
         return self.weights is not None and self.weights.min(initial=0) < 0
+
+
+@dataclass(frozen=True)
+class Imagined:
+    """More keys than can be fed, each once."""
+
+    facts: tuple
+
+
+def imagined_streams():
+    return {f"10^{x} keys": partial(Imagined, (10**x,)) for x in (9, 12)}
 
 
 def _of_totals(totals, other=None):
@@ -72,12 +87,19 @@ def _novel(pairs):
     return pa.array(map(" ".join, pairwise(words)) if pairs else words)
 
 
-def single_streams(n, sizes):
-    """By name, a function that makes each case. ``sizes`` are counts of keys to try besides."""
+def single_streams(n, sizes, integers=False):
+    """By name, a function that makes each case. ``sizes`` are counts of keys to try besides.
+
+    With ``integers``, the keys are just the places of their totals.
+    """
     cases = {x: partial(lambda x: _of_totals(shapes.totals(x, n)), x) for x in shapes.TOTALS}
     cases |= {x: partial(_of_signs, x, n) for x in shapes.SIGNS}
-    cases |= {x: partial(_of_keys, x, n) for x in shapes.KEYS}
+    if n == 100_000:
+        cases["all but ten out"] = partial(_of_signs, "all but ten out", 10**6)
     cases |= {f"{x:,} keys": partial(_of_keys, "consecutive integers", x) for x in sizes}
+    if integers:
+        return cases
+    cases |= {x: partial(_of_keys, x, n) for x in shapes.KEYS}
     for name in _flights().column_names:
         cases[f"flights {name}"] = partial(_of_column, _flights_column, name)
     if DATA.is_dir():

@@ -1,52 +1,26 @@
 """Each estimator: how to build it, what to ask it, the true answers, and the width it promises."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 import tallymark as tm
-from calibration.cases import pairs_of_streams, single_streams
+from calibration.cases import imagined_streams, pairs_of_streams, single_streams
+from calibration.estimator import Estimator, Question, fed, itself
+from calibration.matrices import OF_MATRICES
 from support import shapes
+from support.coverage import holds
+from support.simulated import simulated_distinct, simulated_moments
 from support.sketches import parameters
-
-
-@dataclass(frozen=True)
-class Question:
-    ask: Callable
-    """Takes one sketch, or two."""
-    truth: Callable
-    """Takes the keys' totals, or those of two streams."""
-    scale: Callable = None
-    """What ``error`` is a share of, from the estimate and the totals. ``None`` promises nothing."""
-    tightness: float = None
-    """On a flat stream, the most that the half-width may be over the errors' own quantile."""
-
-
-@dataclass(frozen=True)
-class Estimator:
-    kind: type
-    arguments: dict
-    questions: dict
-    cases: Callable
-    default: bool = False
-
-    def build(self, case, confidence, seed):
-        given = {"confidence": confidence, "seed": seed, "max_keys": max(len(case.totals), 2)}
-        taken = {name: x for name, x in given.items() if name in parameters(self.kind)}
-        return self.kind(**self.arguments, **taken)
-
-
-def _itself(estimate, *_):
-    return estimate.value
+from tallymark.core.keys import whole_column
+from tallymark.core.names import key_at
 
 
 def _moment(p, **options):
-    return Question(lambda x: x.moment(p), partial(shapes.moment, p=p), _itself, **options)
+    return Question(lambda x: x.moment(p), partial(shapes.moment, p=p), itself, **options)
 
 
-def _estimate(truth, scale=_itself, **options):
+def _estimate(truth, scale=itself, **options):
     return Question(lambda x: x.estimate(), truth, scale, **options)
 
 
@@ -54,11 +28,11 @@ def _entropy(x, alpha=1):
     return shapes.renyi(x, alpha) if x.any() else 0
 
 
-def _norms(_, x, y):
+def _norms(x, y):
     return (shapes.moment(x, 2) * shapes.moment(y, 2)) ** 0.5
 
 
-def _union(_, x, y):
+def _union(x, y):
     return 1.3 * np.count_nonzero(x | y)
 
 
@@ -88,7 +62,7 @@ _INNER = {
     "join": Question(lambda a, b: a.inner(b), lambda x, y: float(x.astype(float) @ y), _norms)
 }
 _DISTANCES = {
-    "L1 distance": Question(tm.Moments.distance, lambda x, y: shapes.moment(x - y, 1), _itself),
+    "L1 distance": Question(tm.Moments.distance, lambda x, y: shapes.moment(x - y, 1), itself),
     "distance of shares": Question(
         partial(tm.Moments.distance, normalize=True),
         lambda x, y: shapes.moment(x / x.sum() - y / y.sum(), 1),
@@ -98,49 +72,98 @@ _DISTANCES = {
 
 def _count(p):
     """Of the first key, which is the heaviest on most shapes."""
+    truth, scale = (lambda x: x[0] if len(x) else 0), (lambda x: shapes.moment(x, p) ** (1 / p))
+    return {"count": Question(lambda sketch, key, *_: sketch.count(key), truth, scale)}
+
+
+def _with_first_key(estimator, case, confidence, seed):
+    key = key_at(whole_column(case.keys[:1], 0), 0) if len(case.totals) else 0
+    return *fed(estimator, case, confidence, seed), key, case.totals
+
+
+def _worst(estimates, truths, confidence):
+    """For intervals that hold all at once: one that misses if any does, less its truth."""
+    pairs = list(zip(estimates, map(float, truths), strict=True))
+    if not pairs:
+        return tm.Estimate(0, 0, 0, confidence)
+    x, truth = next((pair for pair in pairs if not holds(*pair)), pairs[-1])
+    ends = (min(x.low - truth, 0), max(x.high - truth, 0)) if holds(x, truth) else None
+    return tm.Estimate(x.value - truth, *(ends or (x.low - truth, x.high - truth)), confidence)
+
+
+def _listed(sketch, _, totals):
+    top = sketch.top(1000)
+    truths = [totals[key] if 0 <= key < len(totals) else 0 for key, _ in top]
+    return _worst([count for _, count in top], truths, sketch.confidence)
+
+
+def _tracking(p):
+    def all_along(tracker, _, totals):
+        history = tracker.history().to_pydict()
+        so_far = np.cumsum(totals.astype(float) ** p) ** (1 / (p or 1))
+        bands = zip(history["value"], history["low"], history["high"], strict=True)
+        estimates = [tm.Estimate(*band, tracker.confidence) for band in bands]
+        return _worst(estimates, so_far[np.array(history["rows"], int) - 1], tracker.confidence)
+
     return {
-        "count": Question(
-            None, lambda x: x[0] if len(x) else 0, lambda _, x: shapes.moment(x, p) ** (1 / p)
-        )
+        "the end": Question(
+            lambda x, *_: x.estimate(), lambda x: shapes.moment(x, p) ** (1 / (p or 1)), itself
+        ),
+        "the whole history": Question(all_along, lambda _: 0),
     }
 
 
-_SWEEP = [0, 1, 2, 1024, 1025, *(int(16_384 * x) for x in (0.1, 0.3, 1, 3, 20))]
-_LARGE, _LARGE_PAIRS = partial(single_streams, 100_000), partial(pairs_of_streams, 100_000)
+def _imagined(kind, simulate, questions):
+    def make(estimator, case, confidence, seed):
+        return [simulate(estimator.build(confidence, seed), *case.facts, seed)]
+
+    return Estimator(kind, questions, imagined_streams, make=make, default=True)
+
+
+_OF_UNITS = {
+    f"F{p:g}": Question(partial(tm.Moments.moment, p=p), float, itself) for p in (0, 0.5, 2)
+}
+_OF_UNITS["entropy"] = Question(tm.Moments.entropy, np.log2, _two_bits)
+_SWEEP = [0, 1, 2, 1024, 1025, *(int(16_384 * x) for x in (0.1, 0.3, 1, 3, 20)), 10**7]
+_LARGE, _LARGE_PAIRS = partial(single_streams, 100_000, _SWEEP), partial(pairs_of_streams, 100_000)
 _SMALL = partial(single_streams, 5000, [0, 1, 2, 20, 100, 500])
 _SMALL_PAIRS = partial(pairs_of_streams, 5000)
 
 ESTIMATORS = {
     "Distinct": Estimator(
-        tm.Distinct,
-        {},
-        {"count": _estimate(_KEYS, tightness=1.25)},
-        partial(_LARGE, [*_SWEEP, 10**7]),
-        True,
+        tm.Distinct, {"count": _estimate(_KEYS, tightness=1.25)}, _LARGE, default=True
     ),
-    "Distinct pairs": Estimator(tm.Distinct, {}, _SETS, _LARGE_PAIRS, True),
-    "Moments": Estimator(tm.Moments, {}, _MOMENTS, partial(_LARGE, _SWEEP), True),
-    "Moments pairs": Estimator(tm.Moments, {}, _INNER | _DISTANCES, _LARGE_PAIRS, True),
+    "Distinct pairs": Estimator(tm.Distinct, _SETS, _LARGE_PAIRS, default=True),
+    "Distinct simulated": _imagined(tm.Distinct, simulated_distinct, {"count": _estimate(float)}),
+    "Moments": Estimator(tm.Moments, _MOMENTS, _LARGE, default=True),
+    "Moments pairs": Estimator(tm.Moments, _INNER | _DISTANCES, _LARGE_PAIRS, default=True),
+    "Moments simulated": _imagined(tm.Moments, simulated_moments, _OF_UNITS),
     "HeavyHitters": Estimator(
-        tm.HeavyHitters, {}, _count(1), partial(_LARGE, [0, 20_000, 20_001]), True
+        tm.HeavyHitters,
+        _count(1),
+        partial(single_streams, 100_000, [0, 20_000, 20_001]),
+        make=_with_first_key,
+        default=True,
     ),
 }
 
 
-def _named(kind, questions, cases=_SMALL, **arguments):
+def _named(kind, questions, cases=_SMALL, make=fed, **arguments):
     name = " ".join([kind.__name__, *(f"{x}={y}" for x, y in arguments.items())])
     coarse = {"error": 0.2} if "error" in parameters(kind) else {}
     ESTIMATORS[name + " pairs" * (cases is _SMALL_PAIRS)] = Estimator(
-        kind, coarse | arguments, questions, cases
+        kind, questions, cases, coarse | arguments, make
     )
 
 
+_named(tm.Distinct, {"count": _estimate(_KEYS)}, error=0.2)
+_named(tm.Moments, _MOMENTS, error=0.2)
 for _name in "FlajoletMartin", "KMV", "LinearCounting", "KNW", "Blasiok", "L0":
     _named(getattr(tm.distinct, _name), {"count": _estimate(_KEYS)})
 for _kind in tm.distinct.RoughEstimator, tm.distinct.RoughL0:
     _named(_kind, {"count": _estimate(_KEYS, None)})
-_named(tm.DistinctTracker, {"count": _estimate(_KEYS)})
-_named(tm.NormTracker, {"norm": _estimate(lambda x: shapes.moment(x, 2) ** 0.5)}, p=2)
+_named(tm.DistinctTracker, _tracking(0), make=_with_first_key)
+_named(tm.NormTracker, _tracking(2), make=_with_first_key, p=2)
 _named(tm.distinct.KMV, _SETS, _SMALL_PAIRS)
 _named(tm.moments.Morris, {"F1": _estimate(np.sum)})
 _named(tm.moments.AMS, {"F2": _estimate(partial(shapes.moment, p=2))})
@@ -156,5 +179,8 @@ for _kind, _orders in {
         _named(_kind, {f"F{_p:g}": _estimate(partial(shapes.moment, p=_p))}, p=_p)
 _named(tm.moments.HNOEntropy, {"entropy": _estimate(_entropy, _two_bits)})
 _named(tm.moments.HNOEntropy, {"entropy": _estimate(_entropy)}, multiplicative=True)
-_named(tm.heavy.CountMin, _count(1))
-_named(tm.heavy.CountSketch, _count(2))
+_named(tm.heavy.CountMin, _count(1), make=_with_first_key)
+_named(tm.heavy.CountSketch, _count(2), make=_with_first_key)
+_DYADIC = _count(2) | {"the whole list": Question(_listed, lambda _: 0)}
+_named(tm.heavy.Dyadic, _DYADIC, partial(_SMALL, integers=True), _with_first_key, p=2)
+ESTIMATORS |= OF_MATRICES

@@ -8,63 +8,62 @@ from itertools import groupby
 from pathlib import Path
 
 from matplotlib.ticker import PercentFormatter
+from scipy import stats
 
 from calibration.cases import FLAT
 from calibration.trials import Row
 from tallymark.report.figures import ALERT, LINE, new_figure, rendered
 
 PAGE, PLOT = Path("docs/accuracy.md"), Path("docs/plots/coverage.png")
-_HEAD = (
-    "| Estimator | Asked | Seeds | Worst coverage | On | Largest bias | Widest | Flat | Faults |"
-)
+_HEAD = "| Estimator | Seeds | Worst at 95% | On | Worst at 99% | Bias | Widest | Flat | Faults |"
 
 
-def write_table(rows, path):
+def read_rows(path):
+    if not path.exists():
+        return []
+    with path.open(newline="", encoding="utf-8") as file:
+        return [Row(*(x.type(line[x.name]) for x in fields(Row))) for line in csv.DictReader(file)]
+
+
+def write_rows(rows, path):
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([[x.name for x in fields(Row)], *map(astuple, rows)])
 
 
-def _groups(rows):
-    order = list(dict.fromkeys(x.estimator for x in rows))
-
-    def key(row):
-        return order.index(row.estimator), row.confidence
-
-    return [list(group) for _, group in groupby(sorted(rows, key=key), key)]
-
-
-def _line(group):
-    worst = max(group, key=lambda x: x.misses / x.seeds)
-    widths = [x.width for x in group if not math.isnan(x.width)]
-    flat = [x.tightness for x in group if x.shape in FLAT and not math.isnan(x.tightness)]
-    faults = sorted({fault for x in group for fault in x.faults.split()})
+def _line(rows):
+    usual, high = (
+        max((x for x in rows if x.confidence == level), key=_surprise) for level in (0.95, 0.99)
+    )
+    widths = [x.width for x in rows if not math.isnan(x.width)]
+    flat = [x.tightness for x in rows if x.shape in FLAT and not math.isnan(x.tightness)]
+    seeds = sorted(x.seeds for x in rows)
     cells = [
-        worst.estimator,
-        f"{worst.confidence:.0%}",
-        f"{min(x.seeds for x in group):,}",
-        f"{1 - worst.misses / worst.seeds:.1%}",
-        f"{worst.question}, {worst.shape}" if worst.misses else "",
-        f"{max(abs(x.bias) for x in group):.2f}",
+        usual.estimator,
+        " to ".join(dict.fromkeys(f"{x:,}" for x in (seeds[0], seeds[-1]))),
+        f"{1 - usual.misses / usual.seeds:.1%}",
+        f"{usual.question}, {usual.shape}" if usual.misses else "",
+        f"{1 - high.misses / high.seeds:.1%}",
+        f"{max(abs(x.bias) for x in rows):.2f}",
         f"{max(widths):.2f}" if widths else "",
         f"{max(flat):.2f}" if flat else "",
-        ", ".join(faults),
+        ", ".join(sorted({fault for x in rows for fault in x.faults.split()})),
     ]
     return f"| {' | '.join(cells)} |"
 
 
-def write_summary(rows, arguments):
-    table = "\n".join([_HEAD, "|---" * 9 + "|", *map(_line, _groups(rows))])
-    command = f'make calibrate ONLY="{arguments}"' if arguments else "make calibrate"
-    table = f"These figures are from `{command}`.\n\n{table}"
-    PAGE.write_text(
-        re.sub(
-            r"These figures are from .*?\n(?=\n!)",
-            lambda _: table + "\n",
-            PAGE.read_text(),
-            count=1,
-            flags=re.S,
-        )
-    )
+def _surprise(row):
+    """Trials differ in their seeds, so the worst is the least likely, and not the lowest."""
+    return -stats.binom.sf(row.misses - 1, row.seeds, 1 - row.confidence), row.misses
+
+
+def table(rows):
+    lines = (_line(list(group)) for _, group in groupby(rows, lambda x: x.estimator))
+    return "\n".join([_HEAD, "|---" * 9 + "|", *lines])
+
+
+def write_manual(rows):
+    page = re.sub(r"\| Estimator \|.*\n(\|.*\n)+", lambda _: table(rows) + "\n", PAGE.read_text())
+    PAGE.write_text(page)
     names = list(dict.fromkeys(x.estimator for x in rows))
     with new_figure(9, 1 + 0.2 * len(names)) as figure:
         for axes, confidence in zip(figure.subplots(1, 2, sharey=True), (0.95, 0.99), strict=True):

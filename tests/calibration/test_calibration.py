@@ -20,6 +20,7 @@ def faults(name, shape, seeds, confidence=0.95, **options):
         ("Moments", "Zipf 0.7", 60),
         ("Distinct pairs", "disjoint", 100),
         ("KNW", "all 1", 300),
+        ("SparseJL block", "500 equal entries", 200),
     ],
 )
 def test_true_intervals_pass_and_halved_ones_fail(name, shape, seeds):
@@ -35,5 +36,9 @@ def test_intervals_that_are_too_wide_fail():
 
 
 def test_every_sketch_with_an_interval_is_calibrated():
-    lists = {tm.SparseRecovery, tm.heavy.Dyadic}
-    assert set(sketch_classes()) - lists == {x.kind for x in ESTIMATORS.values()}
+    assert set(sketch_classes()) - {x.kind for x in ESTIMATORS.values()} == {tm.SparseRecovery}
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_every_estimator_runs(name):
+    assert not faults(name, next(iter(ESTIMATORS[name].cases())), 2)

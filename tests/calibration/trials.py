@@ -9,10 +9,8 @@ from scipy import stats
 
 import tallymark as tm
 from calibration.cases import FLAT
+from calibration.estimator import itself
 from support.coverage import FALSE_ALARM, allowed_misses, half_width, holds
-from tallymark.core.keys import whole_column
-from tallymark.core.names import key_at
-from tallymark.core.state import Law
 
 
 @dataclass(frozen=True)
@@ -34,36 +32,31 @@ class Row:
 
 def trial(name, estimator, shape, confidence, seeds, seconds=math.inf, distort=lambda x: x):
     """A row for each question, or none where the estimator does not take the stream."""
-    case, start = estimator.cases()[shape](), time.monotonic()
-    if case.signed and Law.LINEAR not in estimator.kind.laws:
+    case, start = estimator.cases()[shape](), time.process_time()
+    if not estimator.takes(case):
         return []
-    streams = [case.totals] if case.other is None else [case.totals, case.other]
-    first = key_at(whole_column(case.keys[:1], 0), 0) if len(case.totals) else 0
     found = {question: [] for question in estimator.questions}
     for seed in range(seeds):
-        sketches = [estimator.build(case, confidence, seed) for _ in streams]
-        for sketch, weights in zip(sketches, (case.weights, case.other), strict=False):
-            sketch.update(case.keys, weights)
+        made = estimator.make(estimator, case, confidence, seed)
         for label, question in estimator.questions.items():
-            found[label].append(
-                distort(question.ask(*sketches) if question.ask else sketch.count(first))
-            )
-        if seed >= 19 and time.monotonic() - start > seconds:
+            found[label].append(distort(question.ask(*made)))
+        if seed >= 19 and time.process_time() - start > seconds:
             break
+    error = getattr(made[0], "error", None)
     return [
         Row(
             name,
             label,
             shape,
             confidence,
-            *_judged(question, found[label], streams, sketch.error, confidence, shape),
+            *_judged(x, found[label], case.facts, error, confidence, shape),
         )
-        for label, question in estimator.questions.items()
+        for label, x in estimator.questions.items()
     ]
 
 
-def _judged(question, estimates, streams, error, confidence, shape):
-    truth, seeds = float(question.truth(*streams)), len(estimates)
+def _judged(question, estimates, facts, error, confidence, shape):
+    truth, seeds = float(question.truth(*facts)), len(estimates)
     missed = [x for x in estimates if not holds(x, truth) and abs(x.value - truth) > 1e-9]
     errors = np.array([x.value - truth for x in estimates], float)
     halves = np.array([half_width(x) for x in estimates], float)
@@ -72,9 +65,7 @@ def _judged(question, estimates, streams, error, confidence, shape):
         # The ends of a count are rounded to whole numbers.
         slack = [0.5 * isinstance(x.low, int) for x in estimates]
         scales = (
-            [question.scale(x, *streams) for x in estimates]
-            if question.scale.__name__ == "_itself"
-            else question.scale(None, *streams)
+            [x.value for x in estimates] if question.scale is itself else question.scale(*facts)
         )
         width = float(
             np.max(np.maximum(halves - slack, 0) / np.maximum(error * np.array(scales), 1e-300))

@@ -8,7 +8,7 @@ from scipy import stats
 import tallymark as tm
 from support import shapes
 from support.coverage import FALSE_ALARM, assert_covers, assert_standard_normal, half_width
-from tallymark.distinct.bit_matrix import LEVELS, BitMatrix
+from support.simulated import simulated_distinct
 from tallymark.distinct.likelihood import SPREAD
 
 ERROR, BUCKETS = 0.04, 1024
@@ -78,12 +78,7 @@ def test_ten_million():
 
 
 def simulated(n, seed):
-    """The sketch that ``n`` keys would leave, with each bit drawn by its own chance."""
-    shares = 0.5 ** np.minimum(np.arange(1, LEVELS + 1), LEVELS - 1)
-    chances = -np.expm1(-n * shares / BUCKETS)
-    bits = np.random.default_rng(seed).random((LEVELS, BUCKETS)) < chances[:, None]
-    shape = tm.Distinct(error=ERROR)._state.shape
-    return tm.Distinct._holding(BitMatrix(shape, 0, np.packbits(bits, 1).view(np.uint64)), None)
+    return simulated_distinct(tm.Distinct(error=ERROR), n, seed)
 
 
 @pytest.mark.parametrize("n", [10**9, 2**32, 10**12])

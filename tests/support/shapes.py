@@ -61,6 +61,7 @@ TOTALS = {
     "one giant": lambda n: np.append(np.ones(n - 1), 10 * n),
     "10 heavy": _over_a_tail(10),
     "30 heavy": _over_a_tail(30),
+    "100 heavy": _over_a_tail(100),
     "200 heavy": _over_a_tail(200),
     "log-normal": lambda n: np.ceil(_random().lognormal(8, 2, n)),
 }
