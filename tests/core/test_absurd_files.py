@@ -46,7 +46,7 @@ def column(name=b"a", present=0, values=(0,), parts=(NO_KEYS, NO_TOTALS)):
 
 
 def profile(*sections, top=0, orders=(1, 2.0)):
-    return fields(4, blob(1, blob(5, 0, 0.0, blob(), 0, top, *orders), *sections))
+    return fields(4, blob(1, blob(5, 0, 0.0, blob(), 0, top, *orders, 0), *sections))
 
 
 def saved(item, version=VERSION):

@@ -221,7 +221,7 @@ def test_a_weighted_profile(top):
     columns = saved.pop("columns")
     assert saved.pop("whole rows")["columns"] == [("id", 8), ("città", 2), ("paid", 16)]
     stated = {"rows": 120, "seed": 7, "unit": 0.01, "weight": "paid", "orders": [0.5, 2]}
-    assert saved == stated | {"kind": 4, "options": 4, "top": top}
+    assert saved == stated | {"kind": 4, "options": 4, "top": top, "null": []}
     described = [(name, x["present"], x["signed"], x["values"]) for name, x in columns.items()]
     assert described == [
         ("id", 120, True, [8]),

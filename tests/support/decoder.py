@@ -299,9 +299,10 @@ def table_section(fields, has_rows=True):
         "seed": fields.count(WORD),
         "unit": fields.number(),
         "weight": fields.text(),
-        "options": fields.count(7),
+        "options": fields.count(15),
         "top": fields.count(),
         "orders": fields.list_of(fields.number, 1000),
+        "null": fields.list_of(fields.text),
         "columns": {},
     }
     require(max(table["orders"], default=0) == 2, "the highest order is not 2")

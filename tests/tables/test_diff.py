@@ -287,3 +287,12 @@ def test_a_note_says_that_a_profiles_rows_are_compared_whole():
 def test_an_empty_string_is_missing_beside_text(tmp_path, top):
     text = written(tmp_path / "a.csv", "id,s\n1,\n3,a\n")
     assert tm.diff({"id": [1, 2], "s": ["", "a"]}, text, top=top).columns["s"].moved.value == 0
+
+
+def test_a_saved_profile_brings_its_nulls_and_its_text(tmp_path):
+    (text := tmp_path / "a.csv").write_text("id,city\n1,NA\n2,Oslo\n")
+    saved = tm.from_bytes(tm.profile(text, null="NA", as_text=True).to_bytes())
+    assert tm.diff(saved, text).same
+    assert tm.diff(saved, {"id": [1, 2], "city": [None, "Oslo"]}).same
+    other = tm.diff(saved, tm.profile(text))
+    assert not other.same and any("--null" in note for note in other.notes)

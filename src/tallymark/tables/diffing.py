@@ -48,6 +48,8 @@ def diff(left: Any, right: Any, key: Names = None, *, list: bool = False, **opti
     a.settings.check_against(b.settings)
     check_same_key(a.key, b.key)
     _check_kinds(sides)
+    if a.settings.null != b.settings.null:
+        notes.say("the sides were read with different --null values, which may be what differs")
 
     rows, listed = row_diff(*map(_whole_rows, sides)), None
     if list:

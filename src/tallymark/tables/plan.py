@@ -89,6 +89,8 @@ def plan_for(
         chosen=specs is not None,
         orders=checked_orders(p),
         top=checked_top(top),
+        null=tuple(sorted(set(options.null))),
+        as_text=bool(options.as_text),
     )
     of_rows: list[Sketch[Any]] = []
     if capacity:

@@ -1,7 +1,7 @@
 """What a profile was made with. Two profiles combine only where these agree."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 
 from tallymark.core.errors import IncompatibleError, InputError
@@ -22,6 +22,9 @@ class Settings:
     orders: tuple[float, ...]
     """The moments to report."""
     top: int
+    null: tuple[str, ...] = field(compare=False)
+    as_text: bool = field(compare=False)
+    """These two are what a comparison reads its other side with. Profiles may differ in them."""
 
     def check_against(self, other: "Settings") -> None:
         for name in "seed", "unit", "weight", "trim", "ignore_case":
@@ -36,7 +39,9 @@ class Settings:
         self.check_against(other)
         top = max(self.top, other.top) if self.top and other.top else 0
         orders = checked_orders((*self.orders, *other.orders))
-        return replace(self, orders=orders, top=top, chosen=self.chosen or other.chosen)
+        flags = {x: getattr(self, x) or getattr(other, x) for x in ("chosen", "as_text")}
+        null = tuple(sorted({*self.null, *other.null}))
+        return replace(self, orders=orders, top=top, null=null, **flags)
 
     def reporting(self, p: Iterable[float], top: int | None) -> "Settings":
         orders = checked_orders((*self.orders, *p))
@@ -46,20 +51,25 @@ class Settings:
         out.count(self.seed)
         out.number(self.unit or 0)
         out.text(self.weight or "")
-        out.count(self.trim | self.ignore_case << 1 | self.chosen << 2)
+        out.count(self.trim | self.ignore_case << 1 | self.chosen << 2 | self.as_text << 3)
         out.count(self.top)
         out.count(len(self.orders))
         for order in self.orders:
             out.number(order)
+        out.count(len(self.null))
+        for text in self.null:
+            out.text(text)
 
     @classmethod
     def read(cls, source: Reader) -> "Settings":
         seed, unit, weight = source.count(2**64 - 1), source.number(), source.text()
-        flags, top = source.count(7), source.count()
+        flags, top = source.count(15), source.count()
         orders = tuple(source.number() for _ in range(source.count(MAX_ORDERS)))
         source.check(max(orders, default=0) == 2, "the highest order of moments is not 2")
-        trim, ignore_case, chosen = (bool(flags >> bit & 1) for bit in range(3))
-        return cls(seed, unit or None, weight or None, trim, ignore_case, chosen, orders, top)
+        null = tuple(source.text() for _ in range(source.count(source.left)))
+        trim, ignore_case, chosen, as_text = (bool(flags >> bit & 1) for bit in range(4))
+        made = seed, unit or None, weight or None, trim, ignore_case, chosen
+        return cls(*made, orders, top, null, as_text)
 
 
 MAX_ORDERS = 1000

@@ -35,7 +35,7 @@ class Contents:
 
     def options(self) -> dict[str, Any]:
         """The keywords of ``tm.profile`` that give another table a comparable profile."""
-        names = "seed", "unit", "weight", "trim", "ignore_case", "top"
+        names = "seed", "unit", "weight", "trim", "ignore_case", "top", "null", "as_text"
         made = {name: getattr(self.settings, name) for name in names}
         made["columns"] = list(self.columns) if self.settings.chosen else None
         made["key"] = list(self.key.columns) if self.key else None
