@@ -14,13 +14,14 @@ from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.collector import Collector, S
 from tallymark.core.errors import IncompatibleError, InputError, KeyTypeError, UnsupportedError
+from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.keys import key_slices, whole_column
 from tallymark.core.names import name_of
 from tallymark.core.saved import Saveable
 from tallymark.core.shape import Shape, checked_seed
 from tallymark.core.state import Law, State, Write
 from tallymark.core.threads import ordered_map
-from tallymark.core.weights import WeightReader, checked_unit, to_steps
+from tallymark.core.weights import WeightReader, checked_unit, in_units, to_steps
 from tallymark.core.wire import Reader, Writer
 
 _IN_PLACE = 1 << 18
@@ -204,6 +205,16 @@ class Sketch(Saveable, Generic[S]):
         if reader:
             reader.finish()
 
+    def _whole(self, keys: Any, weights: Any) -> tuple[Keys, Integers | None]:
+        """A batch as one column, all checked, for a caller that shares its rows out."""
+        slices = list(self._slices(keys, weights))
+        weighed = [steps for _, steps in slices if steps is not None]
+        column = _native.chain([part for part, _ in slices], self.seed)
+        return column, np.concatenate(weighed) if weighed else None
+
+    def _in_units(self, steps: Estimate, power: float = 1) -> Estimate:
+        return mapped(steps, lambda x: in_units(x, self._unit, power))
+
     def _check_signs(self, steps: Integers, position: int) -> None:
         if Law.LINEAR not in self.laws and steps.min() < 0:
             raise InputError(
@@ -278,6 +289,16 @@ class Sketch(Saveable, Generic[S]):
         source.check(cls._state_type.fits(shape), f"no {cls.__name__} has sizes {shape.sizes}")
         state: Any = cls._state_type.read(shape, seed, source)
         return cls._holding(state, unit or None)
+
+
+class SummingSketch(Sketch[S]):
+    """A sketch whose state has the exact ``total`` of the weights."""
+
+    @property
+    def total(self) -> float:
+        """The exact sum of the weights, with their signs."""
+        with self._settled() as state:
+            return in_units(state.total, self._unit)  # type: ignore[attr-defined]
 
 
 def check_template(template: object) -> None:

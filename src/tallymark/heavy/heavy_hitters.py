@@ -5,16 +5,16 @@ from numbers import Integral
 from typing import Any
 
 from tallymark.core.errors import InputError
-from tallymark.core.estimate import Estimate, mapped
+from tallymark.core.estimate import Estimate
 from tallymark.core.keys import fingerprint
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
 from tallymark.core.weights import in_units
 from tallymark.heavy.summary import BYTES_PER_KEPT_KEY, Summary
 
 
-class HeavyHitters(Sketch[Summary]):
+class HeavyHitters(SummingSketch[Summary]):
     """Find the heaviest keys, with bounds on their counts that always hold.
 
     It has ``2 / error`` counters, and is exact until it has more keys than that. Then it raises a
@@ -49,12 +49,6 @@ class HeavyHitters(Sketch[Summary]):
         super().__init__(Summary.empty(Shape(error, confidence, (kept,)), checked_seed(seed)), unit)
 
     @property
-    def total(self) -> float:
-        """The exact sum of the weights."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
-
-    @property
     def ceiling(self) -> float:
         """The most that a key without a counter can have. It is 0 while the sketch is exact."""
         with self._settled() as state:
@@ -81,4 +75,4 @@ class HeavyHitters(Sketch[Summary]):
             return self._between(*state.counters.bounds(found[0]) if found else (0, 0))
 
     def _between(self, low: int, high: int) -> Estimate:
-        return mapped(Estimate(low, low, high, 1.0, low == high), lambda x: in_units(x, self.unit))
+        return self._in_units(Estimate(low, low, high, 1.0, low == high))

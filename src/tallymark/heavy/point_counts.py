@@ -17,13 +17,13 @@ from tallymark.core.array_state import CounterState, Layout
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.batch import Batch
 from tallymark.core.copies import Bracket, median_bracket
-from tallymark.core.estimate import Estimate, exactly, mapped
+from tallymark.core.estimate import Estimate, exactly
 from tallymark.core.keys import fingerprint
 from tallymark.core.overflow import largest
 from tallymark.core.shape import Shape
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Write
-from tallymark.core.weights import LIMIT, in_units
+from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader
 
 ROW_MISS = 0.18
@@ -107,14 +107,8 @@ class CounterRows(PointCounts):
         return super().fits(shape) and fits_rows(shape.sizes[0])
 
 
-class PointSketch(Sketch[P]):
+class PointSketch(SummingSketch[P]):
     """A linear sketch that can be asked for any one key's total."""
-
-    @property
-    def total(self) -> float:
-        """The exact sum of the weights, with their signs."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
 
     def count(self, key: Any) -> Estimate:
         """One key's total weight. A missing key has none."""
@@ -133,4 +127,4 @@ class PointSketch(Sketch[P]):
             value, low, high = (min(max(x, 0), most) for x in (value, low, high))
         exact = any(not state.signed and not state.total for state in states)
         estimate = Estimate(value, min(low, value), max(high, value), confidence, exact)
-        return mapped(estimate, lambda x: in_units(x, self.unit, len(states)))
+        return self._in_units(estimate, len(states))

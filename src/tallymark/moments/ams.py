@@ -14,12 +14,11 @@ from tallymark.core.batch import Batch
 from tallymark.core.buckets import Buckets
 from tallymark.core.copies import groups_for, median_of_means, miss_per_copy
 from tallymark.core.errors import InputError
-from tallymark.core.estimate import Estimate, mapped, within
+from tallymark.core.estimate import Estimate, within
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
-from tallymark.core.weights import in_units
 from tallymark.core.wire import Reader
 
 _SIGNS_PER_VALUE = 60
@@ -88,7 +87,7 @@ class SignedSums(CounterState):
         return median_of_means(products) * (self.shape.sizes[1] if self.bucketed else 1)
 
 
-class AMS(Sketch[SignedSums]):
+class AMS(SummingSketch[SignedSums]):
     """Estimate F2, the sum of the keys' squared totals, and the sizes of joins.
 
     A counter adds up the weights, each times its key's random sign. Signs that are 4-wise
@@ -138,18 +137,12 @@ class AMS(Sketch[SignedSums]):
         shape = Shape(error, confidence, (groups, step * math.ceil(needed / step)), switches)
         super().__init__(SignedSums.empty(shape, checked_seed(seed)), unit)
 
-    @property
-    def total(self) -> float:
-        """The exact sum of the weights, with their signs."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
-
     def estimate(self) -> Estimate:
         """The sum of the keys' squared totals."""
         with self._settled() as state:
             value, worst = state.product(state), _worst_error(state.shape)
         steps = within(value, value / (1 + worst), value / (1 - worst), self.confidence)
-        return mapped(steps, lambda x: in_units(x, self.unit, 2))
+        return self._in_units(steps, 2)
 
     def inner(self, other: "AMS") -> Estimate:
         """The sum over keys of both totals' product: the number of rows in a join.
@@ -163,7 +156,7 @@ class AMS(Sketch[SignedSums]):
         worst = _worst_error(shape)
         reach = worst / (1 - worst) * math.sqrt((squares + min(value**2, squares)) / 2)
         steps = within(value, value - reach, value + reach, shape.confidence, least=-math.inf)
-        return mapped(steps, lambda x: in_units(x, self.unit, 2))
+        return self._in_units(steps, 2)
 
 
 def checked_switch(name: str, value: bool) -> float:

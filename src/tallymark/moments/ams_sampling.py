@@ -15,7 +15,7 @@ from tallymark.core.arrays import Floats, Integers
 from tallymark.core.batch import Batch
 from tallymark.core.copies import mean_of_copies
 from tallymark.core.errors import InputError
-from tallymark.core.estimate import Estimate, exactly, mapped, within
+from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import ROOMY, checked_total
 from tallymark.core.polynomials import random_words
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
@@ -167,7 +167,7 @@ class AMSSampling(Sketch[Reservoirs]):
             return _bracketed(*slopes, length, self.confidence, -math.inf, math.inf)
         rises, highest = _power_rises(counts, self.p), _power_rises(np.array([longest]), self.p)[0]
         steps = _bracketed(rises, 1, highest, length, self.confidence, length, length**self.p)
-        return mapped(steps, lambda x: in_units(x, self.unit, self.p))
+        return self._in_units(steps, self.p)
 
 
 def _worst_variance(p: float, keys: float) -> float:

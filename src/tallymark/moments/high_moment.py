@@ -3,15 +3,14 @@
 from numbers import Integral, Real
 
 from tallymark.core.errors import InputError
-from tallymark.core.estimate import Estimate, mapped
+from tallymark.core.estimate import Estimate
 from tallymark.core.shape import checked_goals, checked_seed
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
-from tallymark.core.weights import in_units
 from tallymark.moments.strata import MAX_KEYS, MAX_P, Strata, shape_for
 
 
-class HighMoment(Sketch[Strata]):
+class HighMoment(SummingSketch[Strata]):
     """Estimate Fp, the sum of ``|x| ** p`` over the keys' totals, for one ``p`` above 2.
 
     No sketch can do that in fixed memory, since one key can hide among many and still hold most of
@@ -77,13 +76,7 @@ class HighMoment(Sketch[Strata]):
     def max_keys(self) -> int:
         return int(self._state.shape.parameters[1])
 
-    @property
-    def total(self) -> float:
-        """The exact sum of the weights, with their signs."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
-
     def estimate(self) -> Estimate:
         """The sum of ``|x| ** p``. It is kept until the next update."""
         with self._settled() as state:
-            return mapped(state.moment, lambda x: in_units(x, self.unit, self.p))
+            return self._in_units(state.moment, self.p)

@@ -8,9 +8,8 @@ from tallymark.core.arrays import Floats
 from tallymark.core.copies import Bracket, groups_for, median_bracket, miss_per_copy
 from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
-from tallymark.core.weights import in_units
 from tallymark.moments.ams import checked_switch
 from tallymark.moments.entropy_buckets import NODES, ORDERS, PAIRS, EntropyBuckets, Split
 
@@ -26,7 +25,7 @@ _LOG_VARIANCE, _SLOPE_VARIANCE = 1.65, 8
 """As measured, of the logarithm of a pair's length, and of its slope in ``p`` in a full bucket."""
 
 
-class HNOEntropy(Sketch[EntropyBuckets]):
+class HNOEntropy(SummingSketch[EntropyBuckets]):
     """Estimate Shannon's entropy in bits, also under deletions and of a difference of streams.
 
     Tsallis's entropy of order ``p`` needs only ``Fp`` and F1, and tends to Shannon's as ``p`` tends
@@ -76,12 +75,6 @@ class HNOEntropy(Sketch[EntropyBuckets]):
         shape = Shape(error, confidence, (copies, max(buckets, _FEWEST_BUCKETS)), (switch,))
         check_room("HNOEntropy", error, confidence, EntropyBuckets.nbytes_for(shape))
         super().__init__(EntropyBuckets.empty(shape, checked_seed(seed)), unit)
-
-    @property
-    def total(self) -> float:
-        """The exact sum of the weights, with their signs."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
 
     def estimate(self) -> Estimate:
         """Shannon's entropy of the shares ``|x| / F1``, in bits."""

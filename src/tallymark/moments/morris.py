@@ -9,12 +9,12 @@ from tallymark import _native
 from tallymark.core.array_state import ArrayState, Layout
 from tallymark.core.batch import Batch
 from tallymark.core.errors import CapacityError, CounterOverflowError
-from tallymark.core.estimate import Estimate, exactly, mapped, rounded, within
+from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.overflow import ROOMY
 from tallymark.core.shape import Shape, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
-from tallymark.core.weights import LIMIT, in_units
+from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader
 
 _COARSEST, _FINEST = 16, 2**36
@@ -157,4 +157,4 @@ class Morris(Sketch[Register]):
             share, past = _reach(self.confidence) / math.sqrt(exact), count - exact
             low, high = exact + past / (1 + share) - 1, exact + past / (1 - share) + 1
             steps = rounded(within(count, low, high, self.confidence, least=exact + 1))
-        return mapped(steps, lambda x: in_units(x, self.unit))
+        return self._in_units(steps)

@@ -6,16 +6,15 @@ from numbers import Real
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, mapped
 from tallymark.core.shape import checked_goals, checked_seed
-from tallymark.core.sketch import Sketch
+from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
-from tallymark.core.weights import in_units
 from tallymark.moments import estimators, exact
 from tallymark.moments.distance import between_shares, exact_moment_of_difference, root
 from tallymark.moments.sizing import error_met, shape_for
 from tallymark.moments.tower import Tower
 
 
-class Moments(Sketch[Tower]):
+class Moments(SummingSketch[Tower]):
     """Measure skew: any moment from 0 to 2, entropy, join sizes and distances.
 
     The stream gives each key a total ``x``, and ``Fp`` is the sum of ``|x| ** p``. Choose ``p``
@@ -51,12 +50,6 @@ class Moments(Sketch[Tower]):
         """The bound on an interval's half-width that this sketch's size meets."""
         shape = self._state.shape
         return max(shape.error, math.ceil(error_met(shape) * 1e4 - 1) / 1e4)
-
-    @property
-    def total(self) -> float:
-        """The exact sum of the weights, with their signs."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
 
     def moment(self, p: float) -> Estimate:
         """The sum of ``|x| ** p``. At 0 it counts the keys whose total is not zero."""
@@ -130,9 +123,6 @@ class Moments(Sketch[Tower]):
                 return (self - other).norm(p)
             steps = exact_moment_of_difference(mine, theirs, p, (1, 1))
         return root(self._in_units(exactly(steps, min(self.confidence, other.confidence)), p), p)
-
-    def _in_units(self, steps: Estimate, power: float) -> Estimate:
-        return mapped(steps, lambda x: in_units(x, self.unit, power))
 
 
 def checked_order(name: str, order: float) -> float:

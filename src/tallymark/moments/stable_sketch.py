@@ -9,17 +9,16 @@ from typing import ClassVar, TypeVar
 
 from tallymark.core.copies import Bracket
 from tallymark.core.errors import InputError
-from tallymark.core.estimate import Estimate, exactly, mapped, within
+from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.shape import MAX_NBYTES, check_room
-from tallymark.core.sketch import Sketch
-from tallymark.core.weights import in_units
+from tallymark.core.sketch import SummingSketch
 from tallymark.moments.distance import root
 from tallymark.moments.projection import LEAST_P, ProjectionState, limbs_for
 
 P = TypeVar("P", bound=ProjectionState)
 
 
-class StableSketch(Sketch[P]):
+class StableSketch(SummingSketch[P]):
     """A linear sketch of ``Fp``, the sum of ``|x| ** p`` over the keys' totals, for one ``p``."""
 
     _parameters: ClassVar[dict[str, Callable[[float], object]]] = {"p": float}
@@ -27,12 +26,6 @@ class StableSketch(Sketch[P]):
     @property
     def p(self) -> float:
         return self._state.shape.parameters[0]
-
-    @property
-    def total(self) -> float:
-        """The exact sum of the weights, with their signs."""
-        with self._settled() as state:
-            return in_units(state.total, self.unit)
 
     def estimate(self) -> Estimate:
         """The moment ``Fp``."""
@@ -42,7 +35,7 @@ class StableSketch(Sketch[P]):
             value, low, high = self._bracket(state)
         # Some total is at least one step. The value is not raised to that, which would bias it.
         steps = within(value, max(low, 1), max(high, 1), self.confidence)
-        return mapped(steps, lambda x: in_units(x, self.unit, self.p))
+        return self._in_units(steps, self.p)
 
     def norm(self) -> Estimate:
         """``estimate() ** (1 / p)``, whose interval widens as ``p`` falls."""

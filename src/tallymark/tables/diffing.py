@@ -17,7 +17,7 @@ from tallymark.tables.plan import Names, Plan, column_specs, plan_for
 from tallymark.tables.row_diff import RowDiff, changed_keys, has_repeats, row_diff
 from tallymark.tables.row_profile import RowProfile, check_same_key, key_name
 from tallymark.tables.selection import display_name, joined_kinds, wanted_columns
-from tallymark.tables.sides import Side, both_sides, inherited, reading_order
+from tallymark.tables.sides import Side, both_sides, inherited, reading_turns
 from tallymark.tables.table_diff import Diff, KeyChanges, Listed, RowChanges
 
 MOST_LISTED = 250_000
@@ -95,10 +95,8 @@ def _whole_rows(side: Side) -> RowProfile:
 
 def _read(sides: tuple[Side, Side], plan: Plan) -> None:
     """Profile each side that is data, as the other's types, and on the columns that both have."""
-    first, second = (sides[at] for at in reading_order(*sides, (plan, plan)))
-    if first.contents is None:
-        first.read(plan)
-    for side, other in (second, first), (first, second):
+    for at, across in reading_turns(sides, (plan, plan)):
+        side, other = sides[at], sides[across]
         known = _whole_rows(other).columns
         if side.contents is None or (side.rereadable and _must_read_again(side, known)):
             # An empty file has no columns, and must not leave the other side with none.
@@ -106,7 +104,7 @@ def _read(sides: tuple[Side, Side], plan: Plan) -> None:
             if side.contents and in_rows:
                 in_rows = tuple(wanted_columns(in_rows, _whole_rows(side).columns)[0]) or None
             side.read(replace(plan, row_columns=in_rows), known)
-    for side, other in (first, second), (second, first):
+    for side, other in sides, sides[::-1]:
         _match_empty_text(side, _whole_rows(other).columns, plan.request.notes)
 
 

@@ -97,15 +97,13 @@ class Grouped(Saveable, Mapping[Any, Any]):
     ) -> list[Integers]:
         """With ``numbered``, returns each row's group's number, in pieces."""
         template = self._store.templates[0]
-        slices, named = list(template._slices(keys, weights)), group_keys(groups, template.seed)
-        column = _native.chain([part for part, _ in slices], template.seed)
-        weighed = [steps for _, steps in slices if steps is not None]
+        (column, steps), named = template._whole(keys, weights), group_keys(groups, template.seed)
         if len(named) != len(column):
             raise InputError(
                 f"there are {len(named):,} groups and {len(column):,} keys. Give one group a key, "
                 "and several columns of groups as a dict or a table."
             )
-        return self._add(named, column, np.concatenate(weighed) if weighed else None, numbered)
+        return self._add(named, column, steps, numbered)
 
     def _add(
         self, groups: Keys, keys: Keys, weights: Integers | None, numbered: bool = False

@@ -12,7 +12,7 @@ from tallymark.tables.column_profile import ColumnProfile
 from tallymark.tables.names import find, unknown_column
 from tallymark.tables.plan import plan_for
 from tallymark.tables.selection import joined_kinds
-from tallymark.tables.sides import Side, both_sides, inherited, reading_order
+from tallymark.tables.sides import Side, both_sides, inherited, reading_turns
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,7 @@ def join_size(left: Any, right: Any, on: tuple[str, str], **options: Any) -> Joi
     given: dict[str, Any] = inherited(options, *sides) | {"key": None, "capacity": 0}
     given.pop("columns", None)
     plans = plan_for(**given, columns=on[0]), plan_for(**given, columns=on[1])
-    first, second = reading_order(*sides, plans)
-    if sides[first].contents is None:
-        sides[first].read(plans[first])
-    for at, other in (second, first), (first, second):
+    for at, other in reading_turns(sides, plans):
         side, known = sides[at], _column(sides[other], on[other])._kinds
         if side.contents is None or (
             side.rereadable

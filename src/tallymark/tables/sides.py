@@ -87,7 +87,15 @@ def both_sides(left: Any, right: Any) -> tuple[Side, Side]:
     return Side.of(left, "the left side"), Side.of(right, "the right side")
 
 
-def reading_order(left: Side, right: Side, plans: tuple[Plan, Plan]) -> tuple[int, int]:
+def reading_turns(sides: tuple[Side, Side], plans: tuple[Plan, Plan]) -> list[tuple[int, int]]:
+    """Reads one side. Then gives each side in turn, with the other, to be read as its types."""
+    first, second = _reading_order(*sides, plans)
+    if sides[first].contents is None:
+        sides[first].read(plans[first])
+    return [(second, first), (first, second)]
+
+
+def _reading_order(left: Side, right: Side, plans: tuple[Plan, Plan]) -> tuple[int, int]:
     """A profile, or a typed table, goes first, so that text can be read as its types."""
     if left.contents or right.contents:
         return (0, 1) if left.contents else (1, 0)

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -77,6 +78,7 @@ class Track(State):
         return inner
 
     @classmethod
+    @lru_cache(maxsize=32)
     def _inner_shape(cls, shape: Shape) -> Shape:
         return replace(cls.sized(shape), sizes=shape.sizes)
 

@@ -6,9 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
-from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
@@ -102,10 +99,7 @@ class Windows(Saveable):
                 "windows by time need times, and windows by rows take none. "
                 'For a minute, pass every="1m".'
             )
-        slices = list(template._slices(keys, weights))
-        column = _native.chain([part for part, _ in slices], template.seed)
-        weighed = [steps for _, steps in slices if steps is not None]
-        steps = np.concatenate(weighed) if weighed else None
+        column, steps = template._whole(keys, weights)
         moments = None if times is None else microseconds_of(times)
         if moments is not None and len(moments) != len(column):
             raise InputError(
