@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from tallymark.core.arrays import Floats, Words
-from tallymark.core.errors import IncompatibleError, InputError, KeyTypeError
-from tallymark.core.keys import key_slices
+from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.core.saved import Saveable
 from tallymark.core.shape import MAX_NBYTES, Shape, check_room, checked_seed
 from tallymark.core.wire import Reader, Writer
 from tallymark.linalg.operands import Matrix, as_matrix, as_reals, largest
 from tallymark.linalg.subspace import Embedding
+from tallymark.linalg.updates import entries_as_rows, row_hashes
 
 Write = Callable[[], object]
 
@@ -141,34 +141,9 @@ class MatrixSketch(Saveable):
     def _also_combined(self, other: Self, sign: int) -> list[Write]:
         return []
 
-    def _hashes(self, ids: Iterable[Any]) -> Words:
-        if isinstance(ids, str | bytes) or not (
-            isinstance(ids, Iterable) or hasattr(ids, "__arrow_c_stream__")
-        ):
-            raise KeyTypeError(f"ids must hold a key for each row. For one row, pass [{ids!r}].")
-        if isinstance(ids, set | frozenset):
-            raise KeyTypeError("ids must be in the order of the rows, and a set has none.")
-        if isinstance(ids, np.ndarray) and ids.ndim > 1 and ids.dtype.kind == "f":
-            raise KeyTypeError(
-                "the first argument is the rows' ids, and this is a matrix of floats. "
-                "Pass ids such as range(len(A)) before it."
-            )
-        parts, position = [np.empty(0, np.uint64)], 0
-        for part in key_slices(ids, self._seed):
-            if part.may_miss:
-                places = np.arange(1, len(part) + 1)  # as weights, of which 0 would be dropped
-                if len(missing := np.setdiff1d(places, part.present(places)[1], True)):
-                    raise InputError(
-                        f"the id at position {position + missing[0] - 1:,} is missing. "
-                        "Give every row an id."
-                    )
-            parts.append(part.fingerprints())
-            position += len(part)
-        return np.concatenate(parts)
-
     def _add_rows(self, ids: Iterable[Any], sign: int, *given: tuple[str, Any, int, int]) -> None:
         """Each of ``given`` is a name, the rows or ``None``, their first column and their width."""
-        hashes, parts, reach = self._hashes(ids), [], 0.0
+        hashes, parts, reach = row_hashes(ids, self._seed), [], 0.0
         for name, value, column, width in given:
             if value is None:
                 continue
@@ -191,32 +166,9 @@ class MatrixSketch(Saveable):
     def _add_entries(
         self, ids: Iterable[Any], columns: Any, changes: Any, column: int, width: int
     ) -> None:
-        from scipy import sparse
-
-        hashes, places, values = (
-            self._hashes(ids),
-            np.asarray(columns),
-            as_reals("changes", changes),
+        unique, matrix, reach = entries_as_rows(
+            row_hashes(ids, self._seed), columns, changes, width
         )
-        if not places.shape == values.shape == hashes.shape:
-            raise InputError(
-                f"ids, columns and changes have the shapes {hashes.shape}, {places.shape} and "
-                f"{values.shape}. Give one of each for every entry."
-            )
-        if places.size and (places.dtype.kind not in "iu" or np.ma.is_masked(columns)):
-            raise InputError(
-                f"columns must all be integers, and they are {places.dtype} or have gaps. "
-                f"Number them from 0 to {width - 1:,}."
-            )
-        if len(outside := np.flatnonzero((places < 0) | (places >= width))):
-            raise InputError(
-                f"the column at position {outside[0]:,} is {places[outside[0]]:,}. "
-                f"Number them from 0 to {width - 1:,}."
-            )
-        reach = largest("changes", values) * values.size
-        unique, rows = np.unique(hashes, return_inverse=True)
-        where = rows, places.astype(np.int64)
-        matrix = sparse.coo_array((values.astype(np.float64), where), shape=(len(unique), width))
         self._add(unique, [(matrix, column)], reach)
 
     def _add(self, hashes: Words, parts: list[tuple[Matrix, int]], reach: float) -> None:

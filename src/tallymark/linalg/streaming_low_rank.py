@@ -16,6 +16,7 @@ from tallymark.linalg.row_table import RowTable, distinct_rows
 from tallymark.linalg.streaming import MatrixSketch, Write, read_sums
 from tallymark.linalg.subspace import Embedding, column_hashes
 from tallymark.linalg.subspace_sizes import for_turnstile
+from tallymark.linalg.updates import row_hashes
 
 
 class StreamingLowRank(MatrixSketch):
@@ -103,7 +104,7 @@ class StreamingLowRank(MatrixSketch):
                 "this StreamingLowRank was built with keep_rows=False, so it has no U. "
                 "Use components(), and multiply rows by Vt.T."
             )
-        asked = self._hashes(ids)
+        asked = row_hashes(ids, self._seed)
         with self._lock:
             hashes, vectors = self._rows.settled()
             basis, triangle = np.linalg.qr(vectors)

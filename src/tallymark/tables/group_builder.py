@@ -14,10 +14,10 @@ from tallymark.core.sketch import Sketch
 from tallymark.core.threads import ordered_map
 from tallymark.distinct.sketch import Distinct
 from tallymark.tables.feed import NEGATIVE
+from tallymark.tables.group_columns import GroupedColumn, Groups
 from tallymark.tables.group_index import GroupIndex
 from tallymark.tables.group_store import GroupStore
 from tallymark.tables.grouped import Grouped
-from tallymark.tables.grouped_profile import GroupedColumn, Groups
 from tallymark.tables.names import find, parts_of
 from tallymark.tables.plan import Plan
 from tallymark.tables.scan import Request, Scan

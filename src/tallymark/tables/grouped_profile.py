@@ -1,13 +1,10 @@
 """A profile for each group of a table's rows."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
-from tallymark.core.arrays import Integers
 from tallymark.core.canonical import key_json
 from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.core.saved import Saveable
@@ -17,108 +14,16 @@ from tallymark.heavy.heavy_hitters import HeavyHitters
 from tallymark.moments.sketch import Moments
 from tallymark.readers.limits import MAX_COLUMNS
 from tallymark.readers.notes import quoted
-from tallymark.tables.column_profile import ColumnProfile, order_name, read_kinds, write_kinds
+from tallymark.tables.column_profile import order_name, read_kinds, write_kinds
+from tallymark.tables.group_columns import GroupedColumn, Groups, combined
 from tallymark.tables.group_export import estimate_column, value_column
 from tallymark.tables.group_index import GroupIndex
 from tallymark.tables.group_store import GroupStore
 from tallymark.tables.grouped import regrouping
-from tallymark.tables.names import find, normalised, paired, unknown_column
-from tallymark.tables.selection import Kinds, joined_kinds
+from tallymark.tables.names import find, unknown_column
+from tallymark.tables.selection import Kinds
 from tallymark.tables.settings import Settings
-from tallymark.tables.table_profile import Contents, Profile, check_not_left_out
-
-_PLACES = "one profile", "the other"
-
-
-@dataclass
-class GroupedColumn:
-    store: GroupStore
-    present: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
-    """For each group, its rows with a key. It may be shorter or longer than there are groups."""
-    kinds: Kinds = ()
-    signed: bool = False
-
-    def counts(self, groups: int) -> Integers:
-        if groups > len(self.present):
-            self.present = np.append(
-                self.present, np.zeros(2 * groups - len(self.present), np.int64)
-            )
-        return self.present[:groups]
-
-    def of(self, group: int, rows: int) -> ColumnProfile:
-        sketches: list[Any] = [*self.store.sketches(group), None]
-        distinct, moments, heavy = sketches[:3]
-        present = int(self.counts(group + 1)[group])
-        kinds = self.kinds if present else ()
-        return ColumnProfile(distinct, moments, heavy, rows - present, present, kinds, self.signed)
-
-
-@dataclass(frozen=True)
-class Groups(Mapping[Any, Profile]):
-    """From each group, the largest first, to its profile."""
-
-    by: tuple[str, ...]
-    by_kinds: Kinds
-    settings: Settings
-    index: GroupIndex
-    columns: dict[str, GroupedColumn]
-
-    def profile(self, number: int) -> Profile:
-        rows = self.index.rows_of(number) if number < len(self.index) else 0
-        columns = {name: column.of(number, rows) for name, column in self.columns.items()}
-        return Profile(Contents(rows, self.settings, columns))
-
-    def largest(self, count: int | None = None) -> Iterator[tuple[Any, Profile]]:
-        order = self.index.by_size()[:count]
-        return zip(self.index.values(order), map(self.profile, order.tolist()), strict=True)
-
-    def __getitem__(self, group: Any) -> Profile:
-        if (number := self.index.find(group)) < 0:
-            raise KeyError(group)
-        return self.profile(number)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.index.values(self.index.by_size()))
-
-    def __len__(self) -> int:
-        return len(self.index)
-
-
-def _combined(parts: list[Groups], into: Callable[[Any], Any] | None = None) -> Groups:
-    first, last = parts[0], parts[-1]
-    if list(map(normalised, first.by)) != list(map(normalised, last.by)):
-        raise IncompatibleError(
-            f"one profile is by {quoted('+'.join(first.by))} and the other is by "
-            f"{quoted('+'.join(last.by))}. Make both with the same --by."
-        )
-    settings = first.settings.merged(last.settings)
-    by_kinds = joined_kinds("+".join(first.by), first.by_kinds, last.by_kinds, _PLACES)
-    result = Groups(first.by, by_kinds, settings, GroupIndex(settings.seed), {})
-    sources: dict[str, list[tuple[GroupedColumn, Integers]]] = {}
-    for part in parts:
-        numbers = result.index.absorb(part.index, into)
-        for name, shared in paired(first.columns, part.columns).items():
-            sources.setdefault(shared, []).append((part.columns[name], numbers))
-    for name, found in sources.items():
-        if len(found) < len(parts):
-            lacking = last if name in first.columns else first
-            check_not_left_out(name, lacking.settings, lacking.index.total)
-        a, b = found[0][0], found[-1][0]
-        if bool(first.settings.top) != bool(last.settings.top):
-            raise IncompatibleError(
-                "one profile has --top 0. Make both with names, or both without."
-            )
-        store = GroupStore(
-            [x + y for x, y in zip(a.store.templates, b.store.templates, strict=True)]
-        )
-        kinds = joined_kinds(name, a.kinds, b.kinds, _PLACES)
-        column = result.columns[name] = GroupedColumn(
-            store, kinds=kinds, signed=a.signed or b.signed
-        )
-        for source, numbers in found:
-            store.absorb(source.store, numbers)
-            np.add.at(column.counts(len(result.index)), numbers, source.counts(len(numbers)))
-    return result
+from tallymark.tables.table_profile import Contents, Profile
 
 
 class GroupedProfile(Profile):
@@ -133,7 +38,7 @@ class GroupedProfile(Profile):
 
     @cached_property
     def _contents(self) -> Contents:  # type: ignore[override]
-        return _combined([self._groups], lambda _: None).profile(0)._contents
+        return combined([self._groups], lambda _: None).profile(0)._contents
 
     @property
     def groups(self) -> Mapping[Any, Profile]:
@@ -178,7 +83,7 @@ class GroupedProfile(Profile):
                 tuple(old.by_kinds[at] for at in kept if old.by_kinds),
             )
             into = regrouping(kept) if len(old.by) > 1 else None
-        return GroupedProfile(replace(_combined([old], into), by=tuple(names), by_kinds=kinds))
+        return GroupedProfile(replace(combined([old], into), by=tuple(names), by_kinds=kinds))
 
     def to_dict(self) -> dict[str, Any]:
         groups = [{"group": key_json(key), **x.to_dict()} for key, x in self._groups.largest()]
@@ -226,7 +131,7 @@ class GroupedProfile(Profile):
                 f"cannot combine a profile by {quoted('+'.join(self.by))} with a "
                 f"{type(other).__name__} that has no groups. Make both with the same --by."
             )
-        return GroupedProfile(_combined([self._groups, other._groups]))
+        return GroupedProfile(combined([self._groups, other._groups]))
 
     def copy(self) -> "GroupedProfile":
         return GroupedProfile(self._groups, self.notes)  # nothing changes a Groups
