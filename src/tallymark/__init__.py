@@ -5,6 +5,16 @@
 >>> users.update(["ann", "bo", "ann"])
 >>> print(users.estimate())
 2 (exact)
+
+Distinct          How many different keys, and how many two sets share
+Moments           Skew, entropy, join size and distance, with deletions
+HeavyHitters      The heaviest keys
+profile, diff     All three for each column of a table; what changed between two tables
+Grouped, Windows  A sketch for each group; for each window of time
+load              What ``save`` or the command's ``--save`` wrote
+
+Every answer is an ``Estimate``. The papers' own algorithms are in ``tm.distinct``, ``tm.moments``
+and ``tm.heavy``, and sketches of matrices are in ``tm.linalg``.
 """
 
 from typing import TYPE_CHECKING

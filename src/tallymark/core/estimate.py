@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
     """A value, and an interval that holds the truth with probability ``confidence``.
 
-    Where ``exact`` is true, ``low == value == high`` and a count is an ``int``.
+    Where ``exact`` is true, ``low == value == high`` and a count is an ``int``. ``float``,
+    ``int``, ``round``, ``bool`` and a format such as ``:,.0f`` take the value. To compare or
+    calculate, choose ``value``, ``low`` or ``high``: an estimate never equals a plain number.
 
     >>> print(Estimate(1204321.7, 1192388.2, 1216290.5, 0.95))
     1,204,300 (95%: 1,192,300 to 1,216,300)
@@ -26,6 +29,25 @@ class Estimate:
     def __float__(self) -> float:
         return float(self.value)
 
+    def __int__(self) -> int:
+        return int(self.value)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    if not TYPE_CHECKING:  # so that a type checker refuses these too
+
+        def _refuse(self, other):
+            raise TypeError(
+                "an Estimate is an interval. To compare or calculate, use .value, .low or .high."
+            )
+
+        __lt__ = __le__ = __gt__ = __ge__ = __add__ = __radd__ = __sub__ = __rsub__ = _refuse
+        __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse
+
     def __str__(self) -> str:
         value, low, high = printed(self)
         if self.exact:
@@ -34,6 +56,10 @@ class Estimate:
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """IPython and notebooks show an estimate as it prints."""
+        printer.text(str(self))
 
     def to_dict(self) -> dict[str, float | bool | None]:
         """The five fields, ready for JSON: an unbounded end is ``None``."""

@@ -15,11 +15,17 @@ def lazy_exports(
     """
     homes = {name: module for module, names in exports.items() for name in names.split()}
 
+    def elsewhere(name: str) -> str:
+        for inner in packages.split() if name[:1].isupper() else ():
+            if name in getattr(import_module(f"{package}.{inner}"), "__all__", ()):
+                return f". Use {package}.{inner}.{name}."
+        return ""
+
     def find(name: str) -> object:
         if name in packages.split():
             return import_module(f"{package}.{name}")
         if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+            raise AttributeError(f"module {package!r} has no attribute {name!r}{elsewhere(name)}")
         value = getattr(import_module(f"{package}.{homes[name]}"), name)
         setattr(sys.modules[package], name, value)
         return value

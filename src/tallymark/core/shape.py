@@ -48,8 +48,10 @@ class Shape:
 def checked_goals(error: float, confidence: float) -> tuple[float, float]:
     for name, value, example in ("error", error, 0.01), ("confidence", confidence, 0.95):
         if not isinstance(value, Real) or not 0 < value < 1:
+            meant = value / 100 if isinstance(value, int | float) and 1 < value < 100 else example
             raise InputError(
-                f"{name} must be between 0 and 1, not {value!r}. For {example:.0%}, pass {example}."
+                f"{name} must be between 0 and 1, not {value!r}. "
+                f"For {100 * meant:.10g}%, pass {meant:.10g}."
             )
     # Nothing this fine fits in memory, and the floor keeps every size finite.
     return max(float(error), 1e-100), max(float(confidence), 1e-9)

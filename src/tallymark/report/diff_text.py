@@ -21,7 +21,7 @@ def summary(diff: Diff) -> list[str]:
         f"Rows: {figure(rows.added)} added, {figure(rows.removed)} removed.",
     ]
     if keys:
-        changed = f", {figure(keys.changed)} changed" if keys.changed else ""
+        changed = "" if keys.changed is None else f", {figure(keys.changed)} changed"
         lines.append(f"Keys: {figure(keys.added)} added, {figure(keys.removed)} removed{changed}.")
     for side, names in ("left", diff.only_left), ("right", diff.only_right):
         if names:

@@ -40,7 +40,7 @@ def _figures(column: ColumnProfile, orders: tuple[float, ...]) -> dict[str, Esti
 
 
 def _footer(profile: GroupedProfile, shown: list[Estimate]) -> str:
-    return f"{legend(shown)} {left_out(len(profile.groups) - SHOWN)}".strip()
+    return f"{legend(shown)} Entropy is in bits. {left_out(len(profile.groups) - SHOWN)}".strip()
 
 
 def groups_view(profile: GroupedProfile) -> RenderableType:
