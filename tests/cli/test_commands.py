@@ -1,5 +1,6 @@
 """The commands, as a user at a shell meets them."""
 
+import io
 import subprocess
 import sys
 from collections import Counter
@@ -8,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from click.shell_completion import BashComplete
 
 import tallymark as tm
+from tallymark.cli.main import run, tallymark
 
 ORDERS = b"city,item,amount\nOslo,tea,3\nLima,tea,1\nOslo,rice,2\nOslo,,4\n"
 
@@ -182,6 +185,13 @@ def test_merge_refuses_other_seeds_and_kinds(command, tmp_path):
         ("show {}", "not a saved sketch"),
         ("merge {}", "--output"),
         ("profle", "No such command"),
+        ("{}", "the command comes first, as in: tallymark profile /"),
+        ("--json top {}", "the command comes first, as in: tallymark top --json /"),
+        ("profile {} -c city item", "item: No such file or directory. If it is a column, put -c"),
+        ("profile {} --save --json", "--json is not taken as a file to write"),
+        ("distinct {} --confidence 99.9", "For 99.9%, pass 0.999."),
+        ("show {0} {0}", "). See tallymark show --help."),
+        ("show", "stdin: this is not a saved sketch"),
     ],
 )
 def test_a_mistake_gets_one_line_and_status_2(command, orders, arguments, cause):
@@ -214,6 +224,55 @@ def test_a_save_does_not_replace_the_data(command, orders):
     for name in "profile", "distinct":
         assert command(name, orders, "--save", orders).status == 2
     assert orders.read_bytes() == before
+
+
+def test_an_output_does_not_replace_other_data(command, orders, tmp_path):
+    for option in "--save", "--html":
+        ran = command("profile", option, orders, stdin=ORDERS)
+        assert ran.status == 2 and "would be lost" in ran.err
+    for _ in range(2):
+        assert command("distinct", orders, "--save", tmp_path / "saved.json").status == 0
+    assert command("merge", tmp_path / "saved.json", "-o", orders).status == 2
+    assert orders.read_bytes() == ORDERS
+
+
+def test_a_saved_file_can_come_on_stdin(command, orders, monkeypatch):
+    saved = tm.profile(orders).to_bytes()
+    assert command("show", "--json", stdin=saved).json["rows"] == 4
+    for arguments, piped, status in [
+        (["diff", "-", orders], saved, 0),
+        (["diff", "-", orders], ORDERS, 0),
+        (["join", orders, "-", "--on", "city"], saved, 0),
+        (["diff", "-", "-"], saved, 2),
+    ]:
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(piped))))
+        assert run([*map(str, arguments)]) == status
+
+
+def test_show_refuses_a_moment_that_it_cannot_give(command):
+    ran = command("show", "-p", "1", stdin=tm.Distinct().to_bytes())
+    assert ran.status == 2 and "this is a Distinct" in ran.err
+
+
+def test_no_changed_key_is_reported_as_0(command, orders):
+    ran = command("diff", orders, "-", "--key", "amount", stdin=ORDERS + b"Rome,tea,5\n")
+    assert "Keys: 1 added, 0 removed, 0 changed." in ran.out
+
+
+@pytest.mark.parametrize(
+    ("words", "offered"),
+    [
+        ("pro", "plain,profile"),
+        ("watch --time-format d", "plain,dmy"),
+        ("profile --html a", "file,a"),
+        ("watch --state a", "file,a"),
+        ("compare --plot a", "file,a"),
+    ],
+)
+def test_the_shell_completes(words, offered, monkeypatch):
+    monkeypatch.setenv("COMP_WORDS", f"tallymark {words}")
+    monkeypatch.setenv("COMP_CWORD", str(len(words.split())))
+    assert BashComplete(tallymark, {}, "tallymark", "_TALLYMARK_COMPLETE").complete() == offered
 
 
 def test_whole_rows_of_files_with_other_columns_are_refused(command, tmp_path):

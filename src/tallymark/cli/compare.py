@@ -19,9 +19,10 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
 @click.option(
     "--question",
     type=click.Choice(["distinct", "f2", "moment", "entropy", "top"], case_sensitive=False),
-    help="What to estimate.  [default: distinct, or moment with -p]",
+    metavar="NAME",
+    help="One of distinct, f2, moment, entropy, top.  [default: distinct, or moment with -p]",
 )
-@click.option("-p", type=float, help="The moment's order.  [default: 1.5]")
+@click.option("-p", type=float, metavar="P", help="The moment's order.  [default: 1.5]")
 @options.weights
 @click.option(
     "--error",
@@ -31,13 +32,21 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
     metavar="SHARE",
     help="The goal to size for. Repeatable.  [default: 0.05; for a plot, 0.2 to 0.025]",
 )
-@options.confidence
-@options.seed
-@click.option("--seeds", default=5, type=click.IntRange(1), show_default=True, help="Runs of each.")
+@options.confidence()
+@options.seed("The first run's seed. Each later run takes the next.")
+@click.option(
+    "--seeds",
+    default=5,
+    type=click.IntRange(1),
+    metavar="N",
+    show_default=True,
+    help="How many runs of each algorithm.",
+)
 @click.option(
     "--seconds",
     default=3.0,
     type=click.FloatRange(0, min_open=True),
+    metavar="S",
     show_default=True,
     help="About the longest to spend on one algorithm and goal.",
 )
@@ -47,7 +56,7 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
     metavar="MB",
     help="The most that the exact answer may take.  [default: half of the memory]",
 )
-@click.option("--plot", metavar="FILE", help="Draw error against size, as png, svg or pdf.")
+@options.written("--plot", help="Draw error against size, as png, svg or pdf.")
 @options.as_json
 @options.html
 @options.threads
@@ -55,7 +64,8 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
 def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: Any) -> None:
     """Run every algorithm that answers a question beside the exact answer, over several seeds.
 
-    The column is held in memory, as 64-bit fingerprints, so speeds leave out reading it.
+    The column is held in memory, as 64-bit fingerprints, so speeds leave out reading it. With no
+    FILE, or -, read stdin.
 
     \b
     tallymark compare flights.csv -c tailnum --question entropy --plot entropy.png

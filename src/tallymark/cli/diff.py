@@ -6,7 +6,7 @@ import click
 
 from tallymark.cli import options
 from tallymark.cli.output import note, print_json, print_view, write_page
-from tallymark.cli.session import check_writable, reporting, typed_by_user
+from tallymark.cli.session import check_writable, reporting, two_sides, typed_by_user
 from tallymark.core.errors import InputError
 
 
@@ -46,7 +46,9 @@ def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given:
 
     check_writable(html := given.pop("html"), (left, right))
     with reporting() as (notes, progress):
-        result = compare(left, right, _notes=notes, _progress=progress, **typed_by_user(given))
+        result = compare(
+            *two_sides(left, right), _notes=notes, _progress=progress, **typed_by_user(given)
+        )
     write_page(html, "diff", result)
     if as_json:
         print_json(result.to_dict())

@@ -6,7 +6,7 @@ import click
 
 from tallymark.cli import options
 from tallymark.cli.output import print_json
-from tallymark.cli.session import reporting, typed_by_user
+from tallymark.cli.session import reporting, two_sides, typed_by_user
 
 
 @click.command(short_help="The size of a join and the keys shared, without joining.")
@@ -39,7 +39,7 @@ def join(left: str, right: str, on: tuple[str, ...], as_json: bool, **given: Any
     keys = "+".join(pair[0] for pair in pairs), "+".join(pair[-1] for pair in pairs)
     with reporting() as (notes, progress):
         size = join_size(
-            left, right, keys, _notes=notes, _progress=progress, **typed_by_user(given)
+            *two_sides(left, right), keys, _notes=notes, _progress=progress, **typed_by_user(given)
         )
     if as_json:
         print_json(size.to_dict())

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import sys
 from contextlib import suppress
 
@@ -32,7 +33,12 @@ _OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF
 def tallymark() -> None:
     """Count distinct keys, skew, entropy and heavy keys in one pass and fixed memory.
 
-    Every figure is exact or comes with an error bar. Start with: tallymark profile FILE
+    Every figure is exact or comes with an error bar. tallymark COMMAND --help lists a command's
+    options.
+
+    \b
+    Start with:     tallymark profile FILE
+    Tab completion: eval "$(_TALLYMARK_COMPLETE=bash_source tallymark)"
     """
 
 
@@ -49,21 +55,43 @@ def run(arguments: list[str]) -> int:
             usage.show()
         return FAILED
     except click.ClickException as error:
-        where = getattr(error, "ctx", None)
-        hint = f" See {where.command_path} --help." if where else ""
-        return _fail(" ".join(error.format_message().split()) + hint)
+        return _fail(_misuse(error, arguments))
     except TallymarkError as error:
         return _fail(str(error))
     except BrokenPipeError:
         return PIPE_CLOSED
     except OSError as error:
         place = error.filename or ("the output" if error.errno in _OF_WRITING else None)
-        return _fail(f"{place}: " * bool(place) + f"{error.strerror or error}.")
+        hint = " If it is a column, put -c before it." * _may_be_column(error, arguments)
+        return _fail(f"{place}: " * bool(place) + f"{error.strerror or error}.{hint}")
     except MemoryError:
         return _fail("the memory ran out. Choose fewer columns or threads, or a larger --error.")
     except KeyboardInterrupt:
         return INTERRUPTED
     return 0
+
+
+def _misuse(error: click.ClickException, arguments: list[str]) -> str:
+    cause, where = " ".join(error.format_message().split()), getattr(error, "ctx", None)
+    if where and not where.parent:
+        named = next((x for x in arguments if x in tallymark.commands), None)
+        if named or os.path.isfile(arguments[0]):
+            rest = ["--help" if x == "help" else x for x in arguments if x != named]
+            return (
+                f"the command comes first, as in: tallymark {named or 'profile'} {shlex.join(rest)}"
+            )
+    cause += "" if cause.endswith((".", "?", "?)")) else "."
+    return f"{cause} See {where.command_path} --help." if where else cause
+
+
+def _may_be_column(error: OSError, arguments: list[str]) -> bool:
+    """Whether a missing file is a bare word, as the second in ``-c origin dest``."""
+    return (
+        isinstance(error, FileNotFoundError)
+        and arguments[0] in ("profile", "distinct", "top", "compare")
+        and str(error.filename).isidentifier()
+        and error.filename in arguments
+    )
 
 
 def _fail(cause: str) -> int:

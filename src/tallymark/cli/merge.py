@@ -2,8 +2,7 @@
 
 import click
 
-from tallymark.cli.session import check_writable
-from tallymark.cli.show import load_saved
+from tallymark.cli.session import check_writable, load_saved
 from tallymark.core.errors import IncompatibleError
 
 

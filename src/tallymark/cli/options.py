@@ -36,22 +36,24 @@ def top(help: str) -> Decorator:
     return click.option("-n", "--top", type=int, metavar="N", help=f"{help}  [default: 10]")
 
 
-confidence = click.option(
-    "--confidence",
-    default=0.95,
-    metavar="SHARE",
-    show_default=True,
-    help="How often an interval holds the truth.",
-)
-seed = click.option(
-    "--seed", default=0, show_default=True, help="Sketches merge only if they share it."
-)
+def written(*names: str, help: str) -> Decorator:
+    return click.option(*names, type=click.Path(readable=False), metavar="FILE", help=help)
 
 
-def goals(error: str) -> Decorator:
-    return together(
-        click.option("--error", type=float, metavar="SHARE", help=error), confidence, seed
-    )
+def confidence(help: str = "How often an interval holds the truth.") -> Decorator:
+    return click.option("--confidence", default=0.95, metavar="SHARE", show_default=True, help=help)
+
+
+def seed(help: str = "Seeds the hash. Sketches combine only if they share it.") -> Decorator:
+    return click.option("--seed", default=0, metavar="N", show_default=True, help=help)
+
+
+def error(help: str) -> Decorator:
+    return click.option("--error", type=float, metavar="SHARE", help=help)
+
+
+def goals(error_help: str) -> Decorator:
+    return together(error(error_help), confidence(), seed())
 
 
 files = click.argument("files", nargs=-1, type=click.Path(readable=False), metavar="[FILE]...")
@@ -72,19 +74,15 @@ capacity = click.option(
 time_format = click.option(
     "--time-format",
     type=click.Choice(TIME_FORMATS, case_sensitive=False),
-    help="The order of a date's parts, or the unit of epoch numbers.",
+    metavar="NAME",
+    help="The order of a date's parts (dmy, mdy, ymd), or an epoch number's unit (s, ms, us, ns).",
 )
-html = click.option(
-    "--html", metavar="FILE", help="Also write a page with plots, which works offline."
-)
+html = written("--html", help="Also write a page with plots, which works offline.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-save = click.option(
-    "--save",
-    type=click.Path(readable=False),
-    metavar="FILE",
-    help="Save the sketches, to merge or show later.",
+save = written("--save", help="Save the sketches, to merge or show later.")
+threads = click.option(
+    "--threads", type=int, metavar="N", help="The most threads to use.  [default: all cores]"
 )
-threads = click.option("--threads", type=int, help="The most threads to use.  [default: all cores]")
 orders = click.option(
     "-p",
     multiple=True,
@@ -107,8 +105,14 @@ reading = together(
         metavar="NAME",
         help=f"One of {', '.join(FORMATS)}.  [default: detected]",
     ),
-    click.option("--delimiter", metavar="CHAR", help="What separates cells: a character, or tab."),
-    click.option("--encoding", metavar="NAME", help="Such as utf-8, utf-16 or cp1252."),
+    click.option(
+        "--delimiter",
+        metavar="CHAR",
+        help="What separates cells: a character, or tab.  [default: detected]",
+    ),
+    click.option(
+        "--encoding", metavar="NAME", help="Such as utf-8, utf-16 or cp1252.  [default: detected]"
+    ),
     click.option(
         "--skip", type=int, metavar="N", help="Skip exactly N lines at the start of each file."
     ),
@@ -116,11 +120,16 @@ reading = together(
     flag("--no-quotes", 'A " is text like any other.'),
     click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number from 1."),
     click.option(
-        "--null", multiple=True, metavar="TEXT", help="Count this cell as missing. Repeatable."
+        "--null",
+        multiple=True,
+        metavar="TEXT",
+        help="Count this cell, such as NA, as missing. Repeatable.",
     ),
     flag("--trim", "Ignore spaces around text."),
     flag("--ignore-case", "Count text in lower case."),
     flag("--as-text", "Count typed cells by their text, so that they match a CSV's."),
-    click.option("--decimal", metavar="MARK", help="The weights' decimal mark: . or ,"),
+    click.option(
+        "--decimal", metavar="MARK", help="The decimal mark, where text is read as a number: . or ,"
+    ),
     flag("--skip-bad-rows", "Go on past bad rows, and report how many."),
 )

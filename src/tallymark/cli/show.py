@@ -6,26 +6,32 @@ import click
 
 from tallymark.cli import options, output
 from tallymark.cli.group_output import print_grouped
+from tallymark.cli.session import load_saved, sources
+from tallymark.core.errors import InputError
 
 
 @click.command(short_help="Read a saved sketch or profile.")
-@click.argument("file", type=click.Path(readable=False), metavar="SAVED")
+@click.argument("file", required=False, type=click.Path(readable=False), metavar="[SAVED]")
 @options.orders
-@click.option("-n", "--top", type=click.IntRange(0), metavar="N", help="How many keys to list.")
+@click.option(
+    "-n",
+    "--top",
+    type=click.IntRange(0),
+    metavar="N",
+    help="How many keys to list.  [default: as the profile was made, or 10]",
+)
 @options.as_json
-def show(file: str, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
-    """Print what a saved file knows. Any moment can be asked for, though the data is gone.
+def show(file: str | None, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
+    """Print what a saved file knows.
+
+    A profile or a Moments sketch gives any moment, though the data is gone. With no SAVED, or -,
+    read stdin.
 
     \b
     tallymark show week.tally -p 0.5
     """
-    print_saved(load_saved(file), p, top, as_json)
-
-
-def load_saved(file: str) -> Any:
-    from tallymark.core.saved import load
-
-    return load("/dev/stdin" if file == "-" else file)
+    (path,) = sources((file,) if file else ())
+    print_saved(load_saved(path), p, top, as_json)
 
 
 def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
@@ -34,10 +40,14 @@ def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool
     if kind.endswith("Profile"):
         every_key = top is not None or len(saved.columns) <= 3
         output.print_profile(saved._reporting(p, top), as_json, every_key)
-    elif kind == "Grouped":
-        print_grouped(saved, n, as_json)
     elif kind == "Moments":
         output.print_moments(saved, p, as_json)
+    elif p:
+        raise InputError(
+            f"-p needs a profile or a Moments sketch, and this is a {kind}. Leave it out."
+        )
+    elif kind == "Grouped":
+        print_grouped(saved, n, as_json)
     elif kind == "HeavyHitters":
         output.print_top(saved, n, as_json)
     elif kind == "SparseRecovery":

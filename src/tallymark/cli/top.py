@@ -24,7 +24,9 @@ from tallymark.cli.show import print_saved
 @options.columns("Count this column, not whole lines. Several make one key.")
 @options.by
 @options.weights
-@options.goals("The most that a count is off by, as a share of the total.  [default: 0.0001]")
+@options.error("The most that a count is off by, as a share of the total.  [default: 0.0001]")
+@options.confidence("Changes no count here, since the bounds always hold.")
+@options.seed()
 @options.save
 @options.as_json
 @options.threads

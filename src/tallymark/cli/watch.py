@@ -23,7 +23,7 @@ _PAGE_EVERY = 30
 
 @click.command(short_help="Windows, running totals and alerts, on a log or a live stream.")
 @click.argument("file", required=False, type=click.Path(readable=False))
-@options.columns("A column to watch; a+b is a combined key. Repeatable.  [default: line]")
+@options.columns("A column to watch; a+b is a combined key. Repeatable.  [default: whole lines]")
 @click.option("--time", metavar="COL", help="The column of times.  [default: time of arrival]")
 @click.option(
     "--every",
@@ -36,18 +36,28 @@ _PAGE_EVERY = 30
     "--span", metavar="LENGTH", help="Slide windows of this length, a multiple of --every."
 )
 @click.option(
-    "--late", metavar="TIME", help="How long a window waits for rows.  [default: --every]"
+    "--late",
+    metavar="TIME",
+    help="How long past its end a window waits for rows.  [default: --every]",
 )
 @click.option("-f", "--follow", is_flag=True, help="Keep reading as the file grows or is rotated.")
-@click.option("--state", metavar="FILE", help="Checkpoint here, and carry on from it.")
+@options.written("--state", help="Checkpoint here, and carry on from it.")
 @click.option(
     "--deviations",
     default=5.0,
     type=click.FloatRange(0),
+    metavar="N",
     show_default=True,
     help="How many times its usual variation a statistic must move to alert.",
 )
-@click.option("--min-rows", default=50, show_default=True, help="Smaller windows raise no alert.")
+@click.option(
+    "--min-rows",
+    default=50,
+    type=click.IntRange(0),
+    metavar="N",
+    show_default=True,
+    help="Smaller windows raise no alert.",
+)
 @options.weights
 @options.orders
 @options.top("How many keys to list for each window.")
