@@ -36,7 +36,7 @@ class Sparse:
 @dataclass(frozen=True)
 class Cells:
     values: Any
-    """An Arrow array, a list, ``Lines`` or ``Sparse``."""
+    """An Arrow or NumPy array, a list, ``Lines`` or ``Sparse``."""
     kind: Kind
     empty_is_key: bool = False
     """Whether an empty cell of a text format counts, as a whole line does."""
@@ -111,6 +111,8 @@ class Cells:
             return values.cast(pa.large_string())
         cells = self
         if self.kind == Kind.FLOAT32 and isinstance(values, pa.Array | pa.ChunkedArray):
+            if values.type != pa.float32():
+                values = pa.array(values.to_pylist(), pa.float32())
             cells = Cells(values.cast(pa.string()).cast(pa.float64()), Kind.FLOAT)
         keys = cells.raw_keys(0)
         buffers = [pa.py_buffer(buffer) for buffer in _native.canonical_texts(keys)]

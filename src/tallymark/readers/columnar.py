@@ -184,7 +184,7 @@ class _Parquet:
     def pieces(self, wanted: list[str] | None) -> Iterator[Piece]:
         # Arrow selects by name and by dotted prefix, so odd names mean reading every column.
         plain = self._fields == self.names and not any("." in name for name in self.names)
-        columns = wanted if plain and wanted else None
+        columns = (wanted or self.names[:1]) if plain and wanted is not None else None
         names = columns or self.names
         with _naming_damage(self._stream.name):
             self._choose_time_unit(columns)
@@ -217,7 +217,13 @@ class _Parquet:
     def _load(
         self, groups: list[int], columns: list[str] | None, wanted: list[str] | None, first: int
     ) -> Rows:
+        import pyarrow as pa
+
         with _naming_damage(self._stream.name):
             file = self._open(self._metadata.row_group(groups[0]))
-            table = file.read_row_groups(groups, columns, use_threads=False)
+            read = partial(file.read_row_groups, columns=columns, use_threads=False)
+            try:
+                table = read(groups)
+            except pa.ArrowNotImplementedError:  # a dictionary in a list cannot span row groups
+                table = pa.concat_tables(read([at]) for at in groups)
         return arrow_rows(table, columns or self.names, wanted, first)

@@ -4,6 +4,8 @@ import datetime as dt
 from collections.abc import Iterable
 from decimal import Decimal
 from enum import IntFlag
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,8 @@ def of_arrow(arrow_type: Any) -> Kind:
         return of_arrow(arrow_type.storage_type)
     if types.is_dictionary(arrow_type) or types.is_run_end_encoded(arrow_type):
         return of_arrow(arrow_type.value_type)
+    if types.is_union(arrow_type):
+        return reduce(or_, (of_arrow(field.type) for field in arrow_type), NOTHING)
     if types.is_decimal(arrow_type):
         return Kind.DECIMAL if arrow_type.scale > 0 else Kind.INTEGER
     tests = (

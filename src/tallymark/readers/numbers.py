@@ -41,11 +41,14 @@ class NumberParser(Parser):
 
     def parse(self, cells: Cells, spelling: str | None) -> Parsed:
         import pyarrow as pa
+        import pyarrow.compute as pc
 
         values = cells.values
         if isinstance(values, pa.ChunkedArray):
             values = values.combine_chunks()
-        plain = isinstance(values, pa.Array) and not values.null_count and not self.nulls
+        # Runs, dictionaries and unions may hold nulls that their null_count leaves out.
+        plain = isinstance(values, pa.Array) and pa.types.is_primitive(values.type)
+        plain = plain and not values.null_count and not self.nulls
         if plain and len(values) and cells.kind in (Kind.INTEGER, Kind.FLOAT, Kind.BOOLEAN):
             numbers = arrow_numbers(values)
             parsed = Parsed.blank(len(numbers))
@@ -53,8 +56,11 @@ class NumberParser(Parser):
             self._convert(parsed, ~parsed.empty, numbers[~parsed.empty], cells)
             return parsed
         # Typed numbers come through their canonical text, which has a decimal point.
-        typed = not cells.kind & (Kind.WRITTEN | Kind.TEXT)
-        return self._parse_texts(cells.texts(), "." if typed else spelling, cells)
+        typed, texts = not cells.kind & (Kind.WRITTEN | Kind.TEXT), cells.texts()
+        if typed and cells.kind & Kind.BOOLEAN:
+            for word, digit in ("true", "1"), ("false", "0"):
+                texts = pc.replace_substring(texts, word, "" if word in self.nulls else digit)
+        return self._parse_texts(texts, "." if typed else spelling, cells)
 
     def _parse_texts(self, texts: Any, spelling: str | None, cells: Cells) -> Parsed:
         import pyarrow as pa

@@ -1,16 +1,22 @@
 """Tables that are typed already: Arrow's, pandas', Polars', and anything that streams Arrow."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.keys import is_instance, is_pandas_column
 from tallymark.readers.cells import Cells
+from tallymark.readers.kinds import Kind
 from tallymark.readers.limits import PIECE, PIECE_ROWS
 from tallymark.readers.table import Piece, Rows, Table, numbered, unique_names
 
 IN_MEMORY = "the table"
+
+_NUMPY_KINDS = {"S": Kind.TEXT, "U": Kind.TEXT, "M": Kind.TIMESTAMP, "m": Kind.DURATION}
+_ARROW_TICKS = [(unit, 1) for unit in ("s", "ms", "us", "ns")]
 
 
 def arrow_rows(table: Any, names: list[str], wanted: list[str] | None, first: int) -> Rows:
@@ -56,10 +62,10 @@ def read_object(source: Any) -> Table:
         source = source.to_frame()
     if isinstance(source, Mapping) or is_instance(source, "pandas", "DataFrame"):
         return _read_columns(list(source.items()))
-    if is_instance(source, "polars", "DataFrame") and any(x.is_object() for x in source.dtypes):
+    if is_instance(source, "polars", "DataFrame") and any(map(_beyond_arrow, source.dtypes)):
         return _read_columns([(column.name, column) for column in source.get_columns()])
     if is_instance(source, "polars", "LazyFrame"):
-        return _read_lazily(source.collect_schema().names(), partial(_polars_batches, source))
+        return _read_polars_lazily(source)
     if is_instance(source, "duckdb", "DuckDBPyRelation"):
         return _read_lazily(source.columns, partial(_duckdb_batches, source))
     if is_instance(source, "pyarrow.dataset", "Dataset"):
@@ -95,17 +101,28 @@ def _read_lazily(
     return Table(IN_MEMORY, names, pieces)
 
 
-def _polars_batches(frame: Any, columns: list[str] | None) -> Iterator[Any]:
+def _read_polars_lazily(frame: Any) -> Table:
     import polars as pl
-    import pyarrow as pa
 
-    frame = (
-        frame.select(pl.nth(frame.collect_schema().names().index(x)) for x in columns)
-        if columns
-        else frame
-    )
-    for part in frame.collect_batches(chunk_size=PIECE_ROWS // 2):
-        yield from pa.RecordBatchReader.from_stream(part)
+    names, _ = unique_names(IN_MEMORY, frame.collect_schema().names())
+
+    def pieces(wanted: list[str] | None) -> Iterator[Piece]:
+        query = frame.select(pl.nth(names.index(x)) for x in wanted) if wanted else frame
+        start, step = 0, PIECE_ROWS // 2
+        streams = hasattr(query, "collect_batches")  # older releases of Polars cannot
+        for part in (
+            query.collect_batches(chunk_size=step) if streams else query.collect().iter_slices(step)
+        ):
+            columns = dict(zip(wanted or names, part.get_columns(), strict=True))
+            yield partial(_load_columns, columns, start, start + len(part))
+            start += len(part)
+
+    return Table(IN_MEMORY, names, pieces)
+
+
+def _beyond_arrow(polars_type: Any) -> bool:
+    """Polars has objects and 128-bit integers, which Arrow cannot import."""
+    return bool(polars_type.is_object()) or "Int128" in str(polars_type)
 
 
 def _duckdb_batches(relation: Any, columns: list[str] | None) -> Iterable[Any]:
@@ -127,7 +144,7 @@ def _read_columns(items: list[tuple[Any, Any]]) -> Table:
     names, _ = unique_names(IN_MEMORY, [name for name, _ in items])
     columns = dict(zip(names, (column for _, column in items), strict=True))
     for name, column in columns.items():
-        if isinstance(column, str | bytes) or not hasattr(column, "__len__"):
+        if isinstance(column, str | bytes | Mapping | Set) or not hasattr(column, "__len__"):
             raise KeyTypeError(
                 f'column "{name}" is a {type(column).__name__}. Pass a list or array.'
             )
@@ -155,6 +172,12 @@ def _load_columns(parts: dict[str, Any], start: int, stop: int) -> Rows:
 
 
 def cells_of(column: Any) -> Cells:
+    dtype = getattr(column, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in _NUMPY_KINDS and column.ndim == 1:
+        # Arrow would end a string at its first zero, and take a tick of 10 s for one of 1 s.
+        kind = _NUMPY_KINDS[dtype.kind]
+        if kind == Kind.TEXT or np.datetime_data(dtype) not in _ARROW_TICKS:
+            return Cells(column, kind)
     return Cells.typed(_arrow_or_list(column))
 
 
@@ -167,7 +190,7 @@ def _arrow_or_list(column: Any) -> Any:
     if not hasattr(column, "dtype"):
         return list(column)
     if is_instance(column, "polars", "Series"):
-        return column.to_list() if column.dtype.is_object() else pa.chunked_array(column)
+        return column.to_list() if _beyond_arrow(column.dtype) else pa.chunked_array(column)
     dtype = (
         getattr(column.dtype, "categories", column).dtype
         if is_pandas_column(column)
