@@ -208,11 +208,6 @@ def test_paths_with_nothing_to_read(command, tmp_path):
     assert "Delta table" in refusal(command, "delta")
 
 
-def test_partitions_are_said_not_to_be_columns(command, tmp_path):
-    write(tmp_path, {f"t/year={year}/0.parquet": FILES["parquet"] for year in (2020, 2021)})
-    assert "such as year=2020 are not read as columns" in command("distinct", "t").err
-
-
 def test_columns_match_by_name_across_files(command, tmp_path):
     files = {
         "d/1.parquet": formats.parquet({"Host": ["a", "b"], "n": [1, 2]}),

@@ -1,13 +1,14 @@
 """Which reader a stream needs, from its contents and its name."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import IO
 
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.saved import MAGIC
 from tallymark.readers import archives, compression
+from tallymark.readers.folders import folder_cells, with_folders
 from tallymark.readers.limits import MAX_WRAPPINGS, PIECE
 from tallymark.readers.lines import read_lines, read_words
 from tallymark.readers.notes import Notes
@@ -56,6 +57,21 @@ class Opener:
     """Whether text is read as lines, unless an option says that it has columns."""
     named: tuple[str, ...] = ()
     """The columns that were asked for by name."""
+    folders: Mapping[str, str] = field(default_factory=dict)
+    """The columns that the folders above a stream give it, and their cells."""
+
+    def below(self, folders: Iterable[str]) -> "Opener":
+        cells = {**self.folders, **folder_cells(folders)}
+        given = set(map(str.casefold, cells))
+        named = tuple(name for name in self.named if name.casefold() not in given)
+        return replace(self, named=named, folders=cells)
+
+    def _member(self, archive: str, member: Stream, depth: int) -> Iterator[Table]:
+        folders = member.name.removeprefix(archive).split("/")[:-1]
+        return self.below(folders).tables(member, depth + 1)
+
+    def _placed(self, table: Table) -> Table:
+        return with_folders(table, self.folders, self.notes)
 
     def tables(self, stream: Stream, depth: int = 0) -> Iterator[Table]:
         if depth > MAX_WRAPPINGS:
@@ -74,15 +90,15 @@ class Opener:
                 yield from self._zip(stream.name, file, depth)
         elif archives.is_tar(head):
             for member in archives.tar_members(stream, self.notes):
-                yield from self.tables(member, depth + 1)
+                yield from self._member(stream.name, member, depth)
         elif given == "parquet" or (not given and head.startswith((b"PAR1\x15", b"PAR1\x19"))):
             from tallymark.readers.columnar import read_parquet
 
-            yield read_parquet(stream, self.notes)
+            yield self._placed(read_parquet(stream, self.notes))
         elif given == "arrow" or (not given and _is_arrow(head)):
             from tallymark.readers.columnar import read_arrow
 
-            yield read_arrow(stream)
+            yield self._placed(read_arrow(stream))
         else:
             yield self._text(stream, head)
 
@@ -92,12 +108,12 @@ class Opener:
         if "xl/workbook.xml" in members:
             from tallymark.readers.workbook import read_workbook
 
-            yield read_workbook(name, archive, self.options, self.notes)
+            yield self._placed(read_workbook(name, archive, self.options, self.notes))
         elif {"[Content_Types].xml", "mimetype"} & members:
             raise InputError(f"{name}: this document is not an xlsx workbook. Save it as one.")
         else:
             for member in archives.zip_members(name, archive, self.notes):
-                yield from self.tables(member, depth + 1)
+                yield from self._member(name, member, depth)
 
     def _text(self, stream: Stream, head: bytes) -> Table:
         options, name = self.options, stream.name
@@ -119,6 +135,12 @@ class Opener:
                 self.notes.about(name, "counted its lines; --format json counts its rows")
         if kind in (None, "json", "jsonl"):
             kind = self._sniff(text, kind or named)
+        table = self._read_text(text, kind)
+        # A line or a word is a key by itself, wherever its file lies.
+        return table if self.whole_lines and kind in ("lines", "words") else self._placed(table)
+
+    def _read_text(self, text: Text, kind: str | None) -> Table:
+        options = self.options
         if kind == "lines":
             return read_lines(text, self.whole_lines)
         if kind == "words":

@@ -11,16 +11,19 @@ from tallymark.readers.notes import Notes
 
 STDIN = "-"
 HIDDEN = "skipped {count:,} hidden file{s} or folder{s}"
-_PARTITIONS = "the names of folders such as {} are not read as columns"
 
 
 def is_hidden(name: str) -> bool:
     """Names such as ``.DS_Store``, ``_SUCCESS`` and Excel's ``~$book.xlsx`` hold no data."""
-    return name.startswith((".", "_", "~$")) and name not in (".", "..")
+    if name.startswith("_"):
+        return "=" not in name
+    return name.startswith((".", "~$")) and name not in (".", "..")
 
 
-def expand(paths: Iterable[Path], notes: Notes) -> list[str]:
+def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
+    """Each file, and the folders that lead to it from the deepest one that holds all the names."""
     files: list[str] = []
+    bases = []
     for given in paths:
         path = os.fspath(given)
         if not os.path.lexists(path):
@@ -43,10 +46,19 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[str]:
             if not found:
                 raise InputError(f"{match}: this folder has no files to read.")
             files += found
-    folders = (x for file in files for x in os.path.dirname(file).split(os.sep))
-    if len(files) > 1 and (partition := next((x for x in folders if "=" in x), None)):
-        notes.say(_PARTITIONS.format(partition))
-    return files
+        bases += [_base(path)] * (path != STDIN)
+    root = os.path.commonpath(bases) if bases else ""
+    return [
+        (x, [] if x == STDIN else os.path.abspath(x).removeprefix(root).split(os.sep)[:-1])
+        for x in files
+    ]
+
+
+def _base(path: str) -> str:
+    """A folder itself, a file's folder, or the folder above a glob's first wildcard."""
+    while path and not os.path.isdir(path):
+        path = os.path.dirname(path)
+    return os.path.abspath(path)
 
 
 def _is_file(path: str) -> bool:

@@ -22,7 +22,8 @@ class Source:
         is_paths = isinstance(source, list | tuple) and all(
             isinstance(path, str | os.PathLike) for path in source
         )
-        self.files = expand(source, opener.notes) if is_paths else None
+        self._found = expand(source, opener.notes) if is_paths else []
+        self.files = [path for path, _ in self._found] if is_paths else None
         if self.files == []:
             raise InputError("the list of files is empty. Pass at least one path.")
         self.size = None
@@ -38,29 +39,31 @@ class Source:
 
     def tables(self) -> Iterator[Table]:
         if self.files is not None:
-            for path in self.files:
-                yield from self._file(path)
+            for path, folders in self._found:
+                yield from self._file(path, self._opener.below(folders))
         elif hasattr(self._source, "readinto") or hasattr(self._source, "encoding"):
-            yield from self._read(Stream(*_binary(self._source)))
+            yield from self._read(Stream(*_binary(self._source)), self._opener)
         else:
             from tallymark.readers.typed import read_object
 
             yield read_object(self._source)
 
-    def _file(self, path: str) -> Iterator[Table]:
+    def _file(self, path: str, opener: Opener) -> Iterator[Table]:
         if path == STDIN:
             if sys.stdin is None:
                 raise InputError("stdin is closed. Name a file to read.")
-            yield from self._read(Stream("stdin", sys.stdin.buffer))
+            yield from self._read(Stream("stdin", sys.stdin.buffer), opener)
             return
         with open(path, "rb", buffering=0) as file:
-            yield from self._read(Stream(path, file, path if os.path.isfile(path) else None))
+            yield from self._read(
+                Stream(path, file, path if os.path.isfile(path) else None), opener
+            )
         if os.path.isfile(path):
             self._finished, self._stream = self._finished + os.path.getsize(path), None
 
-    def _read(self, stream: Stream) -> Iterator[Table]:
+    def _read(self, stream: Stream, opener: Opener) -> Iterator[Table]:
         self._stream = stream
-        yield from self._opener.tables(stream)
+        yield from opener.tables(stream)
 
 
 def _binary(file: Any) -> tuple[str, Any]:
