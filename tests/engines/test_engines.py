@@ -217,3 +217,53 @@ def test_new_groups_are_found_where_they_appear():
     from tallymark.engines.partitions import first_rows
 
     assert first_rows(np.array([0, 2, 1, 2, 3, 0, 4]), 2).tolist() == [1, 4, 6]
+
+
+@pytest.mark.parametrize("cluster", ["spark"], indirect=True)
+def test_spark_shuffles_groups_by_their_keys(cluster):
+    groups = "collate(if(id % 2 = 0, 'a', 'A'), 'UTF8_LCASE') g", "map(1, 2) m", "id"
+    frame = cluster.session.range(0, 8, 1, 2).selectExpr(*groups)
+    found = cluster.engine.sketch_by(frame, ["g", "m"], "id", TEMPLATE).collect()
+    assert sorted((x.g, tm.from_bytes(x.sketch).total) for x in found) == [("A", 4), ("a", 4)]
+
+
+@pytest.mark.parametrize("cluster", ["spark"], indirect=True)
+def test_a_query_with_a_shuffle_runs_once(cluster):
+    read = cluster.session.sparkContext.accumulator(0)
+
+    def counting(batches):
+        for batch in batches:
+            read.add(batch.num_rows)
+            yield batch
+
+    frame = cluster.session.range(0, 9, 1, 1).mapInArrow(counting, "id long").distinct()
+    assert (cluster.engine.sketch(frame, "id", TEMPLATE).total, read.value) == (9, 9)
+
+
+@pytest.mark.parametrize("cluster", ["threads"], indirect=True)
+def test_dask_shuffles_groups_by_their_keys(cluster, tmp_path):
+    import dask
+    import dask.dataframe as dd
+
+    def totals(values):
+        parts = [pd.DataFrame({"schema": pd.Series([x], dtype=object), 0: 1}) for x in values]
+        with dask.config.set({"dataframe.convert-string": False}):
+            frame = dd.from_map(pd.DataFrame, parts, meta=parts[0][:0])
+            found = cluster.engine.sketch_by(frame, "schema", "0", TEMPLATE).compute()
+        return sorted(tm.from_bytes(x).total for x in found["sketch"])
+
+    assert totals([1, 1.0, True, Decimal("1.0"), Decimal("1.00"), [1], [1]]) == [2, 5]
+    frame = dd.from_pandas(pd.DataFrame({"g": ["a", "a"], "k": [1, 2]}), 2)
+    cluster.engine.sketch_by(frame, "g", "k", TEMPLATE).to_parquet(tmp_path)
+    assert [tm.from_bytes(x).total for x in dd.read_parquet(tmp_path).compute()["sketch"]] == [2]
+
+
+@pytest.mark.parametrize("cluster", ["threads"], indirect=True)
+def test_the_keywords_of_a_profile(cluster, tmp_path):
+    import dask.dataframe as dd
+
+    frame = dd.from_pandas(pd.DataFrame({"g": ["a", "b"], "k": [1, 2]}), 2)
+    found = cluster.engine.profile(frame, by=iter(["g"]), html=tmp_path / "page.html", error=0.3)
+    assert set(found.groups) == {"a", "b"} and (tmp_path / "page.html").exists()
+    with pytest.raises(tm.InputError, match="one column"):
+        cluster.engine.sketch(frame, "g", TEMPLATE, "k+g")

@@ -4,11 +4,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from tallymark.core.keys import whole_column
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
-from tallymark.engines.partitions import FAN_IN, SKETCH, Job, merged, needing, pick, profile_columns
+from tallymark.engines.partitions import (
+    FAN_IN,
+    SKETCH,
+    Job,
+    group_labels,
+    merged,
+    needing,
+    run_profile,
+)
 from tallymark.tables import profiling
 from tallymark.tables.plan import Names
 from tallymark.tables.table_profile import Profile
@@ -22,17 +30,17 @@ __all__ = ["profile", "sketch", "sketch_by"]
 
 def profile(frame: Any, **options: Any) -> Profile:
     """As ``tm.profile``, with the same keywords."""
-    save = options.pop("save", None)
-    options.setdefault("threads", 1)  # Dask runs a task on each core
-    chosen = frame[profile_columns(list(frame.columns), options)]
-    result: Profile = _reduced(chosen, partial(_profiled, options))
-    if save is not None:
-        result.save(save)
-    return result
+    frame = _named(frame)
+    return run_profile(
+        list(frame.columns),
+        options,
+        lambda names, options: _reduced(frame[names], partial(_profiled, options)),
+    )
 
 
 def sketch(frame: Any, column: Names, template: Sketch[Any], weight: str | None = None) -> Any:
     """A sketch like ``template`` of one column, or of the key that several make."""
+    frame = _named(frame)
     job = Job.of(list(frame.columns), column, template, weight)
     return _reduced(frame[job.columns], partial(_sketched, job))
 
@@ -44,12 +52,20 @@ def sketch_by(
 
     Each partition is sketched by group before the shuffle, so that the shuffle moves sketches.
     """
+    frame = _named(frame)
     job = Job.of(list(frame.columns), column, template, weight, by or ())
     meta = _with_sketches(frame._meta[job.by], [])
     combined = frame[job.columns].map_partitions(
-        partial(_combined, job), meta=meta, clear_divisions=True
+        partial(_combined, job), meta=_labelled(job, meta), clear_divisions=True
     )
-    return combined.shuffle(job.by).map_partitions(partial(_merged_groups, job.by), meta=meta)
+    return combined.shuffle(job.label).map_partitions(partial(_merged_groups, job), meta=meta)
+
+
+def _named(frame: Any) -> Any:
+    """A DataFrame whose columns' names are text."""
+    frame = frame.to_frame() if frame.ndim == 1 else frame
+    renamed = {name: str(name) for name in frame.columns if not isinstance(name, str)}
+    return frame.rename(columns=renamed) if renamed else frame
 
 
 def _row(saved: bytes | None) -> Any:
@@ -76,18 +92,22 @@ def _reduced(frame: Any, chunk: Any) -> Any:
 
 
 def _with_sketches(groups: Any, saved: list[Any]) -> Any:
-    return groups.reset_index(drop=True).assign(**{SKETCH: pd.Series(saved, dtype=object)})
+    sketches = pd.Series(saved, dtype=pd.ArrowDtype(pa.large_binary()))
+    return groups.reset_index(drop=True).assign(**{SKETCH: sketches})
+
+
+def _labelled(job: Job, groups: Any) -> Any:
+    return groups.assign(**{job.label: group_labels(groups, job)})
 
 
 def _combined(job: Job, partition: Any) -> Any:
-    for (groups,), saved in job.sketch_groups([partition]):
-        return _with_sketches(groups, saved)
-    return _with_sketches(partition[job.by], [])
+    (groups,), saved = next(job.sketch_groups([partition]), ([partition[job.by]], []))
+    return _labelled(job, _with_sketches(groups, saved))
 
 
-def _merged_groups(by: list[str], partition: Any) -> Any:
-    fingerprints = whole_column(pick(partition, by), 0).fingerprints()
-    order = np.argsort(fingerprints, kind="stable")
-    starts = np.unique(fingerprints[order], return_index=True)[1]
+def _merged_groups(job: Job, partition: Any) -> Any:
+    labels = partition[job.label].to_numpy()
+    order = np.argsort(labels, kind="stable")
+    starts = np.unique(labels[order], return_index=True)[1]
     runs = np.split(partition[SKETCH].to_numpy()[order], starts)[1:]
-    return _with_sketches(partition[by].take(order[starts]), list(map(merged, runs)))
+    return _with_sketches(partition[job.by].take(order[starts]), list(map(merged, runs)))

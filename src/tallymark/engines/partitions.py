@@ -1,20 +1,24 @@
 """What a task does with one partition, on any engine. Results travel as saved bytes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from tallymark.core.arrays import Integers
 from tallymark.core.errors import InputError
+from tallymark.core.files import write_atomically
+from tallymark.core.keys import whole_column
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch, check_template
 from tallymark.tables.grouped import Grouped
 from tallymark.tables.names import unknown_column
 from tallymark.tables.plan import Names, column_specs, plan_for
 from tallymark.tables.selection import wanted_columns
+from tallymark.tables.table_profile import Profile
 
 FAN_IN = 16
 """How many sketches one task merges."""
@@ -45,8 +49,16 @@ def resolved(names: Names, columns: Sequence[str]) -> list[str]:
     return found
 
 
-def profile_columns(columns: Sequence[str], options: dict[str, Any]) -> list[str]:
-    """The columns that a profile reads. Bad options are refused here, before any task runs."""
+def run_profile(
+    columns: Sequence[str],
+    given: dict[str, Any],
+    run: Callable[[list[str], dict[str, Any]], Profile],
+) -> Profile:
+    """``run`` takes the columns to read and each task's options. Bad ones never reach a task."""
+    options = dict(given)
+    options.update({name: list(x) for name, x in given.items() if isinstance(x, Iterator)})
+    options.setdefault("threads", 1)  # an engine runs a task on each core
+    save, html = options.pop("save", None), options.pop("html", None)
     plan_for(**{name: x for name, x in options.items() if name != "by"})
     named = [
         x
@@ -54,7 +66,14 @@ def profile_columns(columns: Sequence[str], options: dict[str, Any]) -> list[str
         for x in column_specs(options.get(name)) or ()
     ]
     found = resolved(named, columns)
-    return found if options.get("columns") else list(columns)
+    result = run(found if column_specs(options.get("columns")) else list(columns), options)
+    if save is not None:
+        result.save(save)
+    if html is not None:
+        from tallymark.report.pages import profile_page
+
+        write_atomically(html, profile_page(result))
+    return result
 
 
 @dataclass(frozen=True)
@@ -70,10 +89,12 @@ class Job:
     ) -> "Job":
         check_template(template)
         template._check_merges()
+        if len(weights := resolved(weight, columns)) > 1:
+            raise InputError(f"weight takes one column, and not {weight!r}.")
         job = cls(
             template.empty_like(),
             resolved(key, columns),
-            next(iter(resolved(weight, columns)), None),
+            next(iter(weights), None),
             resolved(by, columns),
         )
         if not job.key or (by is not None and not job.by) or SKETCH in job.by:
@@ -85,6 +106,11 @@ class Job:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys([*self.by, *self.key, *filter(None, [self.weight])]))
+
+    @property
+    def label(self) -> str:
+        """A free name for the column of ``group_labels``."""
+        return max(self.by, key=len) + "#"
 
     def _batch(self, table: Any) -> tuple[Any, Any]:
         return pick(table, self.key), table[self.weight] if self.weight else None
@@ -103,7 +129,7 @@ class Job:
             known = len(grouped)
             parts = grouped._update(pick(table, self.by), *self._batch(table), numbered=True)
             numbers = np.concatenate([np.empty(0, np.int64), *parts])
-            firsts.append(_taken(table, self.by, first_rows(numbers, known)))
+            firsts.append(_selected(table, self.by).take(first_rows(numbers, known)))
             if grouped.nbytes > MOST_COMBINED:
                 yield firsts, _saved(grouped)
                 grouped, firsts = Grouped(self.template), []
@@ -112,13 +138,16 @@ class Job:
 
 
 def pick(table: Any, names: list[str]) -> Any:
-    if len(names) == 1:
-        return table[names[0]]
-    return table.select(names) if hasattr(table, "schema") else table[names]
+    return table[names[0]] if len(names) == 1 else _selected(table, names)
 
 
-def _taken(table: Any, names: list[str], rows: Integers) -> Any:
-    return (table.select(names) if hasattr(table, "schema") else table[names]).take(rows)
+def _selected(table: Any, names: list[str]) -> Any:
+    return table.select(names) if isinstance(table, pa.Table) else table[names]
+
+
+def group_labels(table: Any, job: Job) -> Integers:
+    """What groups are shuffled by, since an engine has its own rules for which values are equal."""
+    return whole_column(pick(table, job.by), job.template.seed).fingerprints().view(np.int64)
 
 
 def first_rows(numbers: Integers, known: int) -> Integers:

@@ -9,10 +9,17 @@ from typing import Any
 import pyarrow as pa
 
 from tallymark.core.canonical import top_json
-from tallymark.core.keys import whole_column
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
-from tallymark.engines.partitions import FAN_IN, SKETCH, Job, merged, needing, pick, profile_columns
+from tallymark.engines.partitions import (
+    FAN_IN,
+    SKETCH,
+    Job,
+    group_labels,
+    merged,
+    needing,
+    run_profile,
+)
 from tallymark.readers.typed import regrouped
 from tallymark.tables import profiling
 from tallymark.tables.plan import Names
@@ -33,10 +40,10 @@ Batches = Iterator[Any]
 
 def profile(frame: Any, **options: Any) -> Profile:
     """As ``tm.profile``, with the same keywords."""
-    save = options.pop("save", None)
-    options.setdefault("threads", 1)  # Spark gives each task one core
-    frame = _select(frame, profile_columns(frame.columns, options))
+    return run_profile(frame.columns, options, lambda names, x: _profiled(_select(frame, names), x))
 
+
+def _profiled(frame: Any, options: dict[str, Any]) -> Profile:
     def of_partition(batches: Batches) -> bytes | None:
         if (first := next(batches, None)) is None:
             return None
@@ -47,8 +54,6 @@ def profile(frame: Any, **options: Any) -> Profile:
     result: Profile = (
         from_bytes(saved) if saved else profiling.profile({x: [] for x in frame.columns}, **options)
     )
-    if save is not None:
-        result.save(save)
     return result
 
 
@@ -70,7 +75,8 @@ def sketch_by(
     frame = _select(frame, job.columns)
     fields = [types.StructField(name, frame.schema[name].dataType) for name in job.by]
     schema = types.StructType([*fields, types.StructField(SKETCH, types.BinaryType())])
-    # NaN is a missing value here, so Spark must shuffle it with the nulls.
+    labelled = types.StructType([*schema, types.StructField(job.label, types.LongType())])
+    # NaN is a missing value here, so its group shows as null.
     fractions = (
         x.name for x in fields if isinstance(x.dataType, types.FloatType | types.DoubleType)
     )
@@ -80,15 +86,15 @@ def sketch_by(
 
     def combine(batches: Batches) -> Batches:
         for firsts, saved in job.sketch_groups(regrouped(batches)):
-            yield from _with_sketches(pa.concat_tables(firsts), saved)
+            groups = _with_sketches(pa.concat_tables(firsts), saved)
+            labels = pa.array(group_labels(groups, job))
+            yield from groups.append_column(job.label, labels).to_batches(_GROUPS_A_BATCH)
 
     def merge(batches: Batches) -> Batches:
         rows = (
-            (fingerprint, batch, at)
+            (label, batch, at)
             for batch in batches
-            for at, fingerprint in enumerate(
-                whole_column(pick(batch, job.by), 0).fingerprints().tolist()
-            )
+            for at, label in enumerate(batch[job.label].to_pylist())
         )
         firsts, saved = [], []
         for _, run in groupby(rows, lambda row: row[0]):
@@ -96,13 +102,13 @@ def sketch_by(
             firsts.append(batch.select(job.by).slice(at, 1))
             saved.append(merged(x[SKETCH][row].as_py() for _, x, row in chain([first], run)))
             if len(saved) == _GROUPS_A_BATCH:
-                yield from _with_sketches(pa.Table.from_batches(firsts), saved)
+                yield from _with_sketches(pa.Table.from_batches(firsts), saved).to_batches()
                 firsts, saved = [], []
         if saved:
-            yield from _with_sketches(pa.Table.from_batches(firsts), saved)
+            yield from _with_sketches(pa.Table.from_batches(firsts), saved).to_batches()
 
-    groups = list(map(_column, job.by))
-    shuffled = _mapped(frame, combine, schema).repartition(*groups).sortWithinPartitions(*groups)
+    label = _column(job.label)
+    shuffled = _mapped(frame, combine, labelled).repartition(label).sortWithinPartitions(label)
     return _mapped(shuffled, merge, schema)
 
 
@@ -159,9 +165,8 @@ def _mapped(frame: Any, work: Callable[[Batches], Batches], schema: Any) -> Any:
     )
 
 
-def _with_sketches(groups: Any, saved: list[Any]) -> Batches:
-    table = groups.combine_chunks().append_column(SKETCH, pa.array(saved, pa.binary()))
-    yield from table.to_batches(_GROUPS_A_BATCH)
+def _with_sketches(groups: Any, saved: list[Any]) -> Any:
+    return groups.combine_chunks().append_column(SKETCH, pa.array(saved, pa.binary()))
 
 
 def _reduced(frame: Any, of_partition: Callable[[Batches], bytes | None]) -> bytes | None:
@@ -175,13 +180,16 @@ def _reduced(frame: Any, of_partition: Callable[[Batches], bytes | None]) -> byt
         return task
 
     merge = step(lambda batches: merged(x.as_py() for batch in batches for x in batch[SKETCH]))
-    level, width = _mapped(frame, step(of_partition), _SAVED), _partitions(frame)
+    level, width = _counted(_mapped(frame, step(of_partition), _SAVED))
     while width > 1:
         width = math.ceil(width / FAN_IN)
         level = level.repartition(width).mapInArrow(merge, _SAVED)
     return merged(bytes(row[SKETCH]) for row in level.collect())
 
 
-def _partitions(frame: Any) -> int:
-    """Spark Connect has no way to count them."""
-    return FAN_IN**2 if ".connect." in type(frame).__module__ else int(frame.rdd.getNumPartitions())
+def _counted(saved: Any) -> tuple[Any, int]:
+    """The same sketches, and the number of their partitions, which Spark Connect cannot give."""
+    if ".connect." in type(saved).__module__:
+        return saved, FAN_IN**2
+    # Counting runs the query's shuffles. Going on from the RDD keeps them from running again.
+    return saved.sparkSession.createDataFrame(saved.rdd, _SAVED), saved.rdd.getNumPartitions()
