@@ -33,12 +33,26 @@ TALLYMARK_INLINE u64 cell_of(u64 fingerprint, int levels, int log_buckets) {
          (fingerprint & ((u64(1) << log_buckets) - 1));
 }
 
+// Calls `change(place(i), i)` for each i. Places are worked out a few at a time before any is
+// changed, so that reading the next keys need not wait for a write to an address that is not yet
+// known.
+template <class Place, class Change>
+TALLYMARK_INLINE void scatter(size_t count, Place place, Change change) {
+  constexpr size_t kTogether = 8;
+  size_t i = 0;
+  for (; i + kTogether <= count; i += kTogether) {
+    u64 places[kTogether];
+    for (size_t j = 0; j < kTogether; ++j) places[j] = place(i + j);
+    for (size_t j = 0; j < kTogether; ++j) change(places[j], i + j);
+  }
+  for (; i < count; ++i) change(place(i), i);
+}
+
 TALLYMARK_INLINE void set_bits(const u64* fingerprints, size_t count, int levels, int log_buckets,
                                u64* matrix) {
-  for (size_t i = 0; i < count; ++i) {
-    const u64 cell = cell_of(fingerprints[i], levels, log_buckets);
-    matrix[cell / 64] |= u64(1) << cell % 64;
-  }
+  scatter(
+      count, [=](size_t i) { return cell_of(fingerprints[i], levels, log_buckets); },
+      [=](u64 cell, size_t) { matrix[cell / 64] |= u64(1) << cell % 64; });
 }
 
 // The level comes from the upper 32 bits, the sign from bit 31 and the bucket from below that.
@@ -46,16 +60,12 @@ constexpr int kTowerLevels = 32;
 
 TALLYMARK_INLINE void add_to_cells(const u64* fingerprints, const i64* weights, size_t count,
                                    int log_buckets, u64* cells) {
-  const auto sign = [](u64 fingerprint) { return u64(i64(i32(fingerprint) >> 31 | 1)); };
+  const auto sign = [=](size_t i) { return u64(i64(i32(fingerprints[i]) >> 31 | 1)); };
+  const auto place = [=](size_t i) { return cell_of(fingerprints[i], kTowerLevels, log_buckets); };
   if (weights) {
-    for (size_t i = 0; i < count; ++i) {
-      cells[cell_of(fingerprints[i], kTowerLevels, log_buckets)] +=
-          sign(fingerprints[i]) * u64(weights[i]);
-    }
+    scatter(count, place, [=](u64 cell, size_t i) { cells[cell] += sign(i) * u64(weights[i]); });
   } else {
-    for (size_t i = 0; i < count; ++i) {
-      cells[cell_of(fingerprints[i], kTowerLevels, log_buckets)] += sign(fingerprints[i]);
-    }
+    scatter(count, place, [=](u64 cell, size_t i) { cells[cell] += sign(i); });
   }
 }
 

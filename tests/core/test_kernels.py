@@ -157,3 +157,17 @@ def test_a_profile_of_a_file(tmp_path):
         csv.writer(file).writerows([("id", "note"), *rows])
     assert tm.profile(path).to_dict()["rows"] == 3000
     assert_forms_agree(lambda: tm.profile(path).to_bytes())
+
+
+@pytest.mark.parametrize("full_levels", [4, 12, 16])
+def test_the_few_keys_above_a_high_floor_are_all_found(full_levels):
+    keys = _native.from_buffer(np.arange(1_000_000), "l", 0)
+
+    def matrix():
+        found = np.zeros((40, 256), np.uint64)
+        found[:full_levels] = 2**64 - 1
+        _native.set_bits(keys, found)
+        assert found[full_levels:].any()
+        return found.tobytes()
+
+    assert_forms_agree(matrix)

@@ -69,7 +69,9 @@ Words try_keep_low(const Kernels& form, Random& random, size_t count) {
   const Words in = draw(random, count);
   const u64 tag = random(), last = count ? in.back() : 1, first = count ? in.front() : 1;
   Words all, out(count + kVectorSlack), ceilings{0, ~u64(0) >> 4, ~u64(0) >> 1, ~u64(0)};
-  for (u64 value : {first, last}) {
+  // The word whose mix is least shows a rough test that falls just short.
+  const auto less = [&](u64 a, u64 b) { return mix(a ^ tag) < mix(b ^ tag); };
+  for (u64 value : {first, last, count ? *std::min_element(in.begin(), in.end(), less) : 1}) {
     const u64 edge = kMix ? mix(value ^ tag) : value;
     ceilings.insert(ceilings.end(), {edge, edge - 1});
   }
