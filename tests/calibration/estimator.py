@@ -14,13 +14,11 @@ class Question:
     truth: Callable
     """Takes the case's ``facts``: usually the keys' totals, or those of two streams."""
     scale: Callable = None
-    """What ``error`` is a share of, from the facts, or ``itself``. ``None`` promises nothing."""
+    """What ``error`` is a share of, from the facts."""
+    own_scale: Callable = None
+    """Or that, from the estimate and what was made. With neither, no width is promised."""
     tightness: float = None
     """On a flat stream, the most that the half-width may be over the errors' own quantile."""
-
-
-def itself():
-    """As a scale: the estimate's own value."""
 
 
 def fed(estimator, case, confidence, seed):
@@ -48,4 +46,4 @@ class Estimator:
         return self.kind(**self.arguments, **taken)
 
     def takes(self, case):
-        return not getattr(case, "signed", False) or Law.LINEAR in self.kind.laws
+        return not getattr(case, "signed", False) or Law.LINEAR in self.kind._laws

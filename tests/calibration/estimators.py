@@ -1,12 +1,13 @@
 """Each estimator: how to build it, what to ask it, the true answers, and the width it promises."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import tallymark as tm
 from calibration.cases import imagined_streams, pairs_of_streams, single_streams
-from calibration.estimator import Estimator, Question, fed, itself
+from calibration.estimator import Estimator, Question, fed
 from calibration.matrices import OF_MATRICES
 from support import shapes
 from support.coverage import holds
@@ -16,12 +17,18 @@ from tallymark.core.keys import whole_column
 from tallymark.core.names import key_at
 
 
+def _itself(estimate, *_):
+    return estimate.value
+
+
 def _moment(p, **options):
-    return Question(lambda x: x.moment(p), partial(shapes.moment, p=p), itself, **options)
+    return Question(
+        lambda x: x.moment(p), partial(shapes.moment, p=p), own_scale=_itself, **options
+    )
 
 
-def _estimate(truth, scale=itself, **options):
-    return Question(lambda x: x.estimate(), truth, scale, **options)
+def _estimate(truth, own_scale=_itself, **options):
+    return Question(lambda x: x.estimate(), truth, own_scale=own_scale, **options)
 
 
 def _entropy(x, alpha=1):
@@ -42,7 +49,7 @@ def _two_bits(*_):
 
 _KEYS = np.count_nonzero
 _MOMENTS = {f"F{p:g}": _moment(p, tightness=2) for p in (0, 0.05, 0.5, 1, 1.5, 1.95, 2)} | {
-    "entropy": Question(lambda x: x.entropy(), _entropy, _two_bits, 2),
+    "entropy": Question(lambda x: x.entropy(), _entropy, _two_bits, tightness=2),
     **{
         f"Rényi {a:g}": Question(partial(tm.Moments.renyi, alpha=a), partial(_entropy, alpha=a))
         for a in (0.5, 2)
@@ -62,7 +69,9 @@ _INNER = {
     "join": Question(lambda a, b: a.inner(b), lambda x, y: float(x.astype(float) @ y), _norms)
 }
 _DISTANCES = {
-    "L1 distance": Question(tm.Moments.distance, lambda x, y: shapes.moment(x - y, 1), itself),
+    "L1 distance": Question(
+        tm.Moments.distance, lambda x, y: shapes.moment(x - y, 1), own_scale=_itself
+    ),
     "distance of shares": Question(
         partial(tm.Moments.distance, normalize=True),
         lambda x, y: shapes.moment(x / x.sum() - y / y.sum(), 1),
@@ -107,7 +116,9 @@ def _tracking(p):
 
     return {
         "the end": Question(
-            lambda x, *_: x.estimate(), lambda x: shapes.moment(x, p) ** (1 / (p or 1)), itself
+            lambda x, *_: x.estimate(),
+            lambda x: shapes.moment(x, p) ** (1 / (p or 1)),
+            own_scale=_itself,
         ),
         "the whole history": Question(all_along, lambda _: 0),
     }
@@ -121,7 +132,8 @@ def _imagined(kind, simulate, questions):
 
 
 _OF_UNITS = {
-    f"F{p:g}": Question(partial(tm.Moments.moment, p=p), float, itself) for p in (0, 0.5, 2)
+    f"F{p:g}": Question(partial(tm.Moments.moment, p=p), float, own_scale=_itself)
+    for p in (0, 0.5, 2)
 }
 _OF_UNITS["entropy"] = Question(tm.Moments.entropy, np.log2, _two_bits)
 _SWEEP = [0, 1, 2, 1024, 1025, *(int(16_384 * x) for x in (0.1, 0.3, 1, 3, 20)), 10**7]
@@ -164,10 +176,19 @@ for _kind in tm.distinct.RoughEstimator, tm.distinct.RoughL0:
     _named(_kind, {"count": _estimate(_KEYS, None)})
 _named(tm.DistinctTracker, _tracking(0), make=_with_first_key)
 _named(tm.NormTracker, _tracking(2), make=_with_first_key, p=2)
-_named(tm.distinct.KMV, _SETS, _SMALL_PAIRS)
+_OWN_SETS = _SETS | {
+    x: replace(_SETS[x], scale=None, own_scale=lambda _, a, b: 1.3 * (a + b).estimate().value)
+    for x in ("intersection", "difference")
+}
+_named(tm.distinct.KMV, _OWN_SETS, _SMALL_PAIRS)
 _named(tm.moments.Morris, {"F1": _estimate(np.sum)})
 _named(tm.moments.AMS, {"F2": _estimate(partial(shapes.moment, p=2))})
-_named(tm.moments.AMS, _INNER, _SMALL_PAIRS)
+_OWN_JOIN = replace(
+    _INNER["join"],
+    scale=None,
+    own_scale=lambda _, a, b: (a.estimate().value * b.estimate().value) ** 0.5,
+)
+_named(tm.moments.AMS, {"join": _OWN_JOIN}, _SMALL_PAIRS)
 for _kind, _orders in {
     tm.moments.Indyk: (0.5, 1.5),
     tm.moments.GeometricMean: (0.5, 1.5),

@@ -155,7 +155,8 @@ class OffsetCopies(ArrayState):
             brackets += [(median(guesses), 1, math.inf)] * dropped
         value, low, high = median_bracket(brackets)
         allowed = self.shape.error * value
-        if not dropped and allowed < (high - low) / 2 < 2 * allowed and any(bases):
+        large = any(bases) or value > counters
+        if large and not dropped and allowed < (high - low) / 2 < 2 * allowed:
             # The base is a level off. That is rare enough for the usual width to hold over seeds.
             share = 2 * allowed / (high - low)
             low, high = value - share * (value - low), value + share * (high - value)
