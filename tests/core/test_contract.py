@@ -38,8 +38,8 @@ def every(laws=None, without=None, taking=None):
     chosen = [
         cls
         for cls in CLASSES
-        if (laws is None or laws in cls.laws)
-        and (without is None or without not in cls.laws)
+        if (laws is None or laws in cls._laws)
+        and (without is None or without not in cls._laws)
         and (taking is None or taking in parameters(cls))
     ]
     if not chosen:  # An empty list would be reported as a skip.
@@ -171,7 +171,7 @@ def test_any_container_gives_the_same_state(cls, size, container):
     assert filled(cls, keys, wrap(weights)).to_bytes() == expected.to_bytes()
     assert filled(cls, wrap(keys), weights) == expected
     # A sketch that reports keys keeps their types, so floats differ from integers in its bytes.
-    if container != "whole floats" or Law.ORDER_FREE in cls.laws:
+    if container != "whole floats" or Law.ORDER_FREE in cls._laws:
         assert filled(cls, wrap(keys), weights).to_bytes() == expected.to_bytes()
 
 
@@ -187,7 +187,7 @@ def test_any_order_and_split_gives_the_same_bytes(cls, size, salt, pieces):
     for rows in parts:
         sketch.update(keys[rows], weights[rows])
     assert sketch.to_bytes() == expected
-    if Law.MERGE in cls.laws:
+    if Law.MERGE in cls._laws:
         assert sum(filled(cls, keys[rows], weights[rows]) for rows in parts).to_bytes() == expected
 
 
@@ -202,7 +202,7 @@ def test_any_thread_count_gives_the_same_bytes(cls, size):
             results.add(filled(cls, keys).to_bytes())
     finally:
         tm.set_threads(None)
-    if Law.ORDER_FREE in cls.laws:
+    if Law.ORDER_FREE in cls._laws:
         in_small_batches = build(cls)
         for part in np.array_split(keys, 20):
             in_small_batches.update(part)
@@ -343,7 +343,7 @@ def test_an_interrupt_at_any_call_applies_all_or_nothing(cls, size):
 def test_deletions_are_refused_with_the_sketch_to_use(cls):
     sketch = filled(cls, [1, 2])
     before = sketch.to_bytes()
-    linear = "|".join(other.__name__ for other in CLASSES if Law.LINEAR in other.laws)
+    linear = "|".join(other.__name__ for other in CLASSES if Law.LINEAR in other._laws)
     for call in (
         lambda: sketch - sketch,
         lambda: sketch.add(1, -1),
@@ -373,7 +373,7 @@ def test_counters_never_wrap(cls, size, weights):
             before = sketch.to_bytes()
             sketch.add(key, weight)
     assert sketch.to_bytes() == before
-    if Law.MERGE in cls.laws:
+    if Law.MERGE in cls._laws:
         sketch = filled(cls, *stream(size))
         sketch.add(keys[0], 2**62 + 2**61)
         before = sketch.to_bytes()
@@ -461,7 +461,7 @@ def test_different_sizes_fold_to_the_coarser(cls, first, second):
         assert folded.empty_like().to_bytes() == coarse.empty_like().to_bytes()
         assert (folded.error, folded.confidence) == (coarse.error, coarse.confidence)
         assert tm.from_bytes(folded.to_bytes()) == folded
-        if Law.ORDER_FREE in cls.laws:
+        if Law.ORDER_FREE in cls._laws:
             assert folded.to_bytes() == direct.to_bytes()
 
 
@@ -483,7 +483,7 @@ def test_mismatches_are_refused_with_both_values(cls):
     ]
     if "unit" in parameters(cls):
         cases.append((build(cls, unit=0.5), build(cls, unit=0.25), r"0\.5.*0\.25"))
-    if Law.FOLD not in cls.laws and "error" in parameters(cls):
+    if Law.FOLD not in cls._laws and "error" in parameters(cls):
         cases.append((build(cls), build(cls, error=0.04), r"\d.*\d"))
     for a, b, message in cases:
         a.update([1, 2])
@@ -594,7 +594,7 @@ def test_calls_from_several_threads_lose_nothing(cls):
             if number < 2:
                 for key in part.tolist():
                     sketch.add(key)
-            elif number == 2 and Law.MERGE in cls.laws:
+            elif number == 2 and Law.MERGE in cls._laws:
                 sketch.merge(filled(cls, part))
             else:
                 sketch.update(part)
@@ -610,5 +610,5 @@ def test_calls_from_several_threads_lose_nothing(cls):
         sys.setswitchinterval(interval)
     expected = filled(cls, np.concatenate(streams))
     assert getattr(sketch, "total", None) == getattr(expected, "total", None)
-    if Law.ORDER_FREE in cls.laws:
+    if Law.ORDER_FREE in cls._laws:
         assert sketch.to_bytes() == expected.to_bytes()

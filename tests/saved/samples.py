@@ -80,12 +80,12 @@ def _refill(loaded, **how):
 
 
 def _of_class(cls):
-    past_exact, order_free = (100, 600, MANY), Law.ORDER_FREE in cls.laws
+    past_exact, order_free = (100, 600, MANY), Law.ORDER_FREE in cls._laws
     weighted = {"error": 0.5, "confidence": 0.999, "unit": 0.25}
     makers = {
         "exact": partial(_make, cls, [FEW], False, error=0.25),
         "general": partial(_make, cls, past_exact, False, error=0.25),
-        "weighted": partial(_make, cls, past_exact, Law.LINEAR in cls.laws, **weighted),
+        "weighted": partial(_make, cls, past_exact, Law.LINEAR in cls._laws, **weighted),
     }
     return {
         f"{cls.__name__}-{form}": Sample(make, _refill, order_free or form == "exact")

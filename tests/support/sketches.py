@@ -51,7 +51,7 @@ def sketch_classes():
         found.update(children)
         waiting += children
     ours = (cls for cls in found if cls.__module__.startswith("tallymark."))
-    return sorted((cls for cls in ours if hasattr(cls, "laws")), key=lambda cls: cls.__name__)
+    return sorted((cls for cls in ours if hasattr(cls, "_laws")), key=lambda cls: cls.__name__)
 
 
 def parameters(cls):

@@ -68,7 +68,7 @@ def test_each_group_has_the_bytes_of_its_own_sketch(template, seed, pieces):
 
 @pytest.mark.parametrize(
     "cls",
-    [x for x in sketch_classes() if Law.MERGE in x.laws and ".linalg" not in x.__module__],
+    [x for x in sketch_classes() if Law.MERGE in x._laws and ".linalg" not in x.__module__],
     ids=lambda x: x.__name__,
 )
 def test_any_sketch_that_merges(cls, command, tmp_path):
@@ -79,7 +79,7 @@ def test_any_sketch_that_merges(cls, command, tmp_path):
         type(found) is cls
         and len(command("show", tmp_path / "saved", "--json").json["groups"]) == 2
     )
-    assert Law.ORDER_FREE not in cls.laws or found == direct(template, keys[groups % 2 == 1])
+    assert Law.ORDER_FREE not in cls._laws or found == direct(template, keys[groups % 2 == 1])
 
 
 def test_top_keys_keep_their_names_and_bounds():

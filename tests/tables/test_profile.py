@@ -133,3 +133,17 @@ def test_a_notebook_gets_an_escaped_table():
 def test_every_option_of_the_command_is_a_keyword():
     options = {parameter.name for parameter in profile_command.params} - {"files", "as_json"}
     assert options <= set(inspect.signature(tm.profile).parameters)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [
+        (lambda x: tm.Profile(x), "call tm.profile"),
+        (lambda x: tm.profile(x, columns="a,b"), "each column by itself"),
+        (lambda x: tm.diff(x, x, on="a"), "key="),
+        (lambda _: tm.from_bytes("a.tally"), "tm.load"),
+    ],
+)
+def test_a_newcomers_mistake_names_the_way_out(mistake, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        mistake({"a": [1], "b": [2]})

@@ -37,3 +37,9 @@ class CounterOverflowError(TallymarkError, OverflowError):
 
     def __str__(self) -> str:
         return f"{self.args[0]}, so nothing was applied. Count in larger steps with a larger unit."
+
+
+def a_type(value: object) -> str:
+    """The value's type with its article, for a message: ``an int``."""
+    name = type(value).__name__
+    return f"{'an' if name[0] in 'aeioAEIO' or name == 'ndarray' else 'a'} {name}"

@@ -8,7 +8,7 @@ from functools import cache
 from pkgutil import resolve_name
 from typing import Any, Self, TypeVar
 
-from tallymark.core.errors import FormatError
+from tallymark.core.errors import FormatError, KeyTypeError
 from tallymark.core.files import Path, write_atomically
 from tallymark.core.wire import Reader, Writer
 
@@ -115,6 +115,8 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     >>> tm.from_bytes(tm.Distinct(error=0.05, seed=7).to_bytes())
     Distinct(error=0.05, confidence=0.95, seed=7)
     """
+    if isinstance(data, str | os.PathLike):
+        raise KeyTypeError("from_bytes takes bytes. To read a file, use tm.load(path).")
     view = memoryview(data).cast("B")
     if not view or view[: len(MAGIC)] != MAGIC[: len(view)]:
         raise FormatError("this is not a saved sketch or profile. Make one with --save or save().")

@@ -13,7 +13,13 @@ from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.collector import Collector, S
-from tallymark.core.errors import IncompatibleError, InputError, KeyTypeError, UnsupportedError
+from tallymark.core.errors import (
+    IncompatibleError,
+    InputError,
+    KeyTypeError,
+    UnsupportedError,
+    a_type,
+)
 from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.keys import key_slices, whole_column
 from tallymark.core.names import name_of
@@ -39,7 +45,7 @@ class Sketch(Saveable, Generic[S]):
     A call that fails leaves the sketch as it was, and calls from several threads are safe.
     """
 
-    laws: ClassVar[Law]
+    _laws: ClassVar[Law]
     _state_type: ClassVar[type[State]]
     _names_keys: ClassVar[bool] = False
     _takes_error: ClassVar[bool] = True
@@ -54,7 +60,7 @@ class Sketch(Saveable, Generic[S]):
     def __init__(self, state: S, unit: float | None) -> None:
         self._unit = checked_unit(unit)
         self._lock = threading.RLock()
-        linear = Law.LINEAR in self.laws
+        linear = Law.LINEAR in self._laws
         self._pending = _native.Pending(checked_seed(state.seed), self._names_keys, linear, name_of)
         self._commit(state)
 
@@ -93,7 +99,7 @@ class Sketch(Saveable, Generic[S]):
         head = list(islice(slices, 2))
         if len(head) == 1 and len(head[0][0]) <= _IN_PLACE:
             self._apply(Batch.of(*head[0]))
-        elif head and Law.MERGE not in self.laws:
+        elif head and Law.MERGE not in self._laws:
             with self._settled() as state:
                 state = state.copy()
                 for part in chain(head, slices):
@@ -139,7 +145,7 @@ class Sketch(Saveable, Generic[S]):
     def __sub__(self, other: Self) -> Self:
         if not isinstance(other, Saveable):
             return NotImplemented
-        if Law.LINEAR not in self.laws:
+        if Law.LINEAR not in self._laws:
             name = type(self).__name__
             raise UnsupportedError(f"{name} cannot subtract. Use {self._for_deletions}.")
         with self._paired(other) as (mine, theirs):
@@ -185,11 +191,11 @@ class Sketch(Saveable, Generic[S]):
         return {name: kind(value) for (name, kind), value in pairs}
 
     def _check_merges(self) -> None:
-        if Law.MERGE not in self.laws:
+        if Law.MERGE not in self._laws:
             raise UnsupportedError(f"{type(self).__name__} cannot merge: {self._cannot_merge}.")
 
     def _collector(self) -> Collector[S]:
-        return Collector(self._state, self.laws)
+        return Collector(self._state, self._laws)
 
     def _slices(self, keys: Any, weights: Any) -> Iterator[tuple[Keys, Integers | None]]:
         reader = None if weights is None else WeightReader(weights, self._unit)
@@ -216,7 +222,7 @@ class Sketch(Saveable, Generic[S]):
         return mapped(steps, lambda x: in_units(x, self._unit, power))
 
     def _check_signs(self, steps: Integers, position: int) -> None:
-        if Law.LINEAR not in self.laws and steps.min() < 0:
+        if Law.LINEAR not in self._laws and steps.min() < 0:
             raise InputError(
                 f"the weight at position {position + int((steps < 0).argmax())} is negative, and "
                 f"{type(self).__name__} cannot take keys away. Use {self._for_deletions}."
@@ -256,14 +262,14 @@ class Sketch(Saveable, Generic[S]):
     def _mismatch(self, other: object) -> str | None:
         name = type(self).__name__
         if not isinstance(other, Sketch) or other._state_type is not self._state_type:
-            return f"cannot combine a {name} with a {type(other).__name__}. Use one kind for both."
+            return f"cannot combine a {name} with {a_type(other)}. Use one kind for both."
         pairs: dict[str, tuple[object, object]] = {
             "seed": (self.seed, other.seed),
             "unit": (self._unit, other._unit),
         }
         others = other._named_parameters()
         pairs |= {what: (mine, others[what]) for what, mine in self._named_parameters().items()}
-        if Law.FOLD not in self.laws:
+        if Law.FOLD not in self._laws:
             pairs["size"] = self._state.shape.sizes, other._state.shape.sizes
         for what, (mine, theirs) in pairs.items():
             if mine != theirs:

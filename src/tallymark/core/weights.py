@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tallymark.core.arrays import Integers
-from tallymark.core.errors import CounterOverflowError, InputError, KeyTypeError
+from tallymark.core.errors import CounterOverflowError, InputError, KeyTypeError, a_type
 from tallymark.core.keys import SLICE, is_instance, is_pandas_column
 
 LIMIT = 2**63
@@ -92,9 +92,7 @@ def _one(value: Any, unit: float | None, position: int) -> int:
     if not isinstance(value, int | float | Decimal | Fraction):
         if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
             raise WeightError(position, None, "missing")
-        raise KeyTypeError(
-            f"the weight at position {position} is a {type(value).__name__}. Pass a number."
-        )
+        raise KeyTypeError(f"the weight at position {position} is {a_type(value)}. Pass a number.")
     if isinstance(value, float | Decimal):
         number = Decimal(repr(value) if isinstance(value, float) and value % 1 else value)
         if not number.is_finite():
@@ -134,9 +132,7 @@ def number_arrays(weights: Any) -> Iterator[NDArray[Any]]:
         for chunk in pa.chunked_array(weights).chunks:
             yield from number_arrays(arrow_numbers(chunk))
     elif isinstance(weights, str | bytes) or not hasattr(weights, "__iter__"):
-        raise KeyTypeError(
-            f"weights must be a batch with one number a key, not a {type(weights).__name__}."
-        )
+        raise KeyTypeError(f"weights must be a batch with one number a key, not {a_type(weights)}.")
     else:
         rest = iter(weights)
         while items := list(islice(rest, 1 << 16)):

@@ -149,7 +149,7 @@ class Blasiok(Sketch[Layers]):
       rising, and the interval widens as the counters fill.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Layers
     _for_deletions = "L0 or Moments"
 

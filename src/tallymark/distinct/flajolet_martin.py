@@ -85,7 +85,7 @@ class FlajoletMartin(Sketch[Minima]):
       measurements because they are applied to fingerprints.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Minima
     _for_deletions = "distinct.L0"
 

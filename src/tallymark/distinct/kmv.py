@@ -138,7 +138,7 @@ class KMV(Sketch[SmallestHashes]):
     - Hash values have 61 bits whatever the keys, so an exact answer is so unless two collide.
     """
 
-    laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE
     _state_type = SmallestHashes
     _for_deletions = "distinct.L0"
 

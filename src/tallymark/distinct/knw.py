@@ -96,7 +96,7 @@ class KNW(Sketch[GuidedCopies]):
       under 1e-11 a block for each doubling. Only then can the order of the keys matter.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = GuidedCopies
     _for_deletions = "L0 or Moments"
 

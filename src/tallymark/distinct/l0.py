@@ -67,7 +67,7 @@ class L0(Sketch[ResidueMatrix]):
       ``RoughL0``.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = ResidueMatrix
 
     def __init__(

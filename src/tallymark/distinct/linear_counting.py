@@ -102,7 +102,7 @@ class LinearCounting(Sketch[Bitmap]):
       independence that grows slowly with ``1 / error``.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Bitmap
     _parameters = {"max_keys": int}  # noqa: RUF012
     _for_deletions = "distinct.L0"

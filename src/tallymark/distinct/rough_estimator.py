@@ -114,7 +114,7 @@ class RoughEstimator(Sketch[Heights]):
     - They promise nothing below ``K`` keys. There, the filled counters give the count.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Heights
     _takes_error = False
     _for_deletions = "RoughL0 or Moments"

@@ -68,7 +68,7 @@ class RoughL0(Sketch[Residues]):
       certain. So that answer comes from a small table of the kind that ``SparseRecovery`` keeps.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = Residues
     _takes_error = False
 

@@ -35,7 +35,7 @@ class Distinct(Sketch[BitMatrix]):
     The matrix is that of Flajolet and Martin, 1985. Pettie and Wang, 2021, analyse its likelihood.
     """
 
-    laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE
+    _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE
     _state_type = BitMatrix
     _for_deletions = "Moments, whose moment(0) counts distinct keys under deletions, or distinct.L0"
 

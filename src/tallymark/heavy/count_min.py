@@ -104,7 +104,7 @@ class CountMin(PointSketch[PlainRows]):
     skewed data. That treats the buckets as fully independent, so its coverage is measured.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = PlainRows
 
     def __init__(

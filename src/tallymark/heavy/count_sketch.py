@@ -73,7 +73,7 @@ class CountSketch(PointSketch[SignedRows]):
     buckets as fully independent, so its coverage is measured and not proved.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = SignedRows
 
     def __init__(

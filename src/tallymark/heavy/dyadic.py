@@ -47,7 +47,7 @@ class Dyadic(PointSketch[PrefixTree]):
       lists lighter keys too where their totals stand clear of the noise.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = PrefixTree
     _names_keys = True
     _parameters = {"p": float}  # noqa: RUF012

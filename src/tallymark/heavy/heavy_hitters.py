@@ -31,7 +31,7 @@ class HeavyHitters(SummingSketch[Summary]):
     Cormode, Huang, Phillips, Wei and Yi, 2012. Counters are freed by halves, for constant time.
     """
 
-    laws = Law.MERGE | Law.FOLD
+    _laws = Law.MERGE | Law.FOLD
     _state_type = Summary
     _names_keys = True
 

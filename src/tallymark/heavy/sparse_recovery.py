@@ -34,7 +34,7 @@ class SparseRecovery(Sketch[LookupTable]):
     field, so that a cell can be divided by any total.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = LookupTable
     _takes_error = False
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tallymark._native import Keys
 from tallymark.core.arrays import Floats, Integers
-from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.errors import InputError, KeyTypeError, a_type
 from tallymark.core.keys import fingerprint, is_instance, whole_column
 
 _NUMBERS = (Real, Decimal, np.bool_)
@@ -150,7 +150,7 @@ def _from_mappings(rows: Iterable[Any], single: bool) -> FeatureRows:
     for row in rows:
         if not isinstance(row, Mapping):
             raise KeyTypeError(
-                f"row {len(ends) - 1:,} is a {type(row).__name__}, and the rows before it are "
+                f"row {len(ends) - 1:,} is {a_type(row)}, and the rows before it are "
                 "dicts. Make every row a dict."
             )
         names += row.keys()

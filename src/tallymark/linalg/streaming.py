@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from tallymark.core.arrays import Floats, Words
-from tallymark.core.errors import IncompatibleError, InputError
+from tallymark.core.errors import IncompatibleError, InputError, a_type
 from tallymark.core.saved import Saveable
 from tallymark.core.shape import MAX_NBYTES, Shape, check_room, checked_seed
 from tallymark.core.wire import Reader, Writer
@@ -209,7 +209,7 @@ class MatrixSketch(Saveable):
     def _mismatch(self, other: object) -> str | None:
         name = type(self).__name__
         if not isinstance(other, MatrixSketch) or other._size_names != self._size_names:
-            return f"cannot combine a {name} with a {type(other).__name__}. Use one kind for both."
+            return f"cannot combine a {name} with {a_type(other)}. Use one kind for both."
         ours, others = (
             {"seed": x.seed, **x._arguments(), "size": x._shape.sizes} for x in (self, other)
         )

@@ -114,7 +114,7 @@ class AMS(SummingSketch[SignedSums]):
     bound, and it takes 60 signs from each value of a polynomial, which keeps the variance.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = SignedSums
     _parameters = {"bucketed": bool, "tracking": bool}  # noqa: RUF012
 

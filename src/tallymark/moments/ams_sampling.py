@@ -110,7 +110,7 @@ class AMSSampling(Sketch[Reservoirs]):
     of means: that keeps it unbiased, and the interval allows for the samples' skew.
     """
 
-    laws = Law(0)
+    _laws = Law(0)
     _state_type = Reservoirs
     _parameters = {"p": float, "max_keys": int}  # noqa: RUF012
     _cannot_merge = (

@@ -50,7 +50,7 @@ class GeometricMean(StableSketch[MeanRows]):
     cap would add bias, and is left out.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = MeanRows
 
     def __init__(

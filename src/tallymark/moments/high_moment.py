@@ -38,7 +38,7 @@ class HighMoment(SummingSketch[Strata]):
     slots and signs are 4-wise independent, and the sizes and the interval are measured, not proved.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = Strata
     _parameters = {"p": float, "max_keys": int}  # noqa: RUF012
 

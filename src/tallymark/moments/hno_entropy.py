@@ -54,7 +54,7 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
       moments too. The multiplicative form differs in having the buckets for its stricter goal.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = EntropyBuckets
     _parameters = {"multiplicative": bool}  # noqa: RUF012
 

@@ -49,7 +49,7 @@ class Indyk(StableSketch[MedianRows]):
     and then scrambled, so that one median reaches a high confidence with no further copies.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = MedianRows
 
     def __init__(

@@ -45,7 +45,7 @@ class KNPW(StableSketch[HeavyLight]):
       where the paper gives up.
     """
 
-    laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = HeavyLight
 
     def __init__(

@@ -117,7 +117,7 @@ class Morris(Sketch[Register]):
     errors do not cancel in a merge. The interval has room for one such merge of any number.
     """
 
-    laws = Law.MERGE
+    _laws = Law.MERGE
     _state_type = Register
 
     def __init__(

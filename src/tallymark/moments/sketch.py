@@ -31,7 +31,7 @@ class Moments(SummingSketch[Tower]):
     keys' characteristic function, and is a relative of Wang's harmonic decomposition, 2024.
     """
 
-    laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE | Law.LINEAR
+    _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE | Law.LINEAR
     _state_type = Tower
 
     def __init__(

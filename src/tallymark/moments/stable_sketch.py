@@ -33,8 +33,9 @@ class StableSketch(SummingSketch[P]):
             if state.blank:
                 return exactly(0, self.confidence)
             value, low, high = self._bracket(state)
-        # Some total is at least one step. The value is not raised to that, which would bias it.
-        steps = within(value, max(low, 1), max(high, 1), self.confidence)
+        # Some total is at least one step. To raise the value to that would bias it, so that is
+        # done just where its whole interval lies below.
+        steps = within(value if high >= 1 else 1, max(low, 1), max(high, 1), self.confidence)
         return self._in_units(steps, self.p)
 
     def norm(self) -> Estimate:

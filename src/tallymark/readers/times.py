@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tallymark import _native
 from tallymark.core.arrays import Integers
-from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.errors import InputError, KeyTypeError, a_type
 from tallymark.readers.cells import Cells
 from tallymark.readers.kinds import Kind
 from tallymark.readers.notes import quoted
@@ -150,9 +150,7 @@ def microseconds_of(times: Any) -> Integers:
     if plain and (np.abs(numbers) < 2**33).all():  # where a float keeps every microsecond
         return np.asarray(np.round(numbers.astype(float) * MICROSECONDS), np.int64)
     if isinstance(times, str | bytes) or not hasattr(times, "__iter__"):
-        raise KeyTypeError(
-            f"times must be a batch with one time a key, not a {type(times).__name__}."
-        )
+        raise KeyTypeError(f"times must be a batch with one time a key, not {a_type(times)}.")
     cells = cells_of(times)
     if not len(cells.values):
         return np.empty(0, np.int64)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.errors import InputError, KeyTypeError, a_type
 from tallymark.core.keys import is_instance, is_pandas_column
 from tallymark.readers.cells import Cells
 from tallymark.readers.kinds import Kind
@@ -79,7 +79,7 @@ def read_object(source: Any) -> Table:
     if not isinstance(source, pa.RecordBatchReader):
         if not hasattr(source, "__arrow_c_stream__"):
             raise KeyTypeError(
-                f"a {type(source).__name__} is not a table. Pass a path, a data frame, "
+                f"{a_type(source)} is not a table. Pass a path, a data frame, "
                 "an Arrow table or stream, or a dict of columns."
             )
         source = pa.RecordBatchReader.from_stream(source)
@@ -145,9 +145,7 @@ def _read_columns(items: list[tuple[Any, Any]]) -> Table:
     columns = dict(zip(names, (column for _, column in items), strict=True))
     for name, column in columns.items():
         if isinstance(column, str | bytes | Mapping | Set) or not hasattr(column, "__len__"):
-            raise KeyTypeError(
-                f'column "{name}" is a {type(column).__name__}. Pass a list or array.'
-            )
+            raise KeyTypeError(f'column "{name}" is {a_type(column)}. Pass a list or array.')
     lengths = sorted({len(column) for column in columns.values()}) or [0]
     if len(lengths) > 1:
         raise InputError(

@@ -1,7 +1,7 @@
 """The sketches of one column, and the answers that a profile gives from them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tallymark.core.arrays import Integers, Words
@@ -30,9 +30,9 @@ class ColumnProfile:
     heavy: HeavyHitters | None
     """``None`` where the profile was made with ``top=0``."""
     missing: int
-    _present: int
-    _kinds: Kinds
-    _signed: bool
+    _present: int = field(repr=False)
+    _kinds: Kinds = field(repr=False)
+    _signed: bool = field(repr=False)
     """Whether some weight was negative, so that ``heavy`` holds absolute weights."""
 
     def __post_init__(self) -> None:

@@ -34,7 +34,7 @@ def batches_for(
         weighed = Batch.of(keys, weights)
         sizes = Batch.of(keys, np.abs(weights)) if weighed.signed else weighed
     batches = [
-        appearing if isinstance(x, Distinct) else weighed if Law.LINEAR in x.laws else sizes
+        appearing if isinstance(x, Distinct) else weighed if Law.LINEAR in x._laws else sizes
         for x in sketches
     ]
     return appearing, weighed, batches

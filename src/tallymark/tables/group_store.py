@@ -95,7 +95,7 @@ class GroupStore:
     def _pour(self, group: int, sketches: list[Sketch[Any]]) -> None:
         listed = self._listed(np.array([group]))
         for sketch in sketches if len(listed.keys) else ():
-            plain = Law.LINEAR in sketch.laws or listed.masses is None
+            plain = Law.LINEAR in sketch._laws or listed.masses is None
             weights = listed.totals if plain else listed.masses
             sketch._apply(Batch.of(listed.keys, None if isinstance(sketch, Distinct) else weights))
 
@@ -165,7 +165,7 @@ class GroupStore:
     @classmethod
     def read(cls, source: Reader, kinds: list[Any], groups: int, seed: int) -> "GroupStore":
         templates = [read_nested(source, kind) for kind in kinds]
-        fit = (x.seed == seed and Law.MERGE in x.laws and x == x.empty_like() for x in templates)
+        fit = (x.seed == seed and Law.MERGE in x._laws and x == x.empty_like() for x in templates)
         source.check(all(fit), "a template is not an empty sketch that merges, of the right seed")
         store, mass, sizes = cls(templates), source.count(), source.integers(groups)
         source.check(-1 <= sizes.min(initial=0) <= sizes.max(initial=0) < 2**31, "a size is wrong")
@@ -195,7 +195,7 @@ class GroupStore:
 
     @property
     def signs(self) -> bool:
-        return any(Law.LINEAR in x.laws for x in self.templates)
+        return any(Law.LINEAR in x._laws for x in self.templates)
 
 
 def _runs(groups: Integers, sizes: Integers) -> Iterator[Integers]:

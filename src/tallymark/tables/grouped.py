@@ -9,7 +9,7 @@ import numpy as np
 from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
-from tallymark.core.errors import IncompatibleError, InputError
+from tallymark.core.errors import IncompatibleError, InputError, a_type
 from tallymark.core.estimate import Estimate
 from tallymark.core.keys import key_slices
 from tallymark.core.overflow import exact_sum
@@ -161,7 +161,7 @@ class Grouped(Saveable, Mapping[Any, Any]):
     def _template_with(self, other: object) -> Any:
         if not isinstance(other, Grouped):
             raise IncompatibleError(
-                f"cannot combine a Grouped with a {type(other).__name__}. Use one kind for both."
+                f"cannot combine a Grouped with {a_type(other)}. Use one kind for both."
             )
         return self.template + other.template
 

@@ -45,7 +45,9 @@ def unknown_column(where: str, name: str, columns: Collection[str]) -> InputErro
     by_key = {normalised(column): column for column in columns}
     near = [key for key in by_key if normalised(name) in key]
     near = list(dict.fromkeys(difflib.get_close_matches(normalised(name), by_key) + near))[:3]
-    if near:
+    if "," in name and all(normalised(part) in by_key for part in name.split(",")):
+        advice = "Name each column by itself, or join them with + for one key."
+    elif near:
         advice = f"Did you mean {' or '.join(quoted(by_key[key]) for key in near)}?"
     elif columns:
         more = f" and {len(columns) - 8:,} more" if len(columns) > 8 else ""

@@ -54,7 +54,10 @@ def plan_for(
     **reading: Any,
 ) -> Plan:
     if unknown := reading.keys() - {field.name for field in fields(ReadOptions)}:
-        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+        raise TypeError(
+            f"got an unexpected keyword argument {min(unknown)!r}. The keywords are those of "
+            "tm.profile, among them key= for the column that identifies a row."
+        )
     if unit is not None and weight is None:
         raise InputError("--unit is the step that weights are rounded to. Pass --weight with it.")
     if not isinstance(capacity, Integral) or capacity < bool(key):

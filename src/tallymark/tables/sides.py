@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from tallymark.core.errors import IncompatibleError, InputError
+from tallymark.core.errors import IncompatibleError, InputError, a_type
 from tallymark.core.keys import is_instance
 from tallymark.core.saved import MAGIC, Saveable, load
 from tallymark.readers.kinds import Kind
@@ -38,7 +38,7 @@ class Side:
             return cls(name, None, given._table())
         if isinstance(given, Saveable):
             raise InputError(
-                f"{name} is a {type(given).__name__} and not a profile. "
+                f"{name} is {a_type(given)} and not a profile. "
                 "Save one with tallymark profile --save."
             )
         return cls(name, given)

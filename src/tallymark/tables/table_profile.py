@@ -6,7 +6,7 @@ from enum import IntEnum
 from itertools import islice
 from typing import Any, Self
 
-from tallymark.core.errors import FormatError, IncompatibleError
+from tallymark.core.errors import FormatError, IncompatibleError, KeyTypeError, a_type
 from tallymark.core.overflow import checked_total
 from tallymark.core.saved import Saveable
 from tallymark.core.wire import Reader, Writer
@@ -60,6 +60,8 @@ class Profile(Saveable):
     """
 
     def __init__(self, contents: Contents, notes: Iterable[str] = ()) -> None:
+        if not isinstance(contents, Contents):
+            raise KeyTypeError("Profile is a result. To make one, call tm.profile(source).")
         self._contents = contents
         self.notes = list(notes)
         """What was skipped or guessed while reading. These are not saved."""
@@ -200,7 +202,7 @@ def check_not_left_out(name: str, lacking: Settings, rows: int) -> None:
 def _merged(mine: Contents, other: object) -> Contents:
     if not isinstance(other, Profile) or type(other) is not Profile:
         raise IncompatibleError(
-            f"cannot combine a Profile with a {type(other).__name__}. Use one kind for both."
+            f"cannot combine a Profile with {a_type(other)}. Use one kind for both."
         )
     theirs = other._contents
     settings, rows = mine.settings.merged(theirs.settings), checked_total(mine.rows + theirs.rows)

@@ -52,7 +52,7 @@ class DistinctTracker(Tracker):
     are calibrated and not proved.
     """
 
-    laws = Law(0)
+    _laws = Law(0)
     _state_type = DistinctTrack
     _parameters = PARAMETERS
     _for_deletions = "L0 or Moments, whose intervals hold for one look"

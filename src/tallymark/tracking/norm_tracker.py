@@ -80,7 +80,7 @@ class NormTracker(Tracker):
     calibrated and not proved.
     """
 
-    laws = Law(0)
+    _laws = Law(0)
     _state_type = NormTrack
     _parameters = {"p": float} | PARAMETERS
     _for_deletions = "Moments, whose intervals hold for one look"

@@ -139,6 +139,9 @@ class Windows(Saveable):
             "late": self.late,
         }
 
+    def __repr__(self) -> str:
+        return "<Windows of {template}, with {open_rows:,} rows open>".format(**self._summary())
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Windows):
             return NotImplemented
@@ -160,6 +163,6 @@ class Windows(Saveable):
         windows, template = cls.__new__(cls), Pane.read(source, 1, 1)
         windows._timeline, windows._lock = Timeline.read(source, template), threading.Lock()
         clock = windows._timeline.clock
-        merges = Law.MERGE in template.sketches[0].laws
+        merges = Law.MERGE in template.sketches[0]._laws
         source.check(clock.span == clock.every or merges, "these sketches cannot slide")
         return windows
