@@ -6,6 +6,7 @@ from typing import Any
 
 import datasketches
 import duckdb
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
@@ -39,25 +40,33 @@ def duckdb_query(keys: Any, aggregate: str) -> float:
     return per_key(lambda: connection.sql(f"select {aggregate} from keys").fetchall(), 3)
 
 
+def thousand_keys(sketch: Any) -> float:
+    """In microseconds, once the sketch has ten million keys."""
+    sketch.update(keys := data.integers())
+    batches = keys[:1_000_000].reshape(1000, -1) + 10**7
+    return seconds(lambda: list(map(sketch.update, batches)), 1) * 1e3
+
+
 def small_calls() -> Iterator[Result]:
-    """On a sketch that has ten million keys already."""
-    keys = data.integers()
-    for kind, question in (
-        (tm.Distinct, "estimate"),
-        (tm.Moments, "entropy"),
-        (tm.HeavyHitters, "top"),
+    """An update that passed over the state would slow down as that grew."""
+    for kind, finer in (tm.Distinct, 8), (tm.Moments, 8), (tm.HeavyHitters, 64):
+        usual, large = kind(), kind(error=kind().error / finer)
+        work = f"`{kind.__name__}.update`, 1,000 keys"
+        yield Result(
+            work, thousand_keys(usual), "A state 64 times as large", thousand_keys(large), "µs"
+        )
+    totals = np.ceil(np.random.default_rng(0).lognormal(8, 2, 1_000_000))
+    for name, kind, question, given in (
+        ("", tm.Distinct, "estimate", [data.integers()]),
+        ("", tm.HeavyHitters, "top", [data.integers()]),
+        (", flat", tm.Moments, "entropy", [data.integers()]),
+        (", Zipf", tm.Moments, "entropy", [data.zipf()]),
+        (", log-normal weights", tm.Moments, "entropy", [np.arange(len(totals)), totals]),
     ):
         sketch = kind()
-        sketch.update(keys)
-        copying = seconds(sketch.copy, 50) * 1e3
-        took = (
-            sum(seconds(partial(sketch.update, x), 1) for x in keys[:100_000].reshape(100, -1)) * 10
-        )
-        yield Result(
-            f"`{kind.__name__}.update`, 1,000 keys", took, "`copy()`, a pass", copying, "ms"
-        )
+        building = seconds(partial(sketch.update, *given), 1) * 1e3
         took = min(seconds(getattr(sketch.copy(), question), 1) for _ in range(9)) * 1e3
-        yield Result(f"A first `{question}()`", took, "The same", copying, "ms")
+        yield Result(f"A first `{question}()`{name}", took, "Its `update`", building, "ms")
 
 
 def run() -> Iterator[Result]:

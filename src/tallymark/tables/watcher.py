@@ -164,7 +164,7 @@ class Watcher(Saveable):
             **{name: f"{x / 1e6:.15g}s" if clock.is_time else x for name, x in lengths},
             **{
                 x: getattr(self.settings, x)
-                for x in ("seed", "weight", "unit", "trim", "ignore_case")
+                for x in ("seed", "weight", "unit", "trim", "ignore_case", "null", "as_text")
             },
             "error": moments.error,
             "confidence": moments.confidence,
