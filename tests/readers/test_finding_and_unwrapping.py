@@ -199,6 +199,17 @@ def test_folders_and_globs(command, tmp_path, monkeypatch):
     assert top(command, "~/d/a") == {"1": 1}
 
 
+def test_a_wildcard_skips_what_a_folder_skips(command, tmp_path):
+    names = "0.txt", "_day=1/1.txt", "_temporary/0/2.txt", "_temporary/0/3.txt", "~$4.txt"
+    write(tmp_path, {f"_out/{name}": b"%d" % at for at, name in enumerate(names)})
+    for path in "_out", "_out/*", "_out/**", "_out/**/*.txt", "_o*/**", f"{tmp_path}/_out/**":
+        assert top(command, path) == {"0": 1, "1": 1}
+        assert "skipped 2 hidden files or folders" in command("top", path).err
+    for path in "_out/_temporary/**", "_out/_t*/*/*.txt":
+        assert top(command, path) == {"2": 1, "3": 1}
+    assert "all that matches is hidden, starting with _out." in refusal(command, "*/0.txt")
+
+
 def test_paths_with_nothing_to_read(command, tmp_path):
     write(tmp_path, {"empty/.hidden": b"1", "delta/_delta_log/0.json": b"{}", "delta/a": b"1"})
     assert "No such file" in refusal(command, "absent.csv")

@@ -45,7 +45,10 @@ _FOREIGN = {
     b"\x93NUMPY": "a NumPy array. Load it in Python, and pass it to a sketch",
     b"\x89HDF": "an HDF5 file. Convert it to Parquet",
     b"Obj\x01": "an Avro file. Convert it to Parquet",
-    MAGIC: "a saved sketch, and not data. Read it with tallymark show, or tm.load",
+    MAGIC: (
+        "a saved sketch, and not data. Read it with tallymark show, or tm.load. "
+        "diff and join take one as a plain file, or on stdin as -"
+    ),
 }
 
 

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
 
 from tallymark.core.errors import InputError
 from tallymark.core.files import Path
@@ -33,12 +34,7 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
         elif re.match(r"\w+://", path):
             raise InputError(f"{path}: only local files are read. Download it, or pipe it in.")
         elif glob.has_magic(path):
-            matches = sorted(glob.glob(path, recursive=True))
-            if "**" in path:  # it matches folders and what is in them, and goes round looped links
-                shortest_last = sorted(filter(_is_file, matches), key=len, reverse=True)
-                matches = sorted({os.path.realpath(x): x for x in shortest_last}.values())
-            if not matches:
-                raise InputError(f"{path}: no file matches this pattern.")
+            matches = _matching(path, notes)
         else:
             raise FileNotFoundError(2, "No such file or directory", path)
         for match in matches:
@@ -52,6 +48,35 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
         (x, [] if x == STDIN else os.path.abspath(x).removeprefix(root).split(os.sep)[:-1])
         for x in files
     ]
+
+
+def _matching(pattern: str, notes: Notes) -> list[str]:
+    """A wildcard skips what a folder skips, such as the unfinished files in ``_temporary``."""
+    matches = sorted(glob.glob(pattern, recursive=True))
+    if "**" in pattern:  # it matches folders and what is in them, and goes round looped links
+        shortest_last = sorted(filter(_is_file, matches), key=len, reverse=True)
+        matches = sorted({os.path.realpath(x): x for x in shortest_last}.values())
+    asked = [part for part in pattern.split(os.sep) if is_hidden(part)]
+    hiding = {x: _hidden_start(x, asked) for x in matches}
+    skipped = sorted(set(filter(None, hiding.values())))
+    if kept := [x for x in matches if not hiding[x]]:
+        notes.count(HIDDEN, len(skipped), *skipped[:1])
+        return kept
+    if skipped:
+        raise InputError(
+            f"{pattern}: all that matches is hidden, starting with {skipped[0]}. "
+            "Put the name's first character in the pattern to read it."
+        )
+    raise InputError(f"{pattern}: no file matches this pattern.")
+
+
+def _hidden_start(path: str, asked: list[str]) -> str:
+    """The path up to its first hidden name that fits none of these patterns, if it has one."""
+    names = path.split(os.sep)
+    for at, name in enumerate(names, 1):
+        if is_hidden(name) and not any(fnmatchcase(name, part) for part in asked):
+            return os.sep.join(names[:at])
+    return ""
 
 
 def _base(path: str) -> str:
