@@ -6,13 +6,7 @@ import numpy as np
 import pytest
 
 import tallymark as tm
-from support.coverage import (
-    allowed_misses,
-    assert_covers,
-    assert_standard_normal,
-    half_width,
-    holds,
-)
+from support.coverage import assert_covers, assert_standard_normal, half_width, holds
 from support.shapes import SIGNS, TOTALS, moment, renyi, summed, totals, tsallis
 from tallymark.moments import HNOEntropy
 from tallymark.moments.entropy_buckets import ORDERS
@@ -31,15 +25,23 @@ def filled(keys, weights=None, **options):
     return sketch
 
 
-def assert_mostly_within(found, width):
-    assert sum(half_width(x) > width for x in found) <= allowed_misses(len(found), 0.05)
+def assert_within_the_error(found, multiplicative=False):
+    scales = [x.value if multiplicative else 2 for x in found]
+    assert max(map(np.divide, map(half_width, found), scales)) <= ERROR * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("shape", STREAMS)
 def test_intervals_hold_and_keep_within_the_error(shape):
     found = [filled(*STREAMS[shape], seed=seed).estimate() for seed in range(25)]
     assert_covers(found, renyi(summed(*STREAMS[shape]), 1), shape)
-    assert_mostly_within(found, 2 * ERROR)
+    assert_within_the_error(found)
+
+
+@pytest.mark.parametrize("multiplicative", [False, True])
+def test_heavy_keys_that_collide_keep_within_the_error(multiplicative):
+    found = [filled(range(5), multiplicative=multiplicative, seed=x).estimate() for x in range(500)]
+    assert_covers(found, math.log2(5))
+    assert_within_the_error(found, multiplicative)
 
 
 @pytest.mark.parametrize("giant", [10**5, -(10**17)])
@@ -50,7 +52,7 @@ def test_the_multiplicative_error_is_a_share_of_a_tiny_entropy(giant):
     sketches = (filled(np.arange(N + 1), x, multiplicative=True, seed=seed) for seed in range(25))
     found = [sketch.estimate() for sketch in sketches]
     assert_covers(found, nats / math.log(2))
-    assert_mostly_within(found, ERROR * nats / math.log(2))
+    assert_within_the_error(found, multiplicative=True)
 
 
 def test_higher_confidence_takes_the_median_of_copies():

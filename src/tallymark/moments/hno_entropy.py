@@ -41,7 +41,8 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
 
     It takes ``O(log(1 / (1 - confidence)) / error ** 2)`` counters. A key reaches 64 of them in
     each copy, whatever the ``error``, and repeats in a batch are combined first. A chance collision
-    of heavy keys widens the interval past ``error``, for a few seeds in a hundred at 95%.
+    of heavy keys widens the interval as far as ``error`` allows, and what it moves beyond that is
+    among the misses that ``confidence`` allows.
 
     Harvey, Nelson and Onak, 2008. Their constants would need terabytes, so it departs as follows,
     and both its sizes and its intervals are calibrated by measurement, and not proved.
@@ -85,6 +86,9 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
         miss = miss_per_copy(self.confidence, len(splits))
         nats = median_bracket(_bracket(split, miss) for split in splits)
         value, low, high = (x / math.log(2) for x in nats)
+        (multiplicative,) = state.shape.parameters
+        reach = self.error * (max(value, 0) if multiplicative else 2)
+        low, high = max(low, value - reach), min(high, value + reach)
         return within(value, low, high, self.confidence, most=64)
 
 
