@@ -111,6 +111,12 @@ def test_bad_goals_are_refused_by_name(cls, name, values):
             build(cls, **{name: value})
 
 
+@every(taking="confidence")
+def test_a_confidence_near_zero_still_loads_and_answers(cls):
+    sketch = tm.from_bytes(filled(cls, *stream(MANY), confidence=1e-300).to_bytes())
+    assert all(x.low <= x.value <= x.high for x in answers(sketch).values())
+
+
 @every(taking="error")
 @pytest.mark.parametrize("error", [1e-9, 1e-300])
 def test_a_goal_past_two_gibibytes_is_refused_with_its_size(cls, error):

@@ -223,7 +223,7 @@ def sketch_header(fields, size_count, takes_error=True):
     sizes = fields.list_of(fields.count, 16)
     require(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
     require(
-        error < 1 and takes_error in (None, bool(error)) and 0 < confidence < 1,
+        error < 1 and takes_error in (None, bool(error)) and 1e-9 <= confidence < 1,
         "a goal is out of range",
     )
     require(size_count in (None, len(sizes)), "the sizes are not this kind's")

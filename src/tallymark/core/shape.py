@@ -10,6 +10,9 @@ from tallymark.core.wire import Reader, Writer
 
 MAX_NBYTES = 2 << 30
 
+_LEAST_CONFIDENCE = 1e-9
+"""Far below this, ``1 - confidence`` rounds to 1."""
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -40,7 +43,8 @@ class Shape:
     @classmethod
     def read(cls, source: Reader, parameters: int) -> "Shape":
         error, confidence = source.number(), source.number()
-        source.check(0 <= error < 1 and 0 < confidence < 1, "a goal is out of range")
+        in_range = 0 <= error < 1 and _LEAST_CONFIDENCE <= confidence < 1
+        source.check(in_range, "a goal is out of range")
         sizes = tuple(source.count() for _ in range(source.count(16)))
         return cls(error, confidence, sizes, tuple(source.number() for _ in range(parameters)))
 
@@ -54,7 +58,7 @@ def checked_goals(error: float, confidence: float) -> tuple[float, float]:
                 f"For {100 * meant:.10g}%, pass {meant:.10g}."
             )
     # Nothing this fine fits in memory, and the floor keeps every size finite.
-    return max(float(error), 1e-100), max(float(confidence), 1e-9)
+    return max(float(error), 1e-100), max(float(confidence), _LEAST_CONFIDENCE)
 
 
 def checked_seed(seed: int) -> int:
