@@ -1,0 +1,1 @@
+"""What a release offered and saved, which every later release must keep."""
