@@ -15,7 +15,7 @@ import tallymark as tm
 from support.coverage import holds
 from support.tracking import running_truth, stream_of
 from tallymark.cli.main import run
-from tallymark.report.figures import new_figure, rendered
+from tallymark.report.plots import new_figure, rendered
 
 FOLDER = Path("docs/plots")
 FINER = [f"--error={error}" for error in (0.05, 0.02, 0.005, 0.001)]

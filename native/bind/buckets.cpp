@@ -1,6 +1,6 @@
 #include "bind/bind.hpp"
-#include "sketch/dyadic.hpp"
-#include "sketch/strata.hpp"
+#include "heavy/dyadic.hpp"
+#include "moments/strata.hpp"
 
 namespace tallymark {
 namespace {

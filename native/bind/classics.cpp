@@ -1,8 +1,8 @@
 #include "bind/bind.hpp"
-#include "sketch/entropy.hpp"
-#include "sketch/morris.hpp"
-#include "sketch/reservoirs.hpp"
-#include "sketch/signs.hpp"
+#include "moments/entropy.hpp"
+#include "moments/morris.hpp"
+#include "moments/reservoirs.hpp"
+#include "moments/signs.hpp"
 
 namespace tallymark {
 namespace {

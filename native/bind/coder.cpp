@@ -1,4 +1,4 @@
-#include "sketch/coder.hpp"
+#include "core/coder.hpp"
 
 #include "bind/bind.hpp"
 

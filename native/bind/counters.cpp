@@ -1,4 +1,4 @@
-#include "sketch/counters.hpp"
+#include "heavy/counters.hpp"
 
 #include "bind/bind.hpp"
 

@@ -1,4 +1,4 @@
-#include "sketch/groups.hpp"
+#include "groups/groups.hpp"
 
 #include "bind/bind.hpp"
 

@@ -1,6 +1,6 @@
 #include "bind/bind.hpp"
+#include "core/tally.hpp"
 #include "keys/nested.hpp"
-#include "sketch/tally.hpp"
 
 namespace tallymark {
 namespace {

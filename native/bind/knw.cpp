@@ -1,4 +1,4 @@
-#include "sketch/knw.hpp"
+#include "distinct/knw.hpp"
 
 #include "bind/bind.hpp"
 

@@ -1,8 +1,8 @@
-#include "sketch/levels.hpp"
+#include "core/levels.hpp"
 
 #include "bind/bind.hpp"
+#include "moments/spectrum.hpp"
 #include "simd/loops.hpp"
-#include "sketch/spectrum.hpp"
 
 namespace tallymark {
 namespace {

@@ -1,6 +1,6 @@
 #include "bind/bind.hpp"
-#include "sketch/minima.hpp"
-#include "sketch/occupancy.hpp"
+#include "distinct/minima.hpp"
+#include "distinct/occupancy.hpp"
 
 namespace tallymark {
 namespace {

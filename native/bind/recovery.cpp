@@ -1,4 +1,4 @@
-#include "sketch/recovery.hpp"
+#include "heavy/recovery.hpp"
 
 #include "bind/bind.hpp"
 #include "keys/nested.hpp"

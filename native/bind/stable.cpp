@@ -1,6 +1,6 @@
 #include "bind/bind.hpp"
-#include "sketch/heavy_light.hpp"
-#include "sketch/wide.hpp"
+#include "moments/heavy_light.hpp"
+#include "moments/wide.hpp"
 
 namespace tallymark {
 namespace {

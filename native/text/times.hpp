@@ -7,7 +7,7 @@
 
 namespace tallymark {
 
-// What a column's cells must agree on. tallymark/readers/times.py has the same order.
+// What a column's cells must agree on. tallymark/readers/cells/times.py has the same order.
 enum class Spelling : u8 { kNone, kDmy, kMdy, kYmd, kSeconds, kMillis, kMicros, kNanos };
 
 // What a cell shows of its column's spelling.

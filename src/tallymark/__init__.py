@@ -19,6 +19,7 @@ and ``tm.heavy``, and sketches of matrices are in ``tm.linalg``.
 
 from typing import TYPE_CHECKING
 
+from tallymark.core import moved
 from tallymark.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
@@ -33,22 +34,24 @@ if TYPE_CHECKING:
     from tallymark.core.saved import load as load
     from tallymark.core.sketch import Sketch as Sketch
     from tallymark.core.threads import set_threads as set_threads
-    from tallymark.distinct.sketch import Distinct as Distinct
-    from tallymark.heavy.heavy_hitters import HeavyHitters as HeavyHitters
-    from tallymark.heavy.sparse_recovery import SparseRecovery as SparseRecovery
-    from tallymark.moments.high_moment import HighMoment as HighMoment
-    from tallymark.moments.sketch import Moments as Moments
-    from tallymark.tables.diffing import diff as diff
-    from tallymark.tables.grouped import Grouped as Grouped
-    from tallymark.tables.profiling import profile as profile
-    from tallymark.tables.table_diff import Diff as Diff
-    from tallymark.tables.table_profile import Profile as Profile
+    from tallymark.distinct.default.sketch import Distinct as Distinct
+    from tallymark.groups.grouped import Grouped as Grouped
+    from tallymark.heavy.default.sketch import HeavyHitters as HeavyHitters
+    from tallymark.heavy.sparse_recovery.sketch import SparseRecovery as SparseRecovery
+    from tallymark.moments.default.sketch import Moments as Moments
+    from tallymark.moments.high_moment.sketch import HighMoment as HighMoment
+    from tallymark.tables.diff.result import Diff as Diff
+    from tallymark.tables.diff.run import diff as diff
+    from tallymark.tables.profile.result import Profile as Profile
+    from tallymark.tables.profile.run import profile as profile
     from tallymark.tracking.distinct_tracker import DistinctTracker as DistinctTracker
     from tallymark.tracking.norm_tracker import NormTracker as NormTracker
     from tallymark.tracking.windows import Window as Window
     from tallymark.tracking.windows import Windows as Windows
 
 __version__ = "0.1.0"
+
+moved.install()
 
 if not TYPE_CHECKING:
     __all__, __getattr__, __dir__ = lazy_exports(
@@ -60,19 +63,19 @@ if not TYPE_CHECKING:
             "core.saved": "from_bytes load",
             "core.sketch": "Sketch",
             "core.threads": "set_threads",
-            "distinct.sketch": "Distinct",
-            "heavy.heavy_hitters": "HeavyHitters",
-            "moments.sketch": "Moments",
-            "moments.high_moment": "HighMoment",
-            "tables.profiling": "profile",
-            "tables.table_profile": "Profile",
-            "heavy.sparse_recovery": "SparseRecovery",
-            "tables.diffing": "diff",
-            "tables.table_diff": "Diff",
+            "distinct.default.sketch": "Distinct",
+            "heavy.default.sketch": "HeavyHitters",
+            "moments.default.sketch": "Moments",
+            "moments.high_moment.sketch": "HighMoment",
+            "tables.profile.run": "profile",
+            "tables.profile.result": "Profile",
+            "heavy.sparse_recovery.sketch": "SparseRecovery",
+            "tables.diff.run": "diff",
+            "tables.diff.result": "Diff",
             "tracking.distinct_tracker": "DistinctTracker",
             "tracking.norm_tracker": "NormTracker",
             "tracking.windows": "Window Windows",
-            "tables.grouped": "Grouped",
+            "groups.grouped": "Grouped",
         },
         packages="distinct engines heavy linalg moments sklearn",
     )

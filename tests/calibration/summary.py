@@ -12,7 +12,7 @@ from scipy import stats
 
 from calibration.cases import FLAT
 from calibration.trials import Row
-from tallymark.report.figures import ALERT, LINE, new_figure, rendered
+from tallymark.report.plots import ALERT, LINE, new_figure, rendered
 
 PAGE, PLOT = Path("docs/accuracy.md"), Path("docs/plots/coverage.png")
 _HEAD = "| Estimator | Seeds | Worst at 95% | On | Worst at 99% | Bias | Widest | Flat | Faults |"

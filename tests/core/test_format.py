@@ -19,8 +19,8 @@ from support import decoder
 from support.decoder import Refused, decode, matrix_of, tower_of
 from tallymark.core.names import Type
 from tallymark.core.saved import KINDS
-from tallymark.readers.kinds import Kind
-from tallymark.tables.table_profile import Section
+from tallymark.readers.cells.kinds import Kind
+from tallymark.tables.profile.contents import Section
 
 PAGE = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
 

@@ -10,9 +10,9 @@ from support import heights
 from support.coverage import allowed_misses, assert_covers, assert_standard_normal, half_width
 from support.shapes import KEYS
 from tallymark.distinct import KNW, Blasiok
-from tallymark.distinct.blasiok import DROPPED_GROUP, GROUP
+from tallymark.distinct.blasiok.sampler import neighbour, sampled_seeds
+from tallymark.distinct.blasiok.sketch import DROPPED_GROUP, GROUP
 from tallymark.distinct.offsets import unpacked
-from tallymark.distinct.sampler import neighbour, sampled_seeds
 
 
 def fed(keys, **options):

@@ -9,7 +9,7 @@ import tallymark as tm
 from support import shapes
 from support.coverage import FALSE_ALARM, assert_covers, assert_standard_normal, half_width
 from support.simulated import simulated_distinct
-from tallymark.distinct.likelihood import SPREAD
+from tallymark.distinct.default.likelihood import SPREAD
 
 ERROR, BUCKETS = 0.04, 1024
 

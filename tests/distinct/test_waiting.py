@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tallymark.distinct.waiting import balls_in_bins, draws_for, gamma_range, sampled_wait
+from tallymark.distinct.waiting_times import balls_in_bins, draws_for, gamma_range, sampled_wait
 
 
 @pytest.mark.parametrize("miss", [0.3, 0.05, 0.001, 1e-5])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import tallymark as tm
 from support.coverage import allowed_misses
 from tallymark import _native
-from tallymark.heavy.lookup_table import PRIME, ROWS, width_for
+from tallymark.heavy.sparse_recovery.lookup_table import PRIME, ROWS, width_for
 
 
 def sketch_of(keys, weights=None, capacity=50, **options):

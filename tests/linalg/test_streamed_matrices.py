@@ -12,7 +12,8 @@ import tallymark as tm
 from fuzz.forgery import sealed
 from support import decoder
 from tallymark.core.shape import Shape
-from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression, streaming
+from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression
+from tallymark.linalg.streaming import sketch as streaming
 
 WIDTH = 30
 KINDS = {

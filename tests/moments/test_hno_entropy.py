@@ -9,8 +9,8 @@ import tallymark as tm
 from support.coverage import assert_covers, assert_standard_normal, half_width, holds
 from support.shapes import SIGNS, TOTALS, moment, renyi, summed, totals, tsallis
 from tallymark.moments import HNOEntropy
-from tallymark.moments.entropy_buckets import ORDERS
-from tallymark.moments.hno_entropy import tsallis_entropies
+from tallymark.moments.hno_entropy.entropy_buckets import ORDERS
+from tallymark.moments.hno_entropy.sketch import tsallis_entropies
 
 N, ERROR = 400, 0.5
 

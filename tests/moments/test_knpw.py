@@ -11,7 +11,7 @@ from support import shapes
 from support.coverage import FALSE_ALARM, assert_covers, half_width
 from tallymark.core.polynomials import evaluate
 from tallymark.moments import KNPW
-from tallymark.moments.heavy_light import BUCKETS_PER_HEAVY
+from tallymark.moments.knpw.heavy_light import BUCKETS_PER_HEAVY
 
 
 def filled(p, weights, keys=None, **options):

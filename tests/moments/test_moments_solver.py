@@ -6,8 +6,8 @@ from scipy import stats
 
 from support.coverage import FALSE_ALARM
 from tallymark import _native
-from tallymark.moments.collisions import Collisions
-from tallymark.moments.spectrum import _solve, kernel
+from tallymark.moments.default.collisions import Collisions
+from tallymark.moments.default.spectrum import _solve, kernel
 
 RATES = 0.5 ** np.minimum(np.arange(1, 22), 20) / 1024
 

@@ -14,8 +14,8 @@ from tallymark.core.batch import Batch
 from tallymark.core.keys import whole_column
 from tallymark.core.polynomials import evaluate
 from tallymark.core.shape import Shape
-from tallymark.moments import stable
-from tallymark.moments.projection import ProjectionState
+from tallymark.moments.stable import distribution as stable
+from tallymark.moments.stable.projection import ProjectionState
 
 ORDERS = [0.01, 0.1, 0.5, 1, 1.5, 2]
 

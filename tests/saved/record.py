@@ -7,6 +7,7 @@ import tallymark as tm
 from support.decoder import decode
 from support.sketches import answers
 from tallymark.core.canonical import top_json
+from tallymark.core.saved import summary_of
 
 _LONGEST = 200
 
@@ -44,7 +45,7 @@ def exact_answers(item):
     elif isinstance(item, tm.Grouped):
         found = {repr(group): exact_answers(sketch) for group, sketch in item.items()}
     else:
-        found = item._summary() if hasattr(item, "_summary") else item.to_dict()
+        found = summary_of(item) or item.to_dict()
     return dict(_leaves(found, ()))
 
 

@@ -18,8 +18,9 @@ from support.sketches import FEW, MANY, MAX_KEYS, answers, build, parameters, sk
 from tallymark.core.keys import whole_column
 from tallymark.core.state import Law
 from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression
-from tallymark.tables.plan import plan_for
-from tallymark.tables.watcher import Watcher
+from tallymark.readers.notes import Notes
+from tallymark.tables.profile.spec import ProfileSpec, TableOptions
+from tallymark.tables.watch.state import Watcher
 from tallymark.tracking.clock import Clock
 
 FOLDER = Path(__file__).parent / "v1"
@@ -125,8 +126,8 @@ def _grouped(kind):
 
 
 def _checkpoint():
-    plan = plan_for(error=0.5, seed=SEED)
-    watcher = Watcher(["k"], "t", plan.settings, plan.column_sketches, Clock.of("1s", None, None))
+    spec = ProfileSpec.of(TableOptions(error=0.5, seed=SEED), Notes())
+    watcher = Watcher(["k"], "t", spec.settings, spec.column_sketches, Clock.of("1s", None, None))
     times = np.arange(200) * 20_000
     for report in watcher.update([whole_column(np.arange(200) % 3, SEED)], times, None):
         report()

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from unittest import mock
 
-from tallymark.readers import text
-from tallymark.readers.delimited import read_delimited
+from tallymark.readers.formats.delimited.reader import read_delimited
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
-from tallymark.readers.streams import Stream
+from tallymark.readers.streams import text
+from tallymark.readers.streams.stream import Stream
 
 
 @dataclass

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tallymark.distinct import bit_matrix
-from tallymark.moments import tower
+from tallymark.distinct.default import bit_matrix
+from tallymark.moments.default import tower
 
 
 def _shares(levels):

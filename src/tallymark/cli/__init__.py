@@ -1,1 +1,4 @@
-"""The commands. They parse and print, and nothing else."""
+"""The commands, one module each. They parse flags and print results, and do nothing else.
+
+They import the rest of the package inside their functions, so that the command starts quickly.
+"""

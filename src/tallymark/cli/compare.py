@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_json, print_view, write_page
-from tallymark.cli.session import check_writable, key_request, reporting, sources
+from tallymark.cli.files import check_writable, sources
+from tallymark.cli.output import print_json, print_view, stderr_notes
 from tallymark.core.errors import InputError
 
 _PLOTTED = 0.2, 0.1, 0.05, 0.025
@@ -61,7 +61,19 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
 @options.html
 @options.threads
 @options.reading
-def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: Any) -> None:
+def compare(
+    files: tuple[str, ...],
+    question: str | None,
+    p: float | None,
+    errors: tuple[float, ...],
+    seeds: int,
+    seconds: float,
+    memory: int | None,
+    plot: str | None,
+    as_json: bool,
+    html: str | None,
+    **given: Any,
+) -> None:
     """Run every algorithm that answers a question beside the exact answer, over several seeds.
 
     The column is held in memory, as 64-bit fingerprints, so speeds leave out reading it. With no
@@ -73,32 +85,37 @@ def compare(files: tuple[str, ...], as_json: bool, plot: str | None, **given: An
     from tallymark.compare.contest import Contest
     from tallymark.compare.questions import question_for
     from tallymark.compare.stream import read_stream
+    from tallymark.compare.text import compare_view
     from tallymark.core.files import write_atomically
     from tallymark.core.shape import checked_goals, checked_seed
-    from tallymark.report.compare_text import compare_view
+    from tallymark.tables.count.one_key import key_request
+    from tallymark.tables.scan.request import ScanOptions
 
-    p, memory, first = given["p"], given["memory"], checked_seed(given["seed"])
-    name = given["question"] or ("distinct" if p is None else "moment")
+    first = checked_seed(given["seed"])
+    name = question or ("distinct" if p is None else "moment")
     if p is not None and name != "moment":
         raise InputError(f"-p is for --question moment, and not for {name}. Leave one out.")
     kind = os.path.splitext(plot or "")[1][1:].lower()
     if plot and kind not in ("png", "svg", "pdf"):
         raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
-    for output in plot, given["html"]:
+    for output in plot, html:
         check_writable(output, files)
-    goals = given["errors"] or (_PLOTTED if plot or given["html"] else (0.05,))
-    goals = [checked_goals(goal, given["confidence"])[0] for goal in goals]
+    wanted = errors or (_PLOTTED if plot or html else (0.05,))
+    goals = [checked_goals(goal, given["confidence"])[0] for goal in wanted]
 
-    with reporting() as (notes, progress):
-        request = key_request(given, notes, progress)
+    with stderr_notes() as notes:
+        request = key_request(ScanOptions.of(given), notes)
         stream = read_stream(sources(files), request, memory and memory * 10**6)
-    seeds = [(first + run) % 2**64 for run in range(given["seeds"])]
-    question = question_for(name, stream, p)
-    contest = Contest(stream, question, seeds, given["confidence"], given["seconds"], request.unit)
+    each_seed = [(first + run) % 2**64 for run in range(seeds)]
+    asked = question_for(name, stream, p)
+    contest = Contest(stream, asked, each_seed, given["confidence"], seconds, request.unit)
     result = contest.run(goals)
     if plot:
-        from tallymark.report.compare_plot import compare_plot
+        from tallymark.compare.plot import compare_plot
 
         write_atomically(plot, compare_plot(result, kind))
-    write_page(given["html"], "compare", result)
+    if html is not None:
+        from tallymark.compare.html import compare_page
+
+        write_atomically(html, compare_page(result))
     print_json(result.to_dict()) if as_json else print_view(compare_view(result))

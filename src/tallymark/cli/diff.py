@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import note, print_json, print_view, write_page
-from tallymark.cli.session import check_writable, reporting, two_sides, typed_by_user
+from tallymark.cli.files import check_writable, two_sides
+from tallymark.cli.options import typed_by_user
+from tallymark.cli.output import note, print_json, print_view, stderr_notes
 from tallymark.core.errors import InputError
 
 
@@ -29,7 +30,6 @@ from tallymark.core.errors import InputError
 @options.html
 @options.threads
 @options.reading
-@options.time_format
 def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given: Any) -> None:
     """Compare two tables in fixed memory, whatever the order of their rows and columns.
 
@@ -40,16 +40,18 @@ def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given:
     tallymark diff old.csv new.parquet --key id --list
     tallymark diff source.tally replica.csv
     """
-    from tallymark.report.diff_text import diff_view, listed_lines
+    from tallymark.core.files import write_atomically
     from tallymark.report.words import harmless
-    from tallymark.tables.diffing import diff as compare
+    from tallymark.tables.diff.run import DiffOptions, run_diff
+    from tallymark.tables.diff.text import diff_view, listed_lines
 
     check_writable(html := given.pop("html"), (left, right))
-    with reporting() as (notes, progress):
-        result = compare(
-            *two_sides(left, right), _notes=notes, _progress=progress, **typed_by_user(given)
-        )
-    write_page(html, "diff", result)
+    with stderr_notes() as notes:
+        result = run_diff(*two_sides(left, right), DiffOptions.of(typed_by_user(given)), notes)
+    if html is not None:
+        from tallymark.tables.diff.html import diff_page
+
+        write_atomically(html, diff_page(result))
     if as_json:
         print_json(result.to_dict())
     else:

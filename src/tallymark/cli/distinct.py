@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.session import sketch_files
+from tallymark.cli.files import check_writable, sources
+from tallymark.cli.output import stderr_notes
 from tallymark.cli.show import print_saved
 
 
@@ -29,6 +30,14 @@ def distinct(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
     cut -d' ' -f1 access.log | tallymark distinct
     tallymark distinct flights.csv -c origin+dest
     """
-    from tallymark.distinct.sketch import Distinct
+    from tallymark.distinct.default.sketch import Distinct
 
     print_saved(sketch_files(files, Distinct, given), (), None, as_json)
+
+
+def sketch_files(files: tuple[str, ...], kind: Any, given: dict[str, Any]) -> Any:
+    from tallymark.tables.count.one_key import CountOptions, count_key
+
+    check_writable(given["save"], files)
+    with stderr_notes() as notes:
+        return count_key(sources(files), kind, CountOptions.of(given), notes)

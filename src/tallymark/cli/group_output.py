@@ -13,11 +13,13 @@ _SHOWN = 20
 def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
     """A terminal gets the largest groups. A pipe gets them all, with tabs between the fields."""
     from tallymark.core.canonical import key_json, top_json
+    from tallymark.groups.grouped import table_of
 
-    index = grouped._index
+    table = table_of(grouped)
+    index = table.index
     order = index.by_size()[: _SHOWN if sys.stdout.isatty() and not as_json else None]
     found = zip(
-        index.values(order), index.rows()[order].tolist(), _answers(grouped, order, n), strict=True
+        index.values(order), index.rows()[order].tolist(), _answers(table, order, n), strict=True
     )
     if as_json:
         groups = [
@@ -45,11 +47,11 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
     return None
 
 
-def _answers(grouped: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
+def _answers(table: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
     from tallymark.core.estimate import Estimate, exactly, rounded
-    from tallymark.tables.group_export import distinct_columns
+    from tallymark.groups.export import distinct_columns
 
-    store = grouped._store
+    store = table.store
     if store.buckets:
         fields = (column.tolist() for column in distinct_columns(store, order).values())
         yield from (("distinct", rounded(Estimate(*row))) for row in zip(*fields, strict=True))
@@ -61,4 +63,4 @@ def _answers(grouped: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
         elif name := next((x for x in ("estimate", "entropy") if hasattr(sketch, x)), None):
             yield name, getattr(sketch, name)()
         else:
-            yield "total", exactly(getattr(sketch, "total", grouped._index.rows_of(group)), 1.0)
+            yield "total", exactly(getattr(sketch, "total", table.index.rows_of(group)), 1.0)

@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_json
-from tallymark.cli.session import reporting, two_sides, typed_by_user
+from tallymark.cli.files import two_sides
+from tallymark.cli.options import typed_by_user
+from tallymark.cli.output import print_json, stderr_notes
 
 
 @click.command(short_help="The size of a join and the keys shared, without joining.")
@@ -22,7 +23,6 @@ from tallymark.cli.session import reporting, two_sides, typed_by_user
 @options.as_json
 @options.threads
 @options.reading
-@options.time_format
 def join(left: str, right: str, on: tuple[str, ...], as_json: bool, **given: Any) -> None:
     """Count the rows of an inner join, and the keys that are on both sides.
 
@@ -33,13 +33,14 @@ def join(left: str, right: str, on: tuple[str, ...], as_json: bool, **given: Any
     tallymark join flights.csv planes.csv --on tailnum
     tallymark join orders.tally users.parquet --on user=id
     """
-    from tallymark.tables.joining import join_size
+    from tallymark.tables.diff.join_size import join_size
+    from tallymark.tables.profile.spec import TableOptions
 
     pairs = [pair.split("=", 1) for pair in on]
     keys = "+".join(pair[0] for pair in pairs), "+".join(pair[-1] for pair in pairs)
-    with reporting() as (notes, progress):
+    with stderr_notes() as notes:
         size = join_size(
-            *two_sides(left, right), keys, _notes=notes, _progress=progress, **typed_by_user(given)
+            *two_sides(left, right), keys, TableOptions.of(typed_by_user(given)), notes
         )
     if as_json:
         print_json(size.to_dict())

@@ -2,7 +2,7 @@
 
 import click
 
-from tallymark.cli.session import check_writable, load_saved
+from tallymark.cli.files import check_writable, load_saved
 from tallymark.core.errors import IncompatibleError
 
 

@@ -1,11 +1,13 @@
 """The options that commands share."""
 
 from collections.abc import Callable
+from dataclasses import Field, fields
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
-from tallymark.readers.options import FORMATS, TIME_FORMATS
+from tallymark.readers.options import ReadOptions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
@@ -18,10 +20,6 @@ def together(*decorators: Decorator) -> Callable[[Command], Command]:
         return command
 
     return decorate
-
-
-def flag(name: str, help: str) -> Decorator:
-    return click.option(name, is_flag=True, help=help)
 
 
 def columns(help: str) -> Decorator:
@@ -71,12 +69,6 @@ capacity = click.option(
     show_default=True,
     help="How many differing rows diff can count exactly and list.",
 )
-time_format = click.option(
-    "--time-format",
-    type=click.Choice(TIME_FORMATS, case_sensitive=False),
-    metavar="NAME",
-    help="The order of a date's parts (dmy, mdy, ymd), or an epoch number's unit (s, ms, us, ns).",
-)
 html = written("--html", help="Also write a page with plots, which works offline.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 save = written("--save", help="Save the sketches, to merge or show later.")
@@ -98,38 +90,21 @@ weights = together(
     ),
 )
 
-reading = together(
-    click.option(
-        "--format",
-        type=click.Choice(FORMATS, case_sensitive=False),
-        metavar="NAME",
-        help=f"One of {', '.join(FORMATS)}.  [default: detected]",
-    ),
-    click.option(
-        "--delimiter",
-        metavar="CHAR",
-        help="What separates cells: a character, or tab.  [default: detected]",
-    ),
-    click.option(
-        "--encoding", metavar="NAME", help="Such as utf-8, utf-16 or cp1252.  [default: detected]"
-    ),
-    click.option(
-        "--skip", type=int, metavar="N", help="Skip exactly N lines at the start of each file."
-    ),
-    flag("--no-header", "The first row is data. Columns are column_1, column_2..."),
-    flag("--no-quotes", 'A " is text like any other.'),
-    click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number from 1."),
-    click.option(
-        "--null",
-        multiple=True,
-        metavar="TEXT",
-        help="Count this cell, such as NA, as missing. Repeatable.",
-    ),
-    flag("--trim", "Ignore spaces around text."),
-    flag("--ignore-case", "Count text in lower case."),
-    flag("--as-text", "Count typed cells by their text, so that they match a CSV's."),
-    click.option(
-        "--decimal", metavar="MARK", help="The decimal mark, where text is read as a number: . or ,"
-    ),
-    flag("--skip-bad-rows", "Go on past bad rows, and report how many."),
-)
+
+def typed_by_user(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user typed. For the others, a saved profile may supply the value."""
+    source = click.get_current_context().get_parameter_source
+    return {x: value for x, value in given.items() if source(x) is not ParameterSource.DEFAULT}
+
+
+def _reading_flag(option: Field[Any]) -> Decorator:
+    settings = dict(option.metadata)
+    if choices := settings.pop("choices", None):
+        settings["type"] = click.Choice(choices, case_sensitive=False)
+    if option.default is False:
+        settings["is_flag"] = True
+    name = f"--{option.name.replace('_', '-')}"
+    return click.option(name, multiple=option.default == (), **settings)
+
+
+reading = together(*(_reading_flag(option) for option in fields(ReadOptions) if option.init))

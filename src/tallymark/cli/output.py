@@ -2,8 +2,11 @@
 
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from tallymark.readers.notes import Notes
 from tallymark.report.progress import Stderr
 
 
@@ -14,12 +17,14 @@ def print_json(value: Any, line: bool = False) -> None:
     print(json.dumps(_finite(value), allow_nan=False, indent=indent), flush=line)
 
 
-def write_page(path: str | None, kind: str, result: Any) -> None:
-    if path is not None:
-        from tallymark.core.files import write_atomically
-        from tallymark.report import pages
-
-        write_atomically(path, getattr(pages, f"{kind}_page")(result))
+@contextmanager
+def stderr_notes() -> Iterator[Notes]:
+    """Notes and a progress bar, which both go to stderr."""
+    stderr = Stderr()
+    try:
+        yield Notes(stderr.note, stderr.progress)
+    finally:
+        stderr.close()
 
 
 def _finite(value: Any) -> Any:
@@ -42,9 +47,11 @@ def note(text: str) -> None:
 
 
 def print_profile(profile: Any, as_json: bool, every_key: bool) -> None:
+    from tallymark.tables.profile.result import view_of
+
     if as_json:
         return print_json(profile.to_dict())
-    return print_view(profile._view(every_key))
+    return print_view(view_of(profile, every_key))
 
 
 def print_estimate(estimate: Any, as_json: bool) -> None:
@@ -85,8 +92,8 @@ def print_top(sketch: Any, n: int, as_json: bool) -> None:
 
 
 def print_moments(sketch: Any, orders: tuple[float, ...], as_json: bool) -> None:
-    from tallymark.tables.column_profile import order_name
-    from tallymark.tables.settings import checked_orders
+    from tallymark.report.words import order_name
+    from tallymark.tables.profile.settings import checked_orders
 
     entropy = sketch.entropy()
     moments = {order_name(p): sketch.moment(p) for p in checked_orders(orders)}

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_profile
-from tallymark.cli.session import check_writable, reporting, sources
+from tallymark.cli.files import check_writable, sources
+from tallymark.cli.output import print_profile, stderr_notes
 
 
 @click.command(short_help="Per column: missing, distinct, entropy, F2 and top keys.")
@@ -24,7 +24,7 @@ from tallymark.cli.session import check_writable, reporting, sources
 @options.html
 @options.threads
 @options.reading
-def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any) -> None:
+def profile(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
     """Read tables once, and report each column's missing cells, distinct keys, entropy, F2 (the
     sum of squared counts) and top keys.
 
@@ -34,16 +34,11 @@ def profile(files: tuple[str, ...], as_json: bool, top: int | None, **given: Any
     tallymark profile flights.csv --null NA
     tallymark profile access.log -c host --weight bytes --save today.tally
     """
-    from tallymark.tables.profiling import profile as make_profile
+    from tallymark.tables.profile.run import run_profile
+    from tallymark.tables.profile.spec import ProfileOptions
 
     for output in given["save"], given["html"]:
         check_writable(output, files)
-    with reporting() as (notes, progress):
-        result = make_profile(
-            sources(files),
-            top=10 if top is None else top,
-            _notes=notes,
-            _progress=progress,
-            **given,
-        )
-    print_profile(result, as_json, every_key=top is not None or len(result.columns) <= 3)
+    with stderr_notes() as notes:
+        result = run_profile(sources(files), ProfileOptions.of(given), notes)
+    print_profile(result, as_json, every_key=given["top"] is not None or len(result.columns) <= 3)

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from tallymark.cli import options, output
+from tallymark.cli.files import load_saved, sources
 from tallymark.cli.group_output import print_grouped
-from tallymark.cli.session import load_saved, sources
 from tallymark.core.errors import InputError
 
 
@@ -35,11 +35,15 @@ def show(file: str | None, p: tuple[float, ...], top: int | None, as_json: bool)
 
 
 def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
-    # By name, so that printing one kind does not import all the others.
+    from tallymark.core.saved import summary_of
+
+    # Kinds are told apart by name, so that printing one does not import all the others.
     kind, n = type(saved).__name__, 10 if top is None else top
     if kind.endswith("Profile"):
+        from tallymark.tables.profile.result import reporting
+
         every_key = top is not None or len(saved.columns) <= 3
-        output.print_profile(saved._reporting(p, top), as_json, every_key)
+        output.print_profile(reporting(saved, p, top), as_json, every_key)
     elif kind == "Moments":
         output.print_moments(saved, p, as_json)
     elif p:
@@ -52,8 +56,8 @@ def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool
         output.print_top(saved, n, as_json)
     elif kind == "SparseRecovery":
         output.print_recovered(saved, as_json)
-    elif hasattr(saved, "_summary"):
-        output.print_json(saved._summary())
+    elif (summary := summary_of(saved)) is not None:
+        output.print_json(summary)
     elif hasattr(saved, "estimate"):
         output.print_estimate(saved.estimate(), as_json)
     else:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from tallymark.cli import options
-from tallymark.cli.session import sketch_files
+from tallymark.cli.distinct import sketch_files
 from tallymark.cli.show import print_saved
 
 
@@ -41,6 +41,6 @@ def top(files: tuple[str, ...], n: int, as_json: bool, **given: Any) -> None:
     tallymark top words.txt -n 20
     tallymark top access.log -c host --weight bytes
     """
-    from tallymark.heavy.heavy_hitters import HeavyHitters
+    from tallymark.heavy.default.sketch import HeavyHitters
 
     print_saved(sketch_files(files, HeavyHitters, given), (), n, as_json)

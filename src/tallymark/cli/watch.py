@@ -1,21 +1,18 @@
 """``tallymark watch``."""
 
-import os
 import signal
 import sys
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from typing import Any
 
 import click
 
 from tallymark.cli import options
-from tallymark.cli.output import print_json
-from tallymark.cli.session import check_writable, reporting, sources
-from tallymark.core.errors import InputError
+from tallymark.cli.files import check_writable, sources
+from tallymark.cli.output import print_json, stderr_notes
 
 _PAGE_EVERY = 30
 """Seconds between rewrites of the page, while the input goes on."""
@@ -66,7 +63,6 @@ _PAGE_EVERY = 30
 @options.html
 @options.threads
 @options.reading
-@options.time_format
 def watch(file: str | None, as_json: bool, html: str | None, **given: Any) -> None:
     """Report each window's distinct keys, entropy, F2 and top keys, and alert when they change.
 
@@ -76,58 +72,28 @@ def watch(file: str | None, as_json: bool, html: str | None, **given: Any) -> No
     tallymark watch access.log -c path -c host --time time --every 10m --html report.html
     tallymark watch access.log -c host --time time --follow --state watch.tally --json
     """
-    from tallymark.report.watch_text import window_lines
+    from tallymark.tables.watch.options import WatchOptions, prepared_run
+    from tallymark.tables.watch.text import window_lines
 
     (path,) = sources((file,) if file else ())
     for output in html, given["state"]:
         check_writable(output, (path,))
-    with reporting() as (notes, _), ExitStack() as stack:
-        watching = _prepared(path, notes, **given)
-        timeline = watching.watcher.timeline
+    with stderr_notes() as notes, ExitStack() as stack:
+        run = prepared_run(path, WatchOptions.of(given), notes)
+        timeline = run.watcher.timeline
         before = timeline.late, timeline.ahead
         stack.callback(lambda: _tell_left_out(timeline, before, notes))
         takers = [stack.enter_context(_page(html))] if html else []
         if as_json:
             takers.append(lambda report: print_json(report.to_dict(), line=True))
         elif sys.stdout.isatty():
-            takers.append(stack.enter_context(_dashboard(watching)))
+            takers.append(stack.enter_context(_dashboard(run)))
         else:
             takers.append(lambda report: print(window_lines(report), flush=True))
         stack.enter_context(_ending_on_sigterm())
-        for report in watching.reports():
+        for report in run.reports():
             for take in takers:
                 take(report)
-
-
-def _prepared(path: str, notes: Any, **given: Any) -> Any:
-    from tallymark.core.saved import load
-    from tallymark.tables.plan import plan_for
-    from tallymark.tables.watcher import AlertRule, Watcher
-    from tallymark.tables.watching import Watching
-    from tallymark.tracking.clock import Clock
-
-    own = "time", "every", "span", "late", "follow", "state", "deviations", "min_rows", "top"
-    column, every, span, late, follow, state, deviations, min_rows, top = map(given.pop, own)
-    clock = Clock.of(every, span, late or (None if column else 0))
-    if column and not clock.is_time:
-        raise InputError(
-            f"--every {every} counts rows, and needs no --time. For seconds, pass {every}s."
-        )
-    names = list(dict.fromkeys(given.pop("columns"))) or ["line"]
-    plan = plan_for(**given, columns=names, capacity=0, _notes=notes)
-    if top is not None and top < 0:
-        raise InputError(f"top must be a whole number of at least 0, not {top!r}.")
-    settings = replace(plan.settings, top=10 if top is None else top)
-    watcher = Watcher(names, column or "", settings, plan.column_sketches, clock)
-    watcher.rule = AlertRule(deviations, min_rows)
-    if state and os.path.exists(state):
-        if not isinstance(saved := load(state), Watcher):
-            raise InputError(f"{state} is not a checkpoint of watch. Name another --state.")
-        watcher = saved.resumed_as(watcher, state)
-    whole_lines = names == ["line"] and not column
-    return Watching(
-        watcher, replace(plan.request, time=column, whole_lines=whole_lines), path, follow, state
-    )
 
 
 def _tell_left_out(timeline: Any, before: tuple[int, int], notes: Any) -> None:
@@ -150,7 +116,7 @@ def _ending_on_sigterm() -> Iterator[None]:
 @contextmanager
 def _page(path: str) -> Iterator[Any]:
     from tallymark.core.files import write_atomically
-    from tallymark.report.watch_page import MOST_WINDOWS, watch_page
+    from tallymark.tables.watch.html import MOST_WINDOWS, watch_page
 
     reports: deque[Any] = deque(maxlen=MOST_WINDOWS)
     due = time.monotonic() + _PAGE_EVERY
@@ -170,20 +136,20 @@ def _page(path: str) -> Iterator[Any]:
 
 
 @contextmanager
-def _dashboard(watching: Any) -> Iterator[Any]:
+def _dashboard(run: Any) -> Iterator[Any]:
     from rich.live import Live
 
     from tallymark.report.terminal import console
-    from tallymark.report.watch_text import Dashboard
     from tallymark.report.words import counted
+    from tallymark.tables.watch.text import Dashboard
 
-    dashboard, timeline = Dashboard(), watching.watcher.timeline
+    dashboard, timeline = Dashboard(), run.watcher.timeline
 
     def on_rows() -> None:
         waiting = (x.counts[0] for at, x in timeline.panes.items() if at >= timeline.clock.closed)
         dashboard.status = f"{counted(sum(waiting), 'row')} in open windows, {timeline.late:,} late"
 
-    watching.on_rows = on_rows
+    run.on_rows = on_rows
     with Live(dashboard, console=console(sys.stdout), redirect_stderr=sys.stderr.isatty()):
         yield dashboard.add
         on_rows()

@@ -1,1 +1,4 @@
-"""Every algorithm that answers a question, run beside the exact answer."""
+"""``tallymark compare``: every algorithm that answers a question, beside the exact answer.
+
+A new algorithm is entered in ``questions``.
+"""

@@ -9,11 +9,12 @@ import numpy as np
 
 from tallymark import distinct, heavy, moments
 from tallymark.compare.stream import Stream
+from tallymark.core.driver import traits
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate
 from tallymark.core.overflow import exact_sum
 from tallymark.core.sketch import Sketch
-from tallymark.moments import exact
+from tallymark.moments.default import exact
 
 TOP_KEYS = 10
 
@@ -47,7 +48,7 @@ def _entry(
         return found if isinstance(found, list) else [found]
 
     name = f"{cls.__name__}, {note}" if note else cls.__name__
-    return Contender(name, partial(cls, *order, **given), answers, cls._takes_error)
+    return Contender(name, partial(cls, *order, **given), answers, traits(cls).takes_error)
 
 
 def _distinct(stream: Stream) -> Question:

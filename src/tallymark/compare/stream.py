@@ -11,8 +11,10 @@ from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.memory import memory_limit
-from tallymark.tables.scan import Request, Scan
-from tallymark.tables.selection import KindLedger, Kinds, Part
+from tallymark.tables.scan.column_kinds import KindLedger, Kinds
+from tallymark.tables.scan.one_pass import Scan
+from tallymark.tables.scan.part import Part
+from tallymark.tables.scan.request import Request
 
 BYTES_A_ROW = 120
 """A row's fingerprint and weight, twice while they are joined, and its share of the exact count."""

@@ -1,1 +1,4 @@
-"""What every sketch shares: keys, weights, estimates, the contract and the saved format."""
+"""What every sketch shares: ``Estimate``, the sketch contract, keys, weights and the saved format.
+
+An algorithm implements ``state``. Code that feeds sketches with hashed keys uses ``driver``.
+"""

@@ -43,3 +43,10 @@ def a_type(value: object) -> str:
     """The value's type with its article, for a message: ``an int``."""
     name = type(value).__name__
     return f"{'an' if name[0] in 'aeioAEIO' or name == 'ndarray' else 'a'} {name}"
+
+
+def not_a_key(type_name: str, position: int) -> KeyTypeError:
+    return KeyTypeError(
+        f"the {type_name} at position {position} cannot be a key. "
+        "Convert it to text, bytes, a number, a time or a tuple of those."
+    )

@@ -1,6 +1,5 @@
 """Keys from any container, as the extension's columns. docs/keys.md gives the rules."""
 
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -12,8 +11,10 @@ from numpy.typing import NDArray
 from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Words
-from tallymark.core.errors import InputError, KeyTypeError
-from tallymark.core.names import name_of, not_a_key
+from tallymark.core.errors import InputError, KeyTypeError, not_a_key
+from tallymark.core.key_buffers import arrow_chunks, from_numpy_times
+from tallymark.core.names import name_of
+from tallymark.core.optional import is_instance, is_pandas_column
 from tallymark.core.shape import checked_seed
 
 SLICE = 1 << 20
@@ -34,16 +35,6 @@ _NUMBERS = {
     "f4": "f",
     "f8": "g",
 }
-_TICKS = {
-    "W": ("s", 604800),
-    "D": ("s", 86400),
-    "h": ("s", 3600),
-    "m": ("s", 60),
-    "s": ("s", 1),
-    "ms": ("m", 1),
-    "us": ("u", 1),
-    "ns": ("n", 1),
-}
 
 
 def fingerprint(keys: Iterable[Any], seed: int = 0) -> Words:
@@ -61,18 +52,6 @@ def fingerprint(keys: Iterable[Any], seed: int = 0) -> Words:
 def missing_rows(keys: Keys, seed: int) -> NDArray[np.bool]:
     missing: NDArray[np.bool] = keys.fingerprints() == whole_column([None], seed).fingerprints()
     return missing
-
-
-def is_instance(value: object, module: str, *names: str) -> bool:
-    """``isinstance`` for an optional library, which it does not import."""
-    library = sys.modules.get(module)
-    return bool(library) and isinstance(value, tuple(getattr(library, name) for name in names))
-
-
-def is_pandas_column(value: object) -> bool:
-    return is_instance(value, "pandas", "Series", "Index") or is_instance(
-        value, "pandas.api.extensions", "ExtensionArray"
-    )
 
 
 def key_slices(keys: Any, seed: int, named: bool = False) -> Iterator[Keys]:
@@ -98,7 +77,7 @@ def whole_column(values: Any, seed: int, named: bool = True, position: int = 0) 
         return _native.combination(parts, len(values), seed)
     if is_instance(values, "polars", "Series") and values.dtype.is_object():
         return whole_column(values.to_list(), seed, named, position)
-    return _native.chain(list(_arrow_chunks(values, seed)), seed)
+    return _native.chain(list(arrow_chunks(values, seed)), seed)
 
 
 def _chunks(keys: Any, seed: int, named: bool) -> Iterator[Keys]:
@@ -116,7 +95,7 @@ def _chunks(keys: Any, seed: int, named: bool) -> Iterator[Keys]:
             part = keys if len(keys) <= step else rows[start : start + step]
             yield whole_column(part, seed, named, start)
     elif hasattr(keys, "__arrow_c_array__") or hasattr(keys, "__arrow_c_stream__"):
-        yield from _arrow_chunks(keys, seed)
+        yield from arrow_chunks(keys, seed)
     else:
         try:
             rest = iter(keys)
@@ -136,7 +115,7 @@ def _not_a_batch(value: object) -> KeyTypeError:
 
 
 def _sliceable(keys: Any) -> Any:
-    """What slices a container that is in memory by position, or ``None`` for a stream."""
+    """An object that slices this container by position, or ``None`` if it is a stream."""
     if isinstance(keys, list | tuple | np.ndarray):
         return keys
     if is_instance(keys, "pandas", "DataFrame", "Series"):
@@ -160,16 +139,6 @@ def _joined(chunks: Iterable[Keys], seed: int) -> Iterator[Keys]:
         yield _native.chain(waiting, seed)
 
 
-def _arrow_chunks(values: Any, seed: int) -> Iterator[Keys]:
-    if hasattr(values, "__arrow_c_array__"):
-        schema, array = values.__arrow_c_array__()
-        yield _native.from_arrow(schema, array, seed)
-        return
-    stream = _native.Stream(values.__arrow_c_stream__(), seed)
-    while (chunk := stream.read()) is not None:
-        yield chunk
-
-
 def _from_pandas(column: Any, seed: int, named: bool, position: int) -> Keys:
     import pandas as pd
 
@@ -178,7 +147,7 @@ def _from_pandas(column: Any, seed: int, named: bool, position: int) -> Keys:
         codes = np.asarray(getattr(column, "array", column).codes, np.int64)
         with suppress(InputError, KeyTypeError):
             return whole_column(dtype.categories, seed, named).take(codes)
-        # A category cannot be a key. Go by rows, to refuse the first that uses it.
+        # Some category is not a valid key. Read row by row, so the error names the row.
         return _from_numpy(np.asarray(column), seed, named, position)
     if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype) and len(column):
         raise not_a_key(dtype.name, position)
@@ -200,7 +169,7 @@ def _from_numpy(array: NDArray[Any], seed: int, named: bool, position: int) -> K
         items = array.reshape(rows * width, *array.shape[2:])
         with suppress(InputError, KeyTypeError):
             return _native.rows_of(_from_numpy(items, seed, named, 0), rows, width)
-        # An item cannot be a key. Go by columns, so that the refusal gives its row.
+        # Some item is not a valid key. Read column by column, so the error names the row.
         parts = [_from_numpy(array[:, at], seed, named, position) for at in range(width)]
         return _native.combination(parts, rows, seed)
     if dtype.names is not None:
@@ -223,35 +192,5 @@ def _from_numpy(array: NDArray[Any], seed: int, named: bool, position: int) -> K
         width = dtype.itemsize // (4 if dtype.kind == "U" else 1)
         return _native.from_buffer(array, f"{letter}:{width}", seed)
     if dtype.kind in "Mm":
-        return _from_numpy_times(array, seed, position)
+        return from_numpy_times(array, seed, position)
     return whole_column(array.tolist(), seed, named, position)
-
-
-def _from_numpy_times(array: NDArray[Any], seed: int, position: int) -> Keys:
-    kind = array.dtype.kind
-    unit, multiple = np.datetime_data(array.dtype)
-    if unit not in _TICKS:
-        known = ~np.isnat(array)
-        if known.any() and kind == "m" and unit in ("Y", "M", "generic"):
-            raise not_a_key(f"{array.dtype} of no fixed length", position + int(known.argmax()))
-        if unit in ("Y", "M"):
-            _check_range(array, (366 if unit == "Y" else 31) * 86400 * multiple, position)
-        unit, multiple = "D" if unit in ("Y", "M") else "ns", 1
-        given, array = array, array.astype(f"{kind}8[{unit}]")
-        if known.any() and (lost := known & (array.astype(given.dtype) != given)).any():
-            raise InputError(
-                f"the time at position {position + int(lost.argmax())} is not a whole number of "
-                "nanoseconds. Round it to nanoseconds."
-            )
-    letter, scale = _TICKS[unit]
-    scale *= multiple
-    _check_range(array, scale, position)
-    return _native.from_buffer(array.view(np.int64), f"{kind}{letter}:{scale}", seed)
-
-
-def _check_range(times: NDArray[Any], scale: int, position: int) -> None:
-    if scale > 1 and (far := np.abs(times.view(np.int64)) > (2**63 - 1) // scale).any():
-        raise InputError(
-            f"the time at position {position + int(far.argmax())} is beyond 64 bits of seconds. "
-            "Pass it as an integer."
-        )

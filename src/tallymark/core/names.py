@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from tallymark._native import Keys
-from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.errors import InputError, KeyTypeError, not_a_key
+from tallymark.core.key_buffers import arrow_chunks, from_numpy_times
 from tallymark.core.wire import Reader, Writer
 
 DECIMAL_LIMIT = 10_000
@@ -41,9 +42,9 @@ class Type(IntEnum):
 
 
 def name_of(key: Any, position: int) -> object:
-    """For a key that the extension does not know: its name, or a plainer key that equals it.
+    """The extension calls this for each key of a type that it cannot read itself.
 
-    A name comes in a ``bytearray``.
+    The result is the key's name, in a ``bytearray``, or an equal key of a plainer type.
     """
     pandas = sys.modules.get("pandas")
     if pandas and (key is pandas.NA or key is pandas.NaT):
@@ -61,18 +62,9 @@ def name_of(key: Any, position: int) -> object:
     if (uuid := sys.modules.get("uuid")) and isinstance(key, uuid.UUID):
         return _sized(Type.UUID, key.bytes)
     if (arrow := sys.modules.get("pyarrow")) and isinstance(key, arrow.Scalar):
-        from tallymark.core.keys import whole_column
-
         with suppress(KeyTypeError):
-            return bytearray(whole_column(arrow.repeat(key, 1), 0).name(0))
+            return bytearray(next(arrow_chunks(arrow.repeat(key, 1), 0)).name(0))
     raise not_a_key(type(key).__name__, position)
-
-
-def not_a_key(type_name: str, position: int) -> KeyTypeError:
-    return KeyTypeError(
-        f"the {type_name} at position {position} cannot be a key. "
-        "Convert it to text, bytes, a number, a time or a tuple of those."
-    )
 
 
 def _sized(kind: Type, payload: bytes) -> bytearray:
@@ -143,9 +135,7 @@ def _from_numpy(key: Any, position: int) -> Any:
     if kind == "f":
         return int(key) if key.itemsize > 8 and key.is_integer() else float(key)
     if kind in "Mm":
-        from tallymark.core.keys import whole_column
-
-        return bytearray(whole_column(np.array([key]), 0, position=position).name(0))
+        return bytearray(from_numpy_times(np.array([key]), 0, position).name(0))
     if kind == "V":
         return tuple(key) if key.dtype.names else key.tobytes()
     raise not_a_key(type(key).__name__, position)

@@ -16,15 +16,15 @@ MAGIC = b"\x89TLY"
 VERSION = 1
 
 KINDS = {
-    1: "tallymark.distinct.sketch:Distinct",
-    2: "tallymark.moments.sketch:Moments",
-    3: "tallymark.heavy.heavy_hitters:HeavyHitters",
-    4: "tallymark.tables.table_profile:Profile",
-    5: "tallymark.heavy.sparse_recovery:SparseRecovery",
+    1: "tallymark.distinct.default.sketch:Distinct",
+    2: "tallymark.moments.default.sketch:Moments",
+    3: "tallymark.heavy.default.sketch:HeavyHitters",
+    4: "tallymark.tables.profile.result:Profile",
+    5: "tallymark.heavy.sparse_recovery.sketch:SparseRecovery",
     6: "tallymark.tracking.distinct_tracker:DistinctTracker",
     7: "tallymark.tracking.norm_tracker:NormTracker",
     8: "tallymark.tracking.windows:Windows",
-    9: "tallymark.tables.watcher:Watcher",
+    9: "tallymark.tables.watch.state:Watcher",
     10: "tallymark.distinct.flajolet_martin:FlajoletMartin",
     11: "tallymark.distinct.kmv:KMV",
     12: "tallymark.distinct.linear_counting:LinearCounting",
@@ -32,25 +32,28 @@ KINDS = {
     14: "tallymark.distinct.rough_l0:RoughL0",
     15: "tallymark.distinct.rough_estimator:RoughEstimator",
     16: "tallymark.distinct.knw:KNW",
-    17: "tallymark.distinct.blasiok:Blasiok",
+    17: "tallymark.distinct.blasiok.sketch:Blasiok",
     20: "tallymark.moments.indyk:Indyk",
     21: "tallymark.moments.geometric_mean:GeometricMean",
-    22: "tallymark.moments.knpw:KNPW",
+    22: "tallymark.moments.knpw.sketch:KNPW",
     23: "tallymark.moments.ams:AMS",
     24: "tallymark.moments.morris:Morris",
     25: "tallymark.moments.ams_sampling:AMSSampling",
-    26: "tallymark.moments.hno_entropy:HNOEntropy",
+    26: "tallymark.moments.hno_entropy.sketch:HNOEntropy",
     30: "tallymark.heavy.count_sketch:CountSketch",
     31: "tallymark.heavy.count_min:CountMin",
-    32: "tallymark.heavy.dyadic:Dyadic",
-    33: "tallymark.moments.high_moment:HighMoment",
-    40: "tallymark.tables.grouped:Grouped",
-    41: "tallymark.tables.grouped_profile:GroupedProfile",
-    50: "tallymark.linalg.streaming_product:StreamingProduct",
-    51: "tallymark.linalg.streaming_regression:StreamingRegression",
-    52: "tallymark.linalg.streaming_low_rank:StreamingLowRank",
+    32: "tallymark.heavy.dyadic.sketch:Dyadic",
+    33: "tallymark.moments.high_moment.sketch:HighMoment",
+    40: "tallymark.groups.grouped:Grouped",
+    41: "tallymark.tables.profile.grouped_result:GroupedProfile",
+    50: "tallymark.linalg.streaming.product:StreamingProduct",
+    51: "tallymark.linalg.streaming.regression:StreamingRegression",
+    52: "tallymark.linalg.streaming.low_rank:StreamingLowRank",
 }
-"""The number that a file gives each class. A number is never reused."""
+"""The number that a file gives each class. A number is never reused.
+
+The classes are named as text, so that ``core`` imports none of them until a file holds one.
+"""
 
 _UPGRADE = "was written by a newer Tallymark, or is damaged. Upgrade Tallymark to read it."
 
@@ -64,6 +67,10 @@ class Saveable(ABC):
     @classmethod
     @abstractmethod
     def _read(cls, source: Reader) -> Self: ...
+
+    def _summary(self) -> dict[str, Any] | None:
+        """What ``tallymark show`` prints, for a kind that has no estimate to print."""
+        return None
 
     def to_bytes(self) -> bytes:
         """The saved form, which ``tm.from_bytes`` reads."""
@@ -89,6 +96,10 @@ def _kind_of(cls: type) -> int:
     numbers = {name: number for number, name in KINDS.items()}
     names = (f"{base.__module__}:{base.__qualname__}" for base in cls.__mro__)
     return next(numbers[name] for name in names if name in numbers)
+
+
+def summary_of(item: Saveable) -> dict[str, Any] | None:
+    return item._summary()
 
 
 def write_nested(item: Saveable, out: Writer) -> None:

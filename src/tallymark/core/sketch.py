@@ -16,7 +16,6 @@ from tallymark.core.collector import Collector, S
 from tallymark.core.errors import (
     IncompatibleError,
     InputError,
-    KeyTypeError,
     UnsupportedError,
     a_type,
 )
@@ -48,14 +47,15 @@ class Sketch(Saveable, Generic[S]):
     _laws: ClassVar[Law]
     _state_type: ClassVar[type[State]]
     _names_keys: ClassVar[bool] = False
+    """Whether the state keeps the keys themselves, and not just their fingerprints."""
     _takes_error: ClassVar[bool] = True
-    """Where it does not, the shape's error is 0."""
+    """Whether the constructor takes ``error``. If not, the shape's error is 0."""
     _parameters: ClassVar[dict[str, Callable[[float], object]]] = {}
     """The name and type of each of the shape's parameters."""
     _cannot_merge: ClassVar[str] = ""
-    """Why, and what to use, where the laws lack ``MERGE``."""
+    """For a sketch that cannot merge: the reason and the alternative, for the error message."""
     _for_deletions: ClassVar[str] = "Moments"
-    """What to use for subtraction, where this sketch is not linear."""
+    """For a sketch that cannot subtract: the alternative, for the error message."""
 
     def __init__(self, state: S, unit: float | None) -> None:
         self._unit = checked_unit(unit)
@@ -106,7 +106,7 @@ class Sketch(Saveable, Generic[S]):
                     state = state.absorbed(Batch.of(*part))
                 self._commit(state)
         elif head:
-            collector = self._collector()
+            collector = Collector(self._state, self._laws)
             for prepared in ordered_map(
                 lambda part: collector.prepare(Batch.of(*part)), chain(head, slices)
             ):
@@ -194,9 +194,6 @@ class Sketch(Saveable, Generic[S]):
         if Law.MERGE not in self._laws:
             raise UnsupportedError(f"{type(self).__name__} cannot merge: {self._cannot_merge}.")
 
-    def _collector(self) -> Collector[S]:
-        return Collector(self._state, self._laws)
-
     def _slices(self, keys: Any, weights: Any) -> Iterator[tuple[Keys, Integers | None]]:
         reader = None if weights is None else WeightReader(weights, self._unit)
         position = 0
@@ -210,13 +207,6 @@ class Sketch(Saveable, Generic[S]):
             position += len(part)
         if reader:
             reader.finish()
-
-    def _whole(self, keys: Any, weights: Any) -> tuple[Keys, Integers | None]:
-        """A batch as one column, all checked, for a caller that shares its rows out."""
-        slices = list(self._slices(keys, weights))
-        weighed = [steps for _, steps in slices if steps is not None]
-        column = _native.chain([part for part, _ in slices], self.seed)
-        return column, np.concatenate(weighed) if weighed else None
 
     def _in_units(self, steps: Estimate, power: float = 1) -> Estimate:
         return mapped(steps, lambda x: in_units(x, self._unit, power))
@@ -234,7 +224,8 @@ class Sketch(Saveable, Generic[S]):
 
     def _commit(self, state: S, write: Write = None, applied: int = 0) -> None:
         is_open = state.roomy
-        # Python handles signals at calls and loops, and there is none until `write` has returned.
+        # Python runs signal handlers at calls and loops. Nothing below has one before `write`
+        # returns, so Ctrl-C cannot leave the new state without its write.
         self._state = state
         self._pending.applied = applied
         self._pending.open = is_open
@@ -305,8 +296,3 @@ class SummingSketch(Sketch[S]):
         """The exact sum of the weights, with their signs."""
         with self._settled() as state:
             return in_units(state.total, self._unit)  # type: ignore[attr-defined]
-
-
-def check_template(template: object) -> None:
-    if not isinstance(template, Sketch):
-        raise KeyTypeError(f"template must be a sketch, such as tm.Distinct(), not {template!r}.")

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from tallymark.core.arrays import Integers
 from tallymark.core.errors import CounterOverflowError, InputError, KeyTypeError, a_type
-from tallymark.core.keys import SLICE, is_instance, is_pandas_column
+from tallymark.core.keys import SLICE
+from tallymark.core.optional import is_instance, is_pandas_column
 
 LIMIT = 2**63
 

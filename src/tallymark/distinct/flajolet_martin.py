@@ -16,7 +16,7 @@ from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.wire import Reader
-from tallymark.distinct.waiting import MIN_DRAWS, draws_for, gamma_range
+from tallymark.distinct.waiting_times import MIN_DRAWS, draws_for, gamma_range
 
 _GROUP_MISS = 1 / 4
 _MAX_GROUPS = 199

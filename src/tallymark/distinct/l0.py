@@ -9,10 +9,10 @@ from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
-from tallymark.distinct.likelihood import Likelihood
+from tallymark.distinct.default.likelihood import Likelihood
 from tallymark.distinct.residues import TRIAL_BUCKETS, Residues
-from tallymark.distinct.waiting import balls_in_bins
-from tallymark.heavy.lookup_table import width_for
+from tallymark.distinct.waiting_times import balls_in_bins
+from tallymark.heavy.sparse_recovery.lookup_table import width_for
 
 ROWS = 32
 _EXACT_KEYS = 100

@@ -18,7 +18,7 @@ from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
-from tallymark.distinct.waiting import balls_in_bins
+from tallymark.distinct.waiting_times import balls_in_bins
 
 _INDEPENDENCE = 8
 _MOST_KEYS = 10**10

@@ -16,9 +16,9 @@ from tallymark.core.shape import Shape
 from tallymark.core.state import Write
 from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader
-from tallymark.distinct.bit_matrix import LEVELS
-from tallymark.heavy import lookup_table
-from tallymark.heavy.lookup_table import LookupTable
+from tallymark.distinct.default.bit_matrix import LEVELS
+from tallymark.heavy.sparse_recovery import lookup_table
+from tallymark.heavy.sparse_recovery.lookup_table import LookupTable
 
 TRIALS, TRIAL_BUCKETS = 2, 64
 _INDEPENDENCE = 4

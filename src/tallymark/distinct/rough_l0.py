@@ -10,9 +10,9 @@ from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.shape import Shape, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
-from tallymark.distinct.bit_matrix import LEVELS
+from tallymark.distinct.default.bit_matrix import LEVELS
 from tallymark.distinct.residues import TRIAL_BUCKETS, Residues
-from tallymark.heavy.lookup_table import width_for
+from tallymark.heavy.sparse_recovery.lookup_table import width_for
 
 _EXACT_KEYS = 32
 _CROWD = 8

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tallymark.core.keywords import of_one_table
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
 from tallymark.engines.partitions import (
@@ -15,11 +16,12 @@ from tallymark.engines.partitions import (
     group_labels,
     merged,
     needing,
-    run_profile,
+    profile_in_tasks,
+    profile_partition,
 )
-from tallymark.tables import profiling
-from tallymark.tables.plan import Names
-from tallymark.tables.table_profile import Profile
+from tallymark.tables.profile.result import Profile
+from tallymark.tables.profile.spec import ProfileOptions
+from tallymark.tables.scan.request import Names
 
 with needing("dask"):
     import dask.dataframe  # noqa: F401
@@ -28,10 +30,11 @@ with needing("dask"):
 __all__ = ["profile", "sketch", "sketch_by"]
 
 
-def profile(frame: Any, **options: Any) -> Profile:
+@of_one_table(ProfileOptions)
+def profile(frame: Any, options: ProfileOptions) -> Profile:
     """As ``tm.profile``, with the same keywords."""
     frame = _named(frame)
-    return run_profile(
+    return profile_in_tasks(
         list(frame.columns),
         options,
         lambda names, options: _reduced(frame[names], partial(_profiled, options)),
@@ -54,7 +57,7 @@ def sketch_by(
     """
     frame = _named(frame)
     job = Job.of(list(frame.columns), column, template, weight, by or ())
-    meta = _with_sketches(frame._meta[job.by], [])
+    meta = _with_sketches(frame._meta[job.by], [])  # noqa: SLF001
     combined = frame[job.columns].map_partitions(
         partial(_combined, job), meta=_labelled(job, meta), clear_divisions=True
     )
@@ -72,8 +75,8 @@ def _row(saved: bytes | None) -> Any:
     return pd.DataFrame({SKETCH: pd.Series([saved], dtype=object)})
 
 
-def _profiled(options: dict[str, Any], partition: Any) -> Any:
-    return _row(profiling.profile(partition, **options).to_bytes())
+def _profiled(options: ProfileOptions, partition: Any) -> Any:
+    return _row(profile_partition(partition, options))
 
 
 def _sketched(job: Job, partition: Any) -> Any:

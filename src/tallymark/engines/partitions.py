@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from tallymark.core.arrays import Integers
+from tallymark.core.driver import check_template
 from tallymark.core.errors import InputError
-from tallymark.core.files import write_atomically
 from tallymark.core.keys import whole_column
 from tallymark.core.saved import from_bytes
-from tallymark.core.sketch import Sketch, check_template
-from tallymark.tables.grouped import Grouped
-from tallymark.tables.names import unknown_column
-from tallymark.tables.plan import Names, column_specs, plan_for
-from tallymark.tables.selection import wanted_columns
-from tallymark.tables.table_profile import Profile
+from tallymark.core.sketch import Sketch
+from tallymark.groups.table import GroupTable
+from tallymark.readers.notes import Notes
+from tallymark.tables.profile.result import Profile
+from tallymark.tables.profile.run import run_profile, write_outputs
+from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
+from tallymark.tables.scan.column_names import unknown_column, wanted_columns
+from tallymark.tables.scan.request import Names, column_specs
 
 FAN_IN = 16
 """How many sketches one task merges."""
@@ -49,31 +51,26 @@ def resolved(names: Names, columns: Sequence[str]) -> list[str]:
     return found
 
 
-def run_profile(
+def profile_in_tasks(
     columns: Sequence[str],
-    given: dict[str, Any],
-    run: Callable[[list[str], dict[str, Any]], Profile],
+    options: ProfileOptions,
+    run: Callable[[list[str], ProfileOptions], Profile],
 ) -> Profile:
-    """``run`` takes the columns to read and each task's options. Bad ones never reach a task."""
-    options = dict(given)
-    options.update({name: list(x) for name, x in given.items() if isinstance(x, Iterator)})
-    options.setdefault("threads", 1)  # an engine runs a task on each core
-    save, html = options.pop("save", None), options.pop("html", None)
-    plan_for(**{name: x for name, x in options.items() if name != "by"})
-    named = [
-        x
-        for name in ("columns", "key", "by", "weight")
-        for x in column_specs(options.get(name)) or ()
-    ]
-    found = resolved(named, columns)
-    result = run(found if column_specs(options.get("columns")) else list(columns), options)
-    if save is not None:
-        result.save(save)
-    if html is not None:
-        from tallymark.report.pages import profile_page
+    """Check the options here, so that a bad one never fails in a task, and then call ``run``.
 
-        write_atomically(html, profile_page(result))
+    That gets the columns to read and the options for each task.
+    """
+    threads = 1 if options.threads is None else options.threads  # each core runs its own task
+    for_tasks = replace(options, threads=threads, save=None, html=None)
+    spec = ProfileSpec.of(for_tasks, Notes())
+    found = resolved([*spec.request.named, *(options.by or ())], columns)
+    result = run(found if options.columns else list(columns), for_tasks)
+    write_outputs(result, options)
     return result
+
+
+def profile_partition(partition: Any, options: ProfileOptions) -> bytes:
+    return run_profile(partition, options, Notes()).to_bytes()
 
 
 @dataclass(frozen=True)
@@ -87,8 +84,7 @@ class Job:
     def of(
         cls, columns: Sequence[str], key: Names, template: Any, weight: str | None, by: Names = None
     ) -> "Job":
-        check_template(template)
-        template._check_merges()
+        check_template(template, merging=True)
         if len(weights := resolved(weight, columns)) > 1:
             raise InputError(f"weight takes one column, and not {weight!r}.")
         job = cls(
@@ -109,7 +105,7 @@ class Job:
 
     @property
     def label(self) -> str:
-        """A free name for the column of ``group_labels``."""
+        """A name for the column of ``group_labels`` that no column of ``by`` can have."""
         return max(self.by, key=len) + "#"
 
     def _batch(self, table: Any) -> tuple[Any, Any]:
@@ -124,16 +120,17 @@ class Job:
 
     def sketch_groups(self, tables: Iterable[Any]) -> Iterator[tuple[list[Any], list[bytes]]]:
         """Tables with one row for each group, and those groups' sketches."""
-        grouped, firsts = Grouped(self.template), []
+        grouped, firsts = GroupTable.empty(self.template), []
         for table in tables:
-            known = len(grouped)
-            parts = grouped._update(pick(table, self.by), *self._batch(table), numbered=True)
+            known = len(grouped.index)
+            hashed = grouped.hashed(pick(table, self.by), *self._batch(table))
+            parts = grouped.add(*hashed, numbered=True)
             numbers = np.concatenate([np.empty(0, np.int64), *parts])
             firsts.append(_selected(table, self.by).take(first_rows(numbers, known)))
             if grouped.nbytes > MOST_COMBINED:
                 yield firsts, _saved(grouped)
-                grouped, firsts = Grouped(self.template), []
-        if len(grouped):
+                grouped, firsts = GroupTable.empty(self.template), []
+        if len(grouped.index):
             yield firsts, _saved(grouped)
 
 
@@ -146,19 +143,19 @@ def _selected(table: Any, names: list[str]) -> Any:
 
 
 def group_labels(table: Any, job: Job) -> Integers:
-    """What groups are shuffled by, since an engine has its own rules for which values are equal."""
+    """Each group's fingerprint, to shuffle by. An engine's own idea of equal values may differ."""
     return whole_column(pick(table, job.by), job.template.seed).fingerprints().view(np.int64)
 
 
 def first_rows(numbers: Integers, known: int) -> Integers:
-    """Where each new group appears. They are numbered in that order, from ``known``."""
+    """The first row of each new group. New groups are numbered as they appear, from ``known``."""
     return np.flatnonzero(
         np.diff(np.maximum.accumulate(np.maximum(numbers, known - 1)), prepend=known - 1)
     )
 
 
-def _saved(grouped: Grouped) -> list[bytes]:
-    return [grouped._store.sketches(number)[0].to_bytes() for number in range(len(grouped))]
+def _saved(grouped: GroupTable) -> list[bytes]:
+    return [grouped.sketch(number).to_bytes() for number in range(len(grouped.index))]
 
 
 def merged(saved: Iterable[bytes | None]) -> bytes | None:

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from tallymark.core.canonical import top_json
+from tallymark.core.keywords import of_one_table
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
 from tallymark.engines.partitions import (
@@ -18,12 +19,13 @@ from tallymark.engines.partitions import (
     group_labels,
     merged,
     needing,
-    run_profile,
+    profile_in_tasks,
+    profile_partition,
 )
-from tallymark.readers.typed import regrouped
-from tallymark.tables import profiling
-from tallymark.tables.plan import Names
-from tallymark.tables.table_profile import Profile
+from tallymark.readers.formats.batches import regrouped
+from tallymark.tables.profile.result import Profile
+from tallymark.tables.profile.spec import ProfileOptions
+from tallymark.tables.scan.request import Names
 
 with needing("spark"):
     import pandas as pd
@@ -38,21 +40,24 @@ _GROUPS_A_BATCH = 1000
 Batches = Iterator[Any]
 
 
-def profile(frame: Any, **options: Any) -> Profile:
+@of_one_table(ProfileOptions)
+def profile(frame: Any, options: ProfileOptions) -> Profile:
     """As ``tm.profile``, with the same keywords."""
-    return run_profile(frame.columns, options, lambda names, x: _profiled(_select(frame, names), x))
+    return profile_in_tasks(
+        frame.columns, options, lambda names, x: _profiled(_select(frame, names), x)
+    )
 
 
-def _profiled(frame: Any, options: dict[str, Any]) -> Profile:
+def _profiled(frame: Any, options: ProfileOptions) -> Profile:
     def of_partition(batches: Batches) -> bytes | None:
         if (first := next(batches, None)) is None:
             return None
         reader = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
-        return profiling.profile(reader, **options).to_bytes()
+        return profile_partition(reader, options)
 
     saved = _reduced(frame, of_partition)
-    result: Profile = (
-        from_bytes(saved) if saved else profiling.profile({x: [] for x in frame.columns}, **options)
+    result: Profile = from_bytes(
+        saved or profile_partition({x: [] for x in frame.columns}, options)
     )
     return result
 

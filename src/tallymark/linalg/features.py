@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from tallymark._native import Keys
 from tallymark.core.arrays import Floats, Integers
 from tallymark.core.errors import InputError, KeyTypeError, a_type
-from tallymark.core.keys import fingerprint, is_instance, whole_column
+from tallymark.core.keys import fingerprint, whole_column
+from tallymark.core.optional import is_instance
 
 _NUMBERS = (Real, Decimal, np.bool_)
 _TOGETHER = 16

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tallymark.core.arrays import Floats
 from tallymark.core.errors import InputError
-from tallymark.core.keys import is_instance
+from tallymark.core.optional import is_instance
 
 Matrix = Any
 """A two-dimensional NumPy array or SciPy sparse array, of float32 or float64."""

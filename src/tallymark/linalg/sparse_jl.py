@@ -121,7 +121,7 @@ class SparseJL:
         rows = feature_rows(X)
         if rows.width is not None and rows.width < self.dimension:
             self._report_growth(rows.width)
-        images = self._images(rows)
+        images = images_of(self, rows)
         return images[0] if rows.single else images
 
     def _report_growth(self, width: int) -> None:
@@ -134,30 +134,6 @@ class SparseJL:
             f"error={self._arguments['error']:g} at confidence={self.confidence}{points} needs "
             f"{growth}. Use the input as it is, ask for a larger error, or set dimension."
         )
-
-    def _images(self, rows: FeatureRows) -> NDArray[Any]:
-        images = np.empty((len(rows), self.dimension), rows.dtype)
-        stages, seed = self._stages, self.seed
-        hashes = [
-            polynomials(seed, f"SparseJL {number}", 1, stage.independence)
-            for number, stage in enumerate(stages)
-        ]
-
-        def embed(run: slice) -> None:
-            part, within = rows, run
-            for stage, coefficients in zip(stages, hashes, strict=True):
-                last = stage is stages[-1]
-                out = images[run] if last else np.empty((run.stop - run.start, stage.dimension))
-                sizes = int(stage.kernel), stage.sparsity, stage.field, stage.message
-                if not _native.embed_rows(*sizes, coefficients, *part.entries(within, seed), out):
-                    raise rows.refusal(run.start + int(np.isfinite(out).all(axis=1).argmin()))
-                part, within = FeatureRows(out, stage.dimension), slice(None)
-
-        # A cascade's later stages cost the same for any row. Runs of 16 rows share their hashing.
-        later = min(sum(stage.dimension**2 for stage in stages[1:]), _RUN // 16)
-        for _ in ordered_map(embed, rows.runs(stages[0].sparsity, self.dimension + later, _RUN)):
-            pass
-        return images
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self._arguments), ()
@@ -178,6 +154,32 @@ class SparseJL:
             f"dimension={self.dimension}, sparsity={self.sparsity}, "
             f"construction={self.construction!r}, seed={self.seed})"
         )
+
+
+def images_of(projection: SparseJL, rows: FeatureRows) -> NDArray[Any]:
+    """``transform`` without its check that the rows are wider than their images."""
+    images = np.empty((len(rows), projection.dimension), rows.dtype)
+    stages, seed = projection._stages, projection.seed
+    hashes = [
+        polynomials(seed, f"SparseJL {number}", 1, stage.independence)
+        for number, stage in enumerate(stages)
+    ]
+
+    def embed(run: slice) -> None:
+        part, within = rows, run
+        for stage, coefficients in zip(stages, hashes, strict=True):
+            last = stage is stages[-1]
+            out = images[run] if last else np.empty((run.stop - run.start, stage.dimension))
+            sizes = int(stage.kernel), stage.sparsity, stage.field, stage.message
+            if not _native.embed_rows(*sizes, coefficients, *part.entries(within, seed), out):
+                raise rows.refusal(run.start + int(np.isfinite(out).all(axis=1).argmin()))
+            part, within = FeatureRows(out, stage.dimension), slice(None)
+
+    # A cascade's later stages cost the same for any row. Runs of 16 rows share their hashing.
+    later = min(sum(stage.dimension**2 for stage in stages[1:]), _RUN // 16)
+    for _ in ordered_map(embed, rows.runs(stages[0].sparsity, projection.dimension + later, _RUN)):
+        pass
+    return images
 
 
 def _size(name: str, value: int | None) -> int | None:

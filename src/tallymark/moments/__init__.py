@@ -1,4 +1,8 @@
-"""Sketches of frequency moments and entropy."""
+"""Sketches of frequency moments and entropy.
+
+``Moments`` is in ``default``. Each other algorithm is one module, or one folder where it has
+parts. ``stable`` has the p-stable projections that several of them share.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -7,13 +11,13 @@ from tallymark.core.lazy import lazy_exports
 if TYPE_CHECKING:
     from tallymark.moments.ams import AMS as AMS
     from tallymark.moments.ams_sampling import AMSSampling as AMSSampling
+    from tallymark.moments.default.sketch import Moments as Moments
     from tallymark.moments.geometric_mean import GeometricMean as GeometricMean
-    from tallymark.moments.high_moment import HighMoment as HighMoment
-    from tallymark.moments.hno_entropy import HNOEntropy as HNOEntropy
+    from tallymark.moments.high_moment.sketch import HighMoment as HighMoment
+    from tallymark.moments.hno_entropy.sketch import HNOEntropy as HNOEntropy
     from tallymark.moments.indyk import Indyk as Indyk
-    from tallymark.moments.knpw import KNPW as KNPW
+    from tallymark.moments.knpw.sketch import KNPW as KNPW
     from tallymark.moments.morris import Morris as Morris
-    from tallymark.moments.sketch import Moments as Moments
 else:
     __all__, __getattr__, __dir__ = lazy_exports(
         __name__,
@@ -21,11 +25,11 @@ else:
             "ams": "AMS",
             "ams_sampling": "AMSSampling",
             "geometric_mean": "GeometricMean",
-            "high_moment": "HighMoment",
-            "hno_entropy": "HNOEntropy",
+            "high_moment.sketch": "HighMoment",
+            "hno_entropy.sketch": "HNOEntropy",
             "indyk": "Indyk",
-            "knpw": "KNPW",
+            "knpw.sketch": "KNPW",
             "morris": "Morris",
-            "sketch": "Moments",
+            "default.sketch": "Moments",
         },
     )

@@ -9,9 +9,9 @@ from tallymark.core.arrays import Floats
 from tallymark.core.copies import Bracket
 from tallymark.core.shape import Shape, checked_goals, checked_seed, normal_quantile
 from tallymark.core.state import Law
-from tallymark.moments.projection import ProjectionState
-from tallymark.moments.stable import log_cumulants, log_moment
-from tallymark.moments.stable_sketch import StableSketch, checked_p, fewest_rows
+from tallymark.moments.stable.distribution import log_cumulants, log_moment
+from tallymark.moments.stable.projection import ProjectionState
+from tallymark.moments.stable.sketch import StableSketch, checked_p, fewest_rows
 
 
 class MeanRows(ProjectionState):

@@ -8,9 +8,9 @@ import numpy as np
 from tallymark.core.copies import Bracket
 from tallymark.core.shape import Shape, checked_goals, checked_seed, normal_quantile
 from tallymark.core.state import Law
-from tallymark.moments.projection import ProjectionState
-from tallymark.moments.stable import log_quantile
-from tallymark.moments.stable_sketch import StableSketch, checked_p, fewest_rows
+from tallymark.moments.stable.distribution import log_quantile
+from tallymark.moments.stable.projection import ProjectionState
+from tallymark.moments.stable.sketch import StableSketch, checked_p, fewest_rows
 
 
 class MedianRows(ProjectionState):

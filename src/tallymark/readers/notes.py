@@ -16,15 +16,26 @@ def quoted(text: object, most: int = 60) -> str:
     return f'"{text if len(text) <= most else text[: most - 3] + "..."}"'
 
 
-class Notes:
-    """Passes each note on at once, and counts of rows at the end."""
+Progress = Callable[[int, int, int | None], None]
+"""Is called with the rows read, the bytes read, and the total bytes if that is known."""
 
-    def __init__(self, tell: Callable[[str], None] | None = None) -> None:
+
+class Notes:
+    """Passes each note to ``tell``, or to the logger. Counts of rows wait for ``finish``."""
+
+    def __init__(
+        self, tell: Callable[[str], None] | None = None, progress: Progress | None = None
+    ) -> None:
         self.said: list[str] = []
+        self.progress = progress
         self._tell = tell
         self._files: Counter[str] = Counter()
         self._rows: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
+
+    def quiet(self) -> "Notes":
+        """For a second pass over the same data. It shows progress, and repeats no note."""
+        return Notes(lambda _: None, self.progress)
 
     def say(self, note: str) -> None:
         if note in self.said:
@@ -48,6 +59,7 @@ class Notes:
             self.say(f"{file}: {note}")
 
     def count(self, template: str, rows: int, example: str | None = None) -> None:
+        """Add to a note's count. In the template, ``{count}`` is that and ``{s}`` its plural."""
         if rows:
             self._rows[template] += rows
             if example:

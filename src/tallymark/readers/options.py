@@ -1,40 +1,80 @@
-"""How to read: the options that every command shares."""
+"""How to read: the options that every command shares.
+
+To add one, add a field to ``ReadOptions`` and use it. The commands' flags and the keywords of
+``tm.profile``, ``tm.diff`` and the engines all come from these fields.
+"""
 
 import codecs
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 from tallymark.core.errors import InputError
+from tallymark.core.keywords import Options
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "json", "jsonl", "xlsx", "log", "lines", "words")
 TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """Each field is the option of the same name in docs/reading.md."""
+def _option(default: Any, help: str, metavar: str | None = None, **flag: Any) -> Any:
+    """A field with what its flag needs. ``False`` makes a switch, and ``()`` a repeatable flag."""
+    return field(default=default, metadata={"help": help, "metavar": metavar, **flag})
 
-    format: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    skip: int | None = None
-    no_header: bool = False
-    no_quotes: bool = False
-    sheet: str | int | None = None
-    null: tuple[str, ...] = ()
-    trim: bool = False
-    ignore_case: bool = False
-    as_text: bool = False
-    decimal: str | None = None
-    time_format: str | None = None
-    skip_bad_rows: bool = False
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """docs/reading.md describes each option."""
+
+    format: str | None = _option(
+        default=None,
+        help=f"One of {', '.join(FORMATS)}.  [default: detected]",
+        metavar="NAME",
+        choices=FORMATS,
+    )
+    delimiter: str | None = _option(
+        default=None,
+        help="What separates cells: a character, or tab.  [default: detected]",
+        metavar="CHAR",
+    )
+    encoding: str | None = _option(
+        default=None, help="Such as utf-8, utf-16 or cp1252.  [default: detected]", metavar="NAME"
+    )
+    skip: int | None = _option(
+        default=None, help="Skip exactly N lines at the start of each file.", metavar="N", type=int
+    )
+    no_header: bool = _option(
+        default=False, help="The first row is data. Columns are column_1, column_2..."
+    )
+    no_quotes: bool = _option(default=False, help='A " is text like any other.')
+    sheet: str | int | None = _option(
+        default=None, help="The workbook's sheet, by name or number from 1.", metavar="NAME"
+    )
+    null: str | Iterable[str] = _option(
+        default=(), help="Count this cell, such as NA, as missing. Repeatable.", metavar="TEXT"
+    )
+    trim: bool = _option(default=False, help="Ignore spaces around text.")
+    ignore_case: bool = _option(default=False, help="Count text in lower case.")
+    as_text: bool = _option(
+        default=False, help="Count typed cells by their text, so that they match a CSV's."
+    )
+    decimal: str | None = _option(
+        default=None,
+        help="The decimal mark, where text is read as a number: . or ,",
+        metavar="MARK",
+    )
+    time_format: str | None = _option(
+        default=None,
+        help="The order of a date's parts (dmy, mdy, ymd), or an epoch number's unit (s, ms, us, "
+        "ns).",
+        metavar="NAME",
+        choices=TIME_FORMATS,
+    )
+    skip_bad_rows: bool = _option(default=False, help="Go on past bad rows, and report how many.")
 
     def __post_init__(self) -> None:
-        def put(name: str, value: object) -> None:
-            object.__setattr__(self, name, value)
-
         nulls = (self.null,) if isinstance(self.null, str) else self.null or ()
-        put("null", tuple(map(str, nulls)))
+        self.settle("null", tuple(map(str, nulls)))
         if self.format is not None and self.format not in FORMATS:
             raise InputError(f"unknown format {self.format!r}. Choose from {', '.join(FORMATS)}.")
         if self.delimiter is not None:
@@ -43,7 +83,7 @@ class ReadOptions:
                 raise InputError(
                     f"--delimiter takes one ASCII character or the word tab, not {delimiter!r}."
                 )
-            put("delimiter", delimiter)
+            self.settle("delimiter", delimiter)
         if self.encoding is not None:
             try:
                 b"a".decode(self.encoding, "ignore")
@@ -51,7 +91,7 @@ class ReadOptions:
                 raise InputError(
                     f"unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252."
                 ) from None
-            put("encoding", codecs.lookup(self.encoding).name)
+            self.settle("encoding", codecs.lookup(self.encoding).name)
         if self.skip is not None and self.skip < 0:
             raise InputError(f"--skip takes a number of lines, not {self.skip}.")
         if self.decimal not in (None, ".", ","):

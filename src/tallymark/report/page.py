@@ -1,11 +1,13 @@
 """One HTML page that needs no other file, no network and no script."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from typing import Any
 
 from tallymark.core.estimate import Estimate
-from tallymark.report.figures import FALL, LINE, new_figure, rendered
+from tallymark.report.plots import FALL, LINE, new_figure, rendered
+from tallymark.report.words import key_label
 
 _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #111827; background: #fff;
@@ -69,3 +71,13 @@ def bars(title: str, labels: Sequence[str], values: Sequence[Estimate], width: f
         axes.grid(axis="y", visible=False)
         axes.locator_params(axis="x", nbins=5)
         return inline(rendered(figure, "svg"))
+
+
+def key_bars(title: str, tops: Mapping[str, list[tuple[Any, Estimate]]]) -> str:
+    named = [(name, top[:20]) for name, top in tops.items() if top]
+    plots = (
+        bars(key_label(name, 50), [key_label(key, 36) for key, _ in top], [x for _, x in top])
+        for name, top in named[:MOST_PLOTS]
+    )
+    title += f", for {MOST_PLOTS} of {len(named):,} columns" * (len(named) > MOST_PLOTS)
+    return section(title, grid(plots)) if named else ""

@@ -1,17 +1,19 @@
 """The look that every terminal table shares."""
 
 import io
-from collections.abc import Iterable
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import IO, Any
 
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console, ConsoleOptions, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from tallymark.core.estimate import Estimate
-from tallymark.report.words import harmless, plus_minus
+from tallymark.report.words import count_text, harmless, key_label, plus_minus
 
+_KEY_WIDTH = 40
 _RULED_HEAD = box.Box("    \n" * 2 + "────\n" + "    \n" * 5)
 
 
@@ -80,3 +82,30 @@ def key_lists(
     for name, keys in lists:
         grid.add_row(name_cell(name), keys)
     return grid
+
+
+@dataclass
+class KeyList:
+    """Keys and their counts. Unless it ``wraps``, it shows those that fit on one line."""
+
+    top: list[tuple[Any, Estimate]]
+    wraps: bool
+    describe: Callable[[Estimate], str] = count_text
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
+        line = Text()
+        for key, count in self.top:
+            tally = f" ({self.describe(count)})"
+            label = Text(key_label(key))
+            label.truncate(
+                max(min(options.max_width - len(tally), 200 if self.wraps else _KEY_WIDTH), 4),
+                overflow="ellipsis",
+            )
+            item = Text.assemble(label, (tally, "dim"))
+            if line and line.cell_len + 2 + item.cell_len > options.max_width:
+                if not self.wraps:
+                    break
+                yield line
+                line = Text()
+            line = Text.assemble(line, "  " if line else "", item)
+        yield line

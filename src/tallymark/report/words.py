@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from tallymark.core.estimate import Estimate, printed
+from tallymark.core.estimate import Estimate, percent, printed
 
 _SUFFIXES = {12: "T", 9: "G", 6: "M", 3: "k"}
 
@@ -99,3 +99,13 @@ def group_label(group: Any) -> str:
 
 def left_out(groups: int) -> str:
     return f"Left out {counted(groups, 'smaller group')}, which --json has." if groups > 0 else ""
+
+
+def order_name(p: float) -> str:
+    return f"{p:.12g}"
+
+
+def legend(estimates: list[Estimate]) -> str:
+    if rough := [estimate.confidence for estimate in estimates if not estimate.exact]:
+        return f"± gives the {percent(min(rough))} interval. A figure without it is exact."
+    return "Every figure is exact."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tallymark.core.errors import InputError
 from tallymark.linalg.features import feature_rows
-from tallymark.linalg.sparse_jl import SparseJL
+from tallymark.linalg.sparse_jl import SparseJL, images_of
 
 try:
     import sklearn  # noqa: F401
@@ -86,7 +86,7 @@ class SparseJLProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
     def transform(self, X: Any) -> NDArray[Any]:
         """The image of each row, as a dense array."""
         check_is_fitted(self)
-        return self.projection_._images(feature_rows(self._checked(X, reset=False)))
+        return images_of(self.projection_, feature_rows(self._checked(X, reset=False)))
 
     def _checked(self, X: Any, reset: bool) -> Any:
         # The kernel finds NaN and infinity as it goes, so only fitting needs a pass for them.

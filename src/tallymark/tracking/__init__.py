@@ -1,1 +1,5 @@
-"""Live streams: intervals that hold at every moment, windows and alerts."""
+"""Any sketch, over time.
+
+The trackers give intervals that hold at every moment. ``windows`` cuts a stream by time or by
+rows, with the ``clock`` and ``timeline`` that ``watch`` also uses.
+"""

@@ -22,7 +22,7 @@ _MICROSECONDS = {"ms": 10**3, "s": 10**6, "m": 60 * 10**6, "min": 60 * 10**6, "h
 _MICROSECONDS |= {"d": 86_400 * 10**6, "w": 7 * 86_400 * 10**6}
 _BLOCK, _SAMPLED = 128, 8
 _LOST = 100
-"""After this many late rows on end, it is the watermark that is wrong."""
+"""After this many late rows in a row, the watermark is taken to be wrong, and is moved back."""
 
 
 def parsed_length(name: str, length: Length) -> tuple[int, bool]:
@@ -56,7 +56,7 @@ class Clock:
     closed: int = NEVER
     """Every pane before this one is closed, whatever the watermark."""
     lost: int = 0
-    """How many rows on end have been late."""
+    """How many of the latest rows, in a row, were late."""
 
     @classmethod
     def of(cls, every: Length, span: Length | None, late: Length | None) -> "Clock":
@@ -84,7 +84,7 @@ class Clock:
         return replace(self, watermark=self.watermark + rows), panes
 
     def placed(self, times: Integers) -> tuple["Clock", Integers, NDArray[np.bool]]:
-        """The clock after these rows, each one's pane, and whether it is too late for that."""
+        """The clock after these rows, each row's pane, and whether that pane had already closed."""
         first, last = int(times[0]), int(times[-1])
         in_order = (
             max(self.watermark, self.closed * self.every) <= first
@@ -108,7 +108,10 @@ class Clock:
         return replace(self, watermark=watermark, previous=int(times[-1]), lost=lost), panes, late
 
     def _doubt_bursts(self, times: Integers, believed: Integers) -> None:
-        """Believe no time that is far ahead of most of the next block of rows."""
+        """Keep a burst of wrong times from moving the watermark.
+
+        A time is not believed if it is far ahead of most times in the next block of rows.
+        """
         if (blocks := len(times) // _BLOCK) > 1:
             sample = times[: blocks * _BLOCK : _BLOCK // _SAMPLED].reshape(blocks, _SAMPLED)
             usual = np.sort(sample[1:], axis=1)[:, _SAMPLED // 2 - 1, None]
@@ -119,8 +122,9 @@ class Clock:
     def due(self) -> int:
         """The panes before this one may close.
 
-        A last row that leaps some windows ahead closes what is open, since on a slow stream the
-        second row may be long in coming. It makes no later window late.
+        A leap in time normally needs a second row to confirm it, but on a slow stream that may
+        take long. So a last row that is up to ten windows ahead closes the open windows. It does
+        not move the watermark, so later windows still accept their rows.
         """
         latest = self.watermark
         if latest < self.previous <= latest + self.late + 10 * self.span:

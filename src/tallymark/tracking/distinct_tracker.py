@@ -8,11 +8,11 @@ from tallymark.core.estimate import Estimate, rounded, within
 from tallymark.core.shape import Shape
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
-from tallymark.tracking.track import Track
+from tallymark.tracking.state import TrackerState
 from tallymark.tracking.tracker import MAX_TOTAL, PARAMETERS, Tracker
 
 
-class DistinctTrack(Track):
+class DistinctState(TrackerState):
     algorithms = "Distinct", "KNW", "Blasiok"
 
     @classmethod
@@ -53,7 +53,7 @@ class DistinctTracker(Tracker):
     """
 
     _laws = Law(0)
-    _state_type = DistinctTrack
+    _state_type = DistinctState
     _parameters = PARAMETERS
     _for_deletions = "L0 or Moments, whose intervals hold for one look"
 

@@ -11,13 +11,13 @@ from tallymark.core.shape import Shape
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.core.weights import in_units
-from tallymark.moments import estimators
-from tallymark.moments.tower import Tower
-from tallymark.tracking.track import Track
+from tallymark.moments.default import estimators
+from tallymark.moments.default.tower import Tower
+from tallymark.tracking.state import TrackerState
 from tallymark.tracking.tracker import MAX_TOTAL, PARAMETERS, Tracker
 
 
-class NormTrack(Track):
+class NormState(TrackerState):
     algorithms = "Moments", "Indyk", "AMS"
 
     @classmethod
@@ -81,7 +81,7 @@ class NormTracker(Tracker):
     """
 
     _laws = Law(0)
-    _state_type = NormTrack
+    _state_type = NormState
     _parameters = {"p": float} | PARAMETERS
     _for_deletions = "Moments, whose intervals hold for one look"
 

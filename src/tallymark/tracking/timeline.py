@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tallymark.core.arrays import Integers
+from tallymark.core.driver import Driver
 from tallymark.core.saved import read_nested, write_nested
 from tallymark.core.sketch import Sketch
 from tallymark.core.wire import Reader, Writer
@@ -21,7 +22,7 @@ Rows = slice | Integers
 @dataclass
 class Pane:
     counts: list[int]
-    """The rows, and whatever else the owner counts."""
+    """The number of rows, followed by any other counts that the timeline's user keeps."""
     sketches: list[Any]
 
     def __add__(self, other: "Pane") -> "Pane":
@@ -71,8 +72,9 @@ class Timeline:
         self._sliding = sliding
         """How many of a pane's sketches a sliding window merges."""
         self._older: dict[int, Pane] = {}
-        """For each pane before the pivot, its sum with the later ones before the pivot."""
+        """For the older panes of a sliding window: each one plus all the older panes after it."""
         self._newer: Pane | None = None
+        """The sum of the panes that came after all of those."""
 
     def placement(self, times: Integers | None, rows: int) -> Placement:
         """Where these rows would go. This changes nothing."""
@@ -103,7 +105,7 @@ class Timeline:
         self.ahead += placement.ahead
 
     def close(self, before: int) -> Iterator[Closed]:
-        """Each window with rows that ends with a pane before this one."""
+        """Close and give each window whose last pane is before pane number ``before``."""
         length, every = self.clock.span // self.clock.every, self.clock.every
         while self.panes:
             last = max(self.clock.closed, min(self.panes))
@@ -120,7 +122,7 @@ class Timeline:
         return self.close(max(self.panes, default=NEVER) + 1)
 
     def _slid(self, first: int, last: int) -> Pane:
-        """A queue of two stacks, so that a window costs three merges however long it is."""
+        """The sum of these panes. Partial sums are kept, so it takes three merges on average."""
         nothing = self.template.empty_like(self._sliding)
         self._older = {at: total for at, total in self._older.items() if at >= first}
         if not self._older:
@@ -158,6 +160,8 @@ class Timeline:
             source.check(timeline.clock.closed - span // every < at, "a pane has closed")
             source.check(abs(at * every) <= MOST, "a pane is out of range")
             pairs = zip(pane.sketches, template.sketches, strict=True)
-            source.check(not any(a._mismatch(b) for a, b in pairs), "a pane is not of its template")
+            source.check(
+                all(Driver(a).combines_with(b) for a, b in pairs), "a pane is not of its template"
+            )
             timeline.panes[at] = pane
         return timeline

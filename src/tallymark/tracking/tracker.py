@@ -1,4 +1,4 @@
-"""What the two trackers share."""
+"""The base class of ``DistinctTracker`` and ``NormTracker``: their intervals and history."""
 
 import math
 from collections.abc import Callable
@@ -6,12 +6,13 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar
 
+from tallymark.core.driver import Driver
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import checked_total
 from tallymark.core.shape import Shape, band, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
-from tallymark.tracking.track import Point, Track
+from tallymark.tracking.state import Point, TrackerState
 
 MAX_TOTAL = 2**50
 
@@ -22,10 +23,10 @@ PARAMETERS: dict[str, Callable[[float], object]] = {
 }
 
 
-class Tracker(Sketch[Track]):
+class Tracker(Sketch[TrackerState]):
     """An estimate whose interval holds at every moment of a stream of insertions, all at once."""
 
-    _state_type: ClassVar[type[Track]]
+    _state_type: ClassVar[type[TrackerState]]
     _cannot_merge = "its history is of one stream. Use Distinct or Moments to combine machines"
 
     def _start(
@@ -82,7 +83,7 @@ class Tracker(Sketch[Track]):
         schema = pa.schema([("rows", pa.int64()), *((name, pa.float64()) for name in columns)])
         return pa.table({"rows": [point.rows for point in points], **columns}, schema)
 
-    def _around(self, state: Track, point: Point, final: float | None = None) -> Estimate:
+    def _around(self, state: TrackerState, point: Point, final: float | None = None) -> Estimate:
         shape, value = state.shape, point.value
         max_total, weak, _ = shape.parameters[-3:]
         confidence, share = shape.confidence, band(shape.error)
@@ -98,16 +99,18 @@ class Tracker(Sketch[Track]):
         return self._finished(within(value, low, high, confidence), point.rows)
 
     def _finished(self, estimate: Estimate, rows: int) -> Estimate:
-        """In the user's scale, and within what this many rows allow."""
+        """The estimate in the user's unit, and kept to what is possible with this many rows."""
         raise NotImplementedError
 
-    def _part(self) -> Sketch[Any]:
-        """An empty sketch for ``_append``."""
-        part: Sketch[Any] = self._state.sketch().empty_like()
-        return part
 
-    def _append(self, part: Sketch[Any], rows: int, total: int) -> None:
-        """Carry the stream on with rows that were sketched apart."""
-        with self._settled() as state, part._settled() as more:
-            state = replace(state, total=checked_total(state.total + total))
-            self._commit(state.advanced(state.inner.joined(more), rows))
+def empty_part(tracker: Tracker) -> Sketch[Any]:
+    """An empty sketch in which rows can be counted apart, to be added by ``append_part``."""
+    part: Sketch[Any] = Driver(tracker).state.sketch().empty_like()
+    return part
+
+
+def append_part(tracker: Tracker, part: Sketch[Any], rows: int, total: int) -> None:
+    """Continue the tracker's stream with a part that has this many rows and this total weight."""
+    with Driver(tracker).locked() as state, Driver(part).locked() as more:
+        state = replace(state, total=checked_total(state.total + total))
+        Driver(tracker).commit(state.advanced(state.inner.joined(more), rows))

@@ -9,12 +9,13 @@ from typing import Any, Self
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
+from tallymark.core.driver import Driver, check_template, traits
 from tallymark.core.errors import InputError
 from tallymark.core.saved import Saveable
-from tallymark.core.sketch import Sketch, check_template
+from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
+from tallymark.core.times import FIRST, LAST, microseconds_of
 from tallymark.core.wire import Reader, Writer
-from tallymark.readers.times import FIRST, LAST, microseconds_of
 from tallymark.tracking.clock import Clock, Length
 from tallymark.tracking.timeline import Closed, Pane, Rows, Timeline
 
@@ -71,8 +72,7 @@ class Windows(Saveable):
     ) -> None:
         check_template(template)
         clock = Clock.of(every, span, late)
-        if clock.span > clock.every:
-            template._check_merges()
+        check_template(template, merging=clock.span > clock.every)
         self._timeline = Timeline(Pane([0], [template.empty_like()]), clock)
         self._lock = threading.Lock()
 
@@ -99,7 +99,7 @@ class Windows(Saveable):
                 "windows by time need times, and windows by rows take none. "
                 'For a minute, pass every="1m".'
             )
-        column, steps = template._whole(keys, weights)
+        column, steps = Driver(template).column(keys, weights)
         moments = None if times is None else microseconds_of(times)
         if moments is not None and len(moments) != len(column):
             raise InputError(
@@ -111,10 +111,10 @@ class Windows(Saveable):
             placement, planned = timeline.placement(moments, len(column)), []
             for at, rows in placement.groups:
                 pane = timeline.panes.get(at) or timeline.template.empty_like()
-                plan = pane.sketches[0]._state.plan(Batch.of(*selected(column, steps, rows)))
+                plan = Driver(pane.sketches[0]).state.plan(Batch.of(*selected(column, steps, rows)))
                 planned.append((at, pane, size_of(rows), plan))
             for at, pane, size, plan in planned:
-                pane.sketches[0]._commit(*plan)
+                Driver(pane.sketches[0]).commit(*plan)
                 pane.counts[0] += size
                 timeline.panes[at] = pane
             timeline.adopt(placement)
@@ -163,6 +163,6 @@ class Windows(Saveable):
         windows, template = cls.__new__(cls), Pane.read(source, 1, 1)
         windows._timeline, windows._lock = Timeline.read(source, template), threading.Lock()
         clock = windows._timeline.clock
-        merges = Law.MERGE in template.sketches[0]._laws
+        merges = Law.MERGE in traits(template.sketches[0]).laws
         source.check(clock.span == clock.every or merges, "these sketches cannot slide")
         return windows

@@ -1,0 +1,84 @@
+// The tables behind Grouped: see tallymark/groups/store.py.
+#pragma once
+
+#include "core/index.hpp"
+#include "keys/stored.hpp"
+
+namespace tallymark {
+
+// Numbers each group from 0, in order of appearance, and keeps its name and its count of rows.
+class Groups {
+ public:
+  // Adds each key's `rows`, or 1 where that is null, to its group.
+  void number(const Keys& keys, const i64* rows, i64* out);
+
+  // The group's number, or -1.
+  i64 find(u64 fingerprint);
+
+  size_t size() const { return fingerprints.size(); }
+  std::string_view name(size_t group) const;
+  size_t nbytes() const;
+
+  Buffer<u64> fingerprints;
+  Buffer<i64> rows;
+
+ private:
+  std::string names_;
+  std::vector<size_t> ends_;
+  Index index_;
+};
+
+// Keys that were taken out of groups: group by group, and by fingerprint within each.
+struct GroupEntries {
+  Buffer<i64> sizes;
+  Buffer<u64> fingerprints;
+  Buffer<i64> totals, masses;
+  std::string names;
+};
+
+// Each group's keys and their totals, in memory that goes with their number.
+class GroupKeys {
+ public:
+  // Named keys also have the sum of their absolute weights. With `buckets`, keys have no totals,
+  // and a group with more than `limit` of them becomes the bit matrix of Distinct.
+  GroupKeys(size_t limit, bool named, size_t buckets);
+
+  // Skips missing keys, and those of weight 0 unless `zeros`. Null weights are all 1, and null
+  // masses the weights' absolute values. Returns the groups that have just passed the limit.
+  Buffer<i64> add(const Keys& keys, const i64* groups, const i64* weights, const i64* masses,
+                  bool zeros);
+
+  GroupEntries entries(const i64* groups, size_t count) const;
+  void clear(size_t group);
+
+  // The number of keys, or -1 for a matrix.
+  i64 size(size_t group) const;
+  const u64* matrix(size_t group) const { return members_[group].words.data(); }
+  void add_matrix(size_t group, const u64* matrix);
+
+  size_t matrix_words() const { return kLevels * buckets_ / 64; }
+  size_t nbytes() const { return nbytes_ + members_.capacity() * sizeof(Members); }
+
+  static constexpr int kLevels = 40;
+
+ private:
+  struct Members {
+    std::vector<u64> words;  // for each key its fingerprint, total, mass and name's end, if kept
+    std::vector<u32> slots;  // an index, once the keys are too many to search
+    std::string names;
+    bool is_matrix = false;
+
+    size_t nbytes() const { return 8 * words.capacity() + 4 * slots.capacity() + names.size(); }
+  };
+
+  Members& at(size_t group);
+  u64* find(Members& members, u64 fingerprint) const;
+  u64* append(Members& members, u64 fingerprint) const;
+  void make_matrix(Members& members);
+
+  size_t limit_, stride_, buckets_, nbytes_ = 0;
+  std::vector<Members> members_;
+  std::vector<u64*> matrices_;  // null for a group that still lists its keys
+};
+
+}  // namespace tallymark

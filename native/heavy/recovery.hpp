@@ -1,0 +1,31 @@
+// The table behind SparseRecovery: see tallymark/heavy/sparse_recovery/sketch.py and
+// docs/format.md.
+#pragma once
+
+#include "keys/stored.hpp"
+
+namespace tallymark {
+
+struct RecoveryCell {
+  u64 count;    // the sum of the weights, modulo 2^64
+  u64 key_sum;  // of weight * fingerprint, modulo the prime
+  u64 check;    // of weight * a hash of the fingerprint, modulo the prime
+};
+
+// A key falls in one cell of each row.
+constexpr size_t kRecoveryRows = 4;
+
+// Null weights are all 1.
+void add_to_table(const Keys& keys, const i64* weights, size_t width, RecoveryCell* cells);
+
+void add_tables(RecoveryCell* cells, const RecoveryCell* other, size_t count, bool subtract);
+
+struct Peeled {
+  Buffer<u64> fingerprints;
+  Buffer<i64> totals;
+};
+
+// Takes out each key that is alone in a cell, until none is. The list is whole if all cells end 0.
+Peeled peel(size_t width, RecoveryCell* cells);
+
+}  // namespace tallymark

@@ -1,0 +1,74 @@
+"""The files that a command names: those to read, and those to write."""
+
+import os
+import re
+import sys
+from typing import Any
+
+import click
+
+from tallymark.core.errors import FormatError, InputError
+
+_DATA = re.compile(
+    r"\.(csv|tsv|tab|psv|txt|log|json|jsonl|ndjson|parquet|xlsx|arrows?|feather|gz|zst|bz2|xz|zip)$",
+    re.IGNORECASE,
+)
+
+
+def sources(files: tuple[str, ...]) -> list[str]:
+    if not files and sys.stdin is not None and sys.stdin.isatty():
+        raise click.UsageError("Name a file, or pipe data in.", click.get_current_context())
+    return list(files) or ["-"]
+
+
+def check_writable(path: str | None, data: tuple[str, ...] = ()) -> None:
+    """Refuse an output that cannot or must not be written, before a long read and not after."""
+    if path is not None:
+        if path.startswith("-"):
+            raise InputError(f"{path} is not taken as a file to write. Name one, or pass ./{path}.")
+        if os.path.isfile(path) and any(
+            os.path.isfile(x) and os.path.samefile(x, path) for x in data
+        ):
+            raise InputError(f"{path}: this is data to read, and would be lost. Name another file.")
+        if _holds_data(path):
+            raise InputError(
+                f"{path}: this looks like data, and would be lost. Name another file to write, or "
+                "delete this one first."
+            )
+        folder = os.path.dirname(path) or "."
+        if os.path.isdir(path) or not os.path.isdir(folder):
+            cause = "this is a folder" if os.path.isdir(path) else f"there is no folder {folder}"
+            raise InputError(f"{path}: {cause}. Name a file to write.")
+
+
+def _holds_data(path: str) -> bool:
+    """Catches ``--save a.csv b.csv``, where the user took ``--save`` for a switch."""
+    from tallymark.core.saved import MAGIC
+
+    if not _DATA.search(path) or not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(16)
+    return bool(head) and not head.startswith((MAGIC, b"<!doctype html>"))
+
+
+def load_saved(file: str) -> Any:
+    from tallymark.core.saved import MAGIC, from_bytes, load
+
+    if file != "-":
+        return load(file)
+    head = sys.stdin.buffer.read(len(MAGIC)) if sys.stdin else b""
+    try:
+        return from_bytes(head + sys.stdin.buffer.read() if head == MAGIC else head)
+    except FormatError as error:
+        raise FormatError(f"stdin: {error}") from None
+
+
+def two_sides(left: str, right: str) -> tuple[Any, Any]:
+    """The sides of a comparison, with a saved profile in place of stdin where that holds one."""
+    from tallymark.core.saved import MAGIC
+
+    peek = getattr(sys.stdin and sys.stdin.buffer, "peek", lambda _: b"")
+    if [left, right].count("-") != 1 or not peek(len(MAGIC)).startswith(MAGIC):
+        return left, right
+    return (load_saved(left), right) if left == "-" else (left, load_saved(right))

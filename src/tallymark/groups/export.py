@@ -1,0 +1,70 @@
+"""Groups and their estimates, as columns."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tallymark.core.arrays import Integers
+from tallymark.core.canonical import canonical_text
+from tallymark.core.estimate import Estimate
+from tallymark.distinct.default.likelihood import count_brackets
+from tallymark.groups.index import GroupIndex
+from tallymark.groups.store import GroupStore
+
+_FIELDS = "value", "low", "high", "confidence", "exact"
+_MATRIX_BYTES = 1 << 24
+
+
+def distinct_columns(store: GroupStore, groups: Integers) -> dict[str, Any]:
+    """The fields of each group's distinct count, worked out for all of them at once."""
+    sizes, confidence = store.sizes(groups), store.templates[0].confidence
+    figures, large = np.tile(sizes.astype(float), (3, 1)), np.flatnonzero(sizes < 0)
+    step = max(_MATRIX_BYTES // (5 * store.buckets), 1)
+    for part in (large[at : at + step] for at in range(0, len(large), step)):
+        ones = np.bitwise_count(store.matrices(groups[part])).sum(axis=2, dtype=np.int64)
+        figures[:, part] = count_brackets(ones, store.buckets, confidence)
+    return dict(zip(_FIELDS, (*figures, np.full(len(groups), confidence), sizes >= 0), strict=True))
+
+
+def estimate_column(estimates: Sequence[Estimate]) -> dict[str, Any]:
+    kinds = float, float, float, float, bool
+    return {
+        x: np.array([getattr(y, x) for y in estimates], kind)
+        for x, kind in zip(_FIELDS, kinds, strict=True)
+    }
+
+
+def value_column(values: Sequence[Any]) -> Any:
+    """In their own type where they share one that Arrow has, and otherwise as canonical text."""
+    import pyarrow as pa
+
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {tuple} and len(widths := {len(x or ()) for x in values}) == 1 and 0 not in widths:
+        parts = [value_column(part) for part in zip(*values, strict=True)]
+        return pa.StructArray.from_arrays(parts, [str(at) for at in range(len(parts))])
+    if len(kinds) < 2 or kinds <= {int, float}:
+        try:
+            return pa.array(values)
+        except (pa.ArrowException, OverflowError, TypeError):
+            pass
+    return pa.array(
+        [None if value is None else canonical_text(value) for value in values], pa.string()
+    )
+
+
+def grouped_table(
+    index: GroupIndex, store: GroupStore, ask: Callable[[Any], Estimate] | None, sketches: bool
+) -> Any:
+    import pyarrow as pa
+
+    order = index.by_size()
+    columns = {"group": value_column(index.values(order)), "rows": index.rows()[order]}
+    if ask is None and store.buckets:
+        columns |= distinct_columns(store, order)
+    elif ask := ask or getattr(type(store.templates[0]), "estimate", None):
+        columns |= estimate_column([ask(store.sketches(group)[0]) for group in order.tolist()])
+    if sketches or "value" not in columns:
+        saved = (store.sketches(group)[0].to_bytes() for group in order.tolist())
+        columns["sketch"] = pa.array(saved, pa.large_binary())
+    return pa.table(columns)

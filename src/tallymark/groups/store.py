@@ -1,0 +1,211 @@
+"""Sketches of one column for each of many numbered groups.
+
+A small group is just a list of its keys and their totals, kept in the extension. When the list
+would take about as much memory as the group's sketches, the sketches are made and the list is
+emptied into them. After that the list serves as a buffer. So a small group costs memory in
+proportion to its keys, and Python runs once for thousands of keys.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tallymark import _native
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.driver import Driver, holding, traits
+from tallymark.core.errors import CounterOverflowError
+from tallymark.core.overflow import exact_sum, largest
+from tallymark.core.saved import read_nested, write_nested
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Law
+from tallymark.core.weights import LIMIT
+from tallymark.core.wire import Reader, Writer
+from tallymark.distinct.default.bit_matrix import LEVELS, BitMatrix
+from tallymark.distinct.default.sketch import Distinct
+
+_MOST_LISTED = 20_000
+_BYTES_A_KEY = 64
+_AT_A_TIME = 1 << 18
+
+
+@dataclass(frozen=True)
+class _Lists:
+    sizes: Integers
+    keys: Keys
+    totals: Integers
+    masses: Integers | None
+    names: bytes
+
+
+class GroupStore:
+    def __init__(self, templates: list[Sketch[Any]]) -> None:
+        self.templates = templates
+        self.mass = 0
+        """At least the sum of all absolute weights. Below 2^63, no total can overflow."""
+        self._seed, self._named = templates[0].seed, any(traits(x).names_keys for x in templates)
+        self._room = sum(Driver(x).state.full_nbytes for x in templates)
+        self._limit, self.buckets = min(max(self._room // _BYTES_A_KEY, 8), _MOST_LISTED), 0
+        if len(templates) == 1 and isinstance(state := Driver(templates[0]).state, BitMatrix):
+            # For Distinct alone, the extension also keeps the large groups' bit matrices.
+            self._limit, self.buckets = state.exact_limit, state.buckets
+        self._lists = _native.GroupKeys(self._limit, self._named, self.buckets)
+        self._large: dict[int, list[Sketch[Any]]] = {}
+
+    @property
+    def nbytes(self) -> int:
+        """Each large group is counted at the size that it may grow to."""
+        return self._lists.nbytes + len(self._large) * self._room
+
+    def with_room(self, mass: int) -> int:
+        """The store's ``mass`` with this much more. It raises if a total could then overflow."""
+        if self.mass + mass >= LIMIT and not self.buckets:
+            raise CounterOverflowError(
+                "the groups' weights, without their signs, would pass 64 bits"
+            )
+        return 0 if self.buckets else self.mass + mass
+
+    def add(self, keys: Keys, groups: Integers, weights: Integers | None, zeros: bool) -> None:
+        """With ``zeros``, a key of weight 0 still appears in a distinct count."""
+        self.mass = self.with_room(len(keys) if weights is None else exact_sum(np.abs(weights)))
+        for at in range(0, len(keys), _AT_A_TIME):
+            rows = slice(at, at + _AT_A_TIME)
+            steps = None if weights is None else weights[rows]
+            self._drain(
+                self._lists.add(keys.slice(at, rows.stop), groups[rows], steps, None, zeros)
+            )
+
+    def _drain(self, groups: Integers) -> None:
+        for group in groups.tolist():
+            if group not in self._large:
+                self._large[group] = [x.empty_like() for x in self.templates]
+            self._pour(group, self._large[group])
+            self._lists.clear(group)
+
+    def _listed(self, groups: Integers) -> _Lists:
+        sizes, fingerprints, totals, masses, names = self._lists.entries(groups)
+        if self._named:
+            return _Lists(
+                sizes, _native.from_names(names, len(totals), self._seed), totals, masses, names
+            )
+        return _Lists(
+            sizes, _native.from_fingerprints(fingerprints, self._seed), totals, None, names
+        )
+
+    def _pour(self, group: int, sketches: list[Sketch[Any]]) -> None:
+        listed = self._listed(np.array([group]))
+        for sketch in sketches if len(listed.keys) else ():
+            plain = Law.LINEAR in traits(sketch).laws or listed.masses is None
+            weights = listed.totals if plain else listed.masses
+            Driver(sketch).apply(
+                Batch.of(listed.keys, None if isinstance(sketch, Distinct) else weights)
+            )
+
+    def sketches(self, group: int) -> list[Any]:
+        """New sketches of all of a group's keys."""
+        if self.buckets and self.sizes(chosen := np.array([group]))[0] < 0:
+            state = replace(Driver(self.templates[0]).state, words=self.matrices(chosen)[0])
+            return [holding(Distinct, state, self.templates[0].unit)]
+        sketches = [x.copy() for x in self._large.get(group, self.templates)]
+        self._pour(group, sketches)
+        return sketches
+
+    def sizes(self, groups: Integers) -> Integers:
+        """How many keys each group has, or -1 where it is large."""
+        sizes = self._lists.sizes(groups)
+        sizes[np.isin(groups, list(self._large))] = -1
+        return sizes
+
+    def matrices(self, groups: Integers) -> Any:
+        return self._lists.matrices(groups).reshape(len(groups), LEVELS, self.buckets // 64)
+
+    def _add_sketches(self, group: int, sketches: list[Any], sign: int = 1) -> None:
+        if self.buckets:
+            return self._lists.add_matrix(group, Driver(sketches[0]).state.matrix(self.buckets))
+        pairs = zip(self._large.get(group, self.templates), sketches, strict=True)
+        self._large[group] = [a + b if sign > 0 else a - b for a, b in pairs]
+        return None
+
+    def _add_lists(self, lists: _Lists, groups: Integers, sign: int = 1) -> None:
+        owners = groups.repeat(lists.sizes)
+        self._drain(self._lists.add(lists.keys, owners, sign * lists.totals, lists.masses, True))
+
+    def absorb(self, other: "GroupStore", numbers: Integers, sign: int = 1) -> None:
+        """Add or subtract each of another store's groups, to the group of its number here."""
+        self.mass = self.with_room(other.mass)
+        every = np.arange(len(numbers))
+        sizes = other.sizes(every)
+        for group in every[sizes < 0].tolist():
+            self._add_sketches(int(numbers[group]), other.sketches(group), sign)
+        for part in _runs(every[sizes > 0], sizes[sizes > 0]):
+            self._add_lists(other._listed(part), numbers[part], sign)
+
+    def same(self, other: "GroupStore", mine: Integers, theirs: Integers) -> bool:
+        pairs = zip(mine.tolist(), theirs.tolist(), strict=True)
+        alike = self.templates == other.templates
+        return alike and all(self.sketches(a) == other.sketches(b) for a, b in pairs)
+
+    def write(self, out: Writer, order: Integers) -> None:
+        for template in self.templates:
+            write_nested(template, out)
+        sizes = self.sizes(order)
+        listed = self._listed(order[sizes > 0])
+        out.count(self.mass)
+        out.integers(sizes)
+        out.claim(len(listed.keys) * _BYTES_A_KEY)
+        if self._named:
+            out.deflated(listed.names)
+        else:
+            out.array(listed.keys.fingerprints())
+        out.integers(listed.totals)
+        if listed.masses is not None:
+            out.integers(listed.masses - np.abs(listed.totals))
+        for group in order[sizes < 0].tolist():
+            for sketch in self.sketches(group):
+                write_nested(sketch, out)
+
+    @classmethod
+    def read(cls, source: Reader, kinds: list[Any], groups: int, seed: int) -> "GroupStore":
+        templates = [read_nested(source, kind) for kind in kinds]
+        fit = (
+            x.seed == seed and Law.MERGE in traits(x).laws and x == x.empty_like()
+            for x in templates
+        )
+        source.check(all(fit), "a template is not an empty sketch that merges, of the right seed")
+        store, mass, sizes = cls(templates), source.count(), source.integers(groups)
+        source.check(-1 <= sizes.min(initial=0) <= sizes.max(initial=0) < 2**31, "a size is wrong")
+        size = int(sizes[sizes > 0].sum())
+        source.claim(size * _BYTES_A_KEY)
+        if store._named:
+            keys = _native.from_names(source.deflated(), size, seed)
+        else:
+            keys = _native.from_fingerprints(source.array(np.uint64, size), seed)
+        totals = source.integers(size)
+        extra = source.integers(size) if store._named else np.zeros(0, np.int64)
+        least = min(extra.min(initial=0), 0 if store.signs else totals.min(initial=0))
+        listed = 0 if store.buckets else exact_sum(np.abs(totals)) + exact_sum(extra)
+        source.check(least >= 0 and largest(totals) < LIMIT and listed <= mass, "totals are wrong")
+        masses = np.abs(totals) + extra if store._named else None
+        store._add_lists(_Lists(sizes.clip(0), keys, totals, masses, b""), np.arange(groups))
+        for group in np.flatnonzero(sizes < 0).tolist():
+            sketches = [read_nested(source, kind) for kind in kinds]
+            shapes = [[(x.seed, x.unit, Driver(x).shape) for x in y] for y in (sketches, templates)]
+            alike = shapes[0] == shapes[1] and list(map(type, sketches)) == list(
+                map(type, templates)
+            )
+            source.check(alike, "a group's sketch is not of its template")
+            store._add_sketches(group, sketches)
+        store.mass = mass
+        return store
+
+    @property
+    def signs(self) -> bool:
+        return any(Law.LINEAR in traits(x).laws for x in self.templates)
+
+
+def _runs(groups: Integers, sizes: Integers) -> Iterator[Integers]:
+    """The groups, in runs of a bounded number of keys."""
+    return iter(np.split(groups, np.flatnonzero(np.diff(sizes.cumsum() // _AT_A_TIME)) + 1))

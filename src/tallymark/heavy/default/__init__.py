@@ -1,0 +1,1 @@
+"""``HeavyHitters``, whose state is a ``summary``."""

@@ -1,0 +1,105 @@
+"""How far one copy's estimates stray, worked out for the population that its cells suggest."""
+
+import math
+
+import numpy as np
+
+from tallymark import _native
+from tallymark.core.arrays import Floats
+from tallymark.core.shape import normal_quantile
+from tallymark.moments.default.collisions import Collisions, collision_rate
+from tallymark.moments.default.spectrum import Spectrum, level_weights
+
+MARGIN = 1.1
+"""The population is itself an estimate, so deviations and rates are taken this much larger."""
+
+_TOP_SIZES = 100
+_FEW_COLLISIONS = 3
+"""The large keys are as many as would have this many collisions among themselves."""
+
+
+class Uncertainty:
+    """Errors in two parts: collisions of two large keys, each by itself, and a normal rest.
+
+    The rest has the covariance of the solved spectrum, which is worked out on a coarse grid.
+    """
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        population = spectrum.population
+        self.buckets = population.buckets
+        self.sizes, self.keys = population.sample()
+        above, rate = self.keys[::-1].cumsum(), collision_rate(self.buckets)
+        large = int((above**2 / 2 * rate <= _FEW_COLLISIONS).sum())
+        self._first_large = len(above) - large
+        # Below the sizes that a given key is likely to meet, none makes the largest move.
+        top = min(int((above * rate < 0.2).sum()) + 1, _TOP_SIZES, len(above))
+        self._pairs = i, j = [x + len(above) - top for x in np.triu_indices(top)]
+        self._rates = (
+            rate * self.keys[i] * np.where(i == j, (self.keys[i] - 1) / 2, self.keys[j]).clip(0)
+        )
+        group = spectrum.per_group
+        self._starts = np.arange(0, len(spectrum.frequencies), group)
+        middles = np.append(self._starts[:-1] + group // 2, -1)
+        self._rest, self._large = self._of_spectrum(spectrum.frequencies[middles], population.rates)
+
+    def covariance(self, first: Floats, second: Floats) -> float:
+        """Of two estimates, each given by its weights on the spectrum's own grid."""
+        first, second = (np.add.reduceat(x, self._starts) for x in (first, second))
+        return float(first @ self._rest @ second + first @ self._large @ second)
+
+    def error_range(
+        self, p: float, slope: float, weights: Floats, of_grid: float, miss: float, lopsided: bool
+    ) -> tuple[float, float]:
+        """Of the estimate of ``Fp - slope F1``, given its weights and its grid's variance."""
+        large, others = self._collisions(p, slope)
+        coarse = np.add.reduceat(weights, self._starts)
+        deviation = MARGIN * math.sqrt(max(float(coarse @ self._rest @ coarse), 0) + of_grid)
+        # The solve is not quite linear in a lone key, by a share of about 1 / buckets.
+        curvature = 2 * float(self.keys @ np.abs(_term(self.sizes, p, slope))) / self.buckets
+        # A large key that meets a small one is not quite normal either.
+        extra, quantile = others.likely_move(miss / 2) + curvature, normal_quantile(miss)
+        return large.error_range(deviation + extra / quantile, miss, lopsided)
+
+    def _collisions(self, p: float, slope: float) -> tuple[Collisions, Collisions]:
+        """Those of two large keys, and the others. Two sizes add or cancel, as their signs fall."""
+        (i, j), terms = self._pairs, _term(self.sizes, p, slope)
+        met = self.sizes[j] + np.outer([1, -1], self.sizes[i])
+        moves = _term(met, p, slope) - terms[i] - terms[j]
+        large = i >= self._first_large
+        return (
+            Collisions(moves[:, large].ravel(), np.tile(MARGIN / 2 * self._rates[large], 2)),
+            Collisions(np.abs(moves[:, ~large]).max(0), self._rates[~large]),
+        )
+
+    def _of_spectrum(self, frequencies: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        """The covariance of ``V(f)`` and ``V(g)``: without pairs of large keys, and from those.
+
+        With ``C`` the keys' sum of ``(1 - cos f x)(1 - cos g x)`` and ``D`` that of
+        ``sin f x sin g x``, one cell's two cosines have a covariance proportional to
+        ``exp(rate C) cosh(rate D) - 1``. That is for a Poisson number of keys of each size. The
+        numbers are fixed, which takes away ``C`` and each key's collision with itself.
+        """
+        angles = np.outer(self.sizes, frequencies)
+        versines, sines = 2 * np.sin(angles / 2) ** 2, np.sin(angles)
+        roots = np.sqrt(self.keys)[:, None]
+        terms = [roots * x for x in (versines, sines, versines**2, sines**2)]
+        at = self._first_large
+        of_large = [x[at:].T @ x[at:] for x in terms]
+        of_all = [x[:at].T @ x[:at] + gram for x, gram in zip(terms, of_large, strict=True)]
+        even, odd = of_all[:2]
+
+        loads = np.outer(rates, self.keys @ versines)
+        gains = level_weights(loads) * np.exp(-loads)
+        gains /= self.buckets * rates @ gains
+        pairs = (gains.T * rates**2) @ gains / 2
+        every, large = (pairs * (a**2 + b**2 - c - d) for a, b, c, d in (of_all, of_large))
+        rest = every - large + even * (((gains - 1).T * rates) @ (gains - 1))
+        # Three keys or more to a cell matter just where a level is crowded.
+        crowded = gains * (loads > 0.01)
+        for shared in even + odd, even - odd:
+            _native.add_crowding(shared, crowded, rates, rest)
+        return self.buckets * rest, self.buckets * large
+
+
+def _term(sizes: Floats, p: float, slope: float) -> Floats:
+    return (sizes**p if p else np.sign(sizes)) - slope * sizes

@@ -1,0 +1,82 @@
+"""The sketch for frequency moments above 2."""
+
+from numbers import Integral, Real
+
+from tallymark.core.errors import InputError
+from tallymark.core.estimate import Estimate
+from tallymark.core.shape import checked_goals, checked_seed
+from tallymark.core.sketch import SummingSketch
+from tallymark.core.state import Law
+from tallymark.moments.high_moment.strata import MAX_KEYS, MAX_P, Strata, shape_for
+
+
+class HighMoment(SummingSketch[Strata]):
+    """Estimate Fp, the sum of ``|x| ** p`` over the keys' totals, for one ``p`` above 2.
+
+    No sketch can do that in fixed memory, since one key can hide among many and still hold most of
+    the sum. Memory has to grow as ``max_keys ** (1 - 2 / p)``, where ``max_keys`` bounds the keys
+    whose total is not zero. Past that bound the interval still holds, but widens beyond ``error``
+    by all that could be hidden. Weights may be negative, and a key costs five writes.
+
+    Keys are split into levels, each with half as many as the last, and each level's heavy keys are
+    read from a CountSketch. A large key is heavy in any level, and a small one only in the sparse
+    levels. So each key that is seen counts for its power over its chance of being seen.
+
+    >>> load = HighMoment(3, max_keys=100_000)
+    >>> load.update(range(50_000))
+    >>> load.add("hot", 50)
+    >>> answer = load.estimate()
+    >>> answer.low < 50_000 + 50**3 < answer.high < 1.1 * answer.value
+    True
+
+    The constants are large, and grow fast with ``p``. At the default error and ``p=3`` it takes
+    13 MB for a million keys, and 132 MB for a billion. At ``p=4`` a million keys take 160 MB, and
+    exact totals from ``SparseRecovery`` are smaller.
+
+    Indyk and Woodruff, 2005. They count the keys of each size at one chosen level of nested
+    samples. Here levels are disjoint and all count, which uses every key that is seen. Levels,
+    slots and signs are 4-wise independent, and the sizes and the interval are measured, not proved.
+    """
+
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _state_type = Strata
+    _parameters = {"p": float, "max_keys": int}  # noqa: RUF012
+
+    def __init__(
+        self,
+        p: float,
+        *,
+        max_keys: int,
+        error: float = 0.1,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> None:
+        if not isinstance(p, Real) or not 2 < float(p) <= MAX_P:
+            raise InputError(
+                f"p must be above 2 and at most {MAX_P}, not {p!r}. Use Moments for p from 0 to 2, "
+                "or HeavyHitters for the few keys that make up a higher moment."
+            )
+        whole = isinstance(max_keys, Integral) or (
+            isinstance(max_keys, float) and max_keys.is_integer()
+        )
+        if not whole or not 1 <= int(max_keys) <= MAX_KEYS:
+            raise InputError(
+                f"max_keys must be a whole number from 1 to 2**53, not {max_keys!r}. "
+                "Distinct can count the keys."
+            )
+        shape = shape_for(float(p), int(max_keys), *checked_goals(error, confidence))
+        super().__init__(Strata.empty(shape, checked_seed(seed)), unit)
+
+    @property
+    def p(self) -> float:
+        return self._state.shape.parameters[0]
+
+    @property
+    def max_keys(self) -> int:
+        return int(self._state.shape.parameters[1])
+
+    def estimate(self) -> Estimate:
+        """The sum of ``|x| ** p``. It is kept until the next update."""
+        with self._settled() as state:
+            return self._in_units(state.moment, self.p)

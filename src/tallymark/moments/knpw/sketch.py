@@ -1,0 +1,89 @@
+"""The moment sketch of Kane, Nelson, Porat and Woodruff: heavy keys plus light keys."""
+
+import math
+
+from tallymark.core.copies import Bracket, groups_for, median_bracket, miss_per_copy
+from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.state import Law
+from tallymark.moments.geometric_mean import relative_variance
+from tallymark.moments.knpw.heavy_light import BUCKETS_PER_HEAVY, STABLE_ROWS, HeavyLight, Parts
+from tallymark.moments.stable.sketch import StableSketch, checked_p
+
+_LEAST_MISS = 0.01
+"""One copy's error is near enough to normal this far into its tails. Beyond, take a median."""
+
+
+class KNPW(StableSketch[HeavyLight]):
+    """Estimate the moment ``Fp``, for ``p`` from 0.01 to 2, in a fixed time for each key.
+
+    Hashing keys into buckets, each with a tiny ``GeometricMean``, makes updates cheap. But one
+    heavy key would make its bucket's error the whole sum's. So the keys that hold more than about
+    ``error ** 2 / 4`` of the moment are found, and measured apart in counters of random roots of
+    unity. The buckets that they missed give the rest. The interval is within ``error``, and
+    narrower where the tables show that it can be.
+
+    A key writes 13 counters at any ``error``, and as many again for each further copy, which a
+    ``confidence`` above 0.99 needs. Space grows as ``1 / error ** 2``, with a constant some 25
+    times ``Indyk``'s. So does the first ``estimate()`` after an update, which searches the tables.
+
+    >>> sketch = KNPW(1.5, error=0.05, confidence=0.99)
+    >>> sketch.update(range(100_000))
+    >>> sketch.add("giant", -2500)
+    >>> moment = sketch.estimate()
+    >>> moment.low < 100_000 + 2500**1.5 < moment.high
+    True
+
+    Kane, Nelson, Porat and Woodruff, 2011. The proof's constants are too large to run, so sizes
+    come from the light part's variance and are checked by measurement. Other departures:
+
+    - Heavy keys are found in a CountSketch of the reduced keys, by listing those of each large
+      cell. The paper's binary tree of ``Fp`` sketches would cost a key hundreds of counters.
+    - Hashing is 4-wise independent, rows are fixed in number, and the roots are the fourth roots,
+      which are exact in integers. In the paper all three grow as ``error`` falls.
+    - A bucket's five rows come from one start and stride, as in ``Indyk``, and have no cap.
+    - A heavy key that shares its counter with another in every row takes the finder's estimate,
+      where the paper gives up.
+    """
+
+    _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
+    _state_type = HeavyLight
+
+    def __init__(
+        self,
+        p: float,
+        *,
+        error: float = 0.1,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> None:
+        shape = _shape_for(checked_p("KNPW", p), *checked_goals(error, confidence))
+        super().__init__(HeavyLight.empty(shape, checked_seed(seed)), unit)
+
+    def _bracket(self, state: HeavyLight) -> Bracket:
+        miss = miss_per_copy(self.confidence, len(state.parts))
+        z = normal_quantile(miss)
+
+        def bracket(parts: Parts) -> Bracket:
+            value = max(parts.heavy + parts.light, 0)
+            # A few keys just under the threshold may hide, or sit in the buckets that were dropped.
+            variance = parts.variance + parts.threshold**2
+            # Two of h equal keys share a name with chance h^2 / 2N, and move the moment by 2 / h.
+            shared = 2 * value / math.sqrt(miss * 2**state.name_bits)
+            # The variance is read from the same skewed buckets, and is low when the value is.
+            skew = 1.05 + z / 2 * math.sqrt(BUCKETS_PER_HEAVY / state.shape.sizes[1])
+            margin = min(math.hypot(z * skew * math.sqrt(variance), shared), self.error * value)
+            return value, value - margin, value + margin
+
+        return median_bracket(map(bracket, state.parts))
+
+
+def _shape_for(p: float, error: float, confidence: float) -> Shape:
+    """The variance is greatest where every key is just short of heavy."""
+    copies = groups_for(confidence, _LEAST_MISS)
+    z = max(normal_quantile(miss_per_copy(confidence, copies)), 1)
+    variance = relative_variance(p, STABLE_ROWS) * (BUCKETS_PER_HEAVY + 1)
+    buckets = max(math.ceil(variance * (z * (1 + error) / error) ** 2), 64)
+    shape = Shape(error, confidence, (copies, buckets), (p,))
+    check_room("KNPW", error, confidence, HeavyLight.nbytes_for(shape))
+    return shape

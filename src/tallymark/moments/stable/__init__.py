@@ -1,0 +1,1 @@
+"""Projections onto p-stable vectors, for ``Indyk``, ``GeometricMean``, ``KNPW`` and entropy."""

@@ -1,0 +1,230 @@
+"""Parquet and Arrow IPC files."""
+
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from tallymark.core.errors import InputError, TallymarkError
+from tallymark.readers.formats.batches import arrow_rows, read_batches
+from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
+from tallymark.readers.limits import PIECE, PIECE_ROWS
+from tallymark.readers.notes import Notes
+from tallymark.readers.streams.stream import Stream, damaged, joined
+
+_WHOLE_GROUP = 8 * PIECE
+"""Row groups up to this size are each one thread's work. Larger ones are read bit by bit."""
+
+_END_MARK = bytes(4)
+_MOST_MICROSECONDS = (2**63 - 1) // 1000 - 1
+"""How far from 1970 a time can be and still fit in nanoseconds."""
+
+
+@contextmanager
+def _naming_damage(name: str) -> Iterator[None]:
+    import pyarrow as pa
+
+    try:
+        yield
+    except TallymarkError:
+        raise
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise damaged(name, error) from None
+
+
+def _guarded(name: str, batches: Iterable[Any]) -> Iterator[Any]:
+    with _naming_damage(name):
+        for batch in batches:
+            batch.validate(full=True)  # the kernels trust offsets, and IPC files are not checked
+            yield batch
+
+
+def _has(source: Any, mark: bytes, end: int) -> bool:
+    """Whether a mark starts in a file's first bytes."""
+    return any(
+        mark in source.read_at(min(PIECE, end - at) + len(mark), at) for at in range(0, end, PIECE)
+    )
+
+
+class _Messages(io.BufferedReader):
+    """Notes whether Arrow's last read was the end mark. Arrow itself accepts a cut stream."""
+
+    at_mark = False
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self.at_mark = data == _END_MARK
+        return data
+
+
+def _streamed(name: str, messages: _Messages, first: Any) -> Iterator[Any]:
+    """Streams laid end to end are read as one."""
+    import pyarrow as pa
+
+    reader = first
+    while True:
+        yield from reader
+        if not messages.at_mark:
+            raise damaged(name, "its end mark is missing")
+        if not messages.peek(1):
+            return
+        reader = pa.ipc.open_stream(messages)
+        if reader.schema != first.schema:
+            raise joined(name, "Arrow")
+
+
+def read_arrow(stream: Stream) -> Table:
+    import pyarrow as pa
+
+    batches: Iterable[Any]
+    with _naming_damage(stream.name):
+        if stream.peek(6) == b"ARROW1":
+            source = stream.random_access()
+            if _has(source, b"ARROW1ARROW1\0\0\xff", source.size()):
+                raise joined(stream.name, "Arrow")
+            file = pa.ipc.open_file(source)
+            batches = map(file.get_batch, range(file.num_record_batches))
+        else:
+            file = pa.ipc.open_stream(messages := _Messages(stream))
+            batches = _streamed(stream.name, messages, file)
+        return read_batches(stream.name, file.schema, _guarded(stream.name, batches))
+
+
+def read_parquet(stream: Stream, notes: Notes) -> Table:
+    with _naming_damage(stream.name):
+        reader = _Parquet(stream, notes)
+    return Table(stream.name, reader.names, reader.pieces)
+
+
+def _leaves(values: Any) -> Iterator[Any]:
+    """The plain arrays inside a nested one."""
+    from pyarrow import types
+
+    if not types.is_nested(values.type):
+        yield values
+    else:
+        for child in values.flatten() if types.is_struct(values.type) else [values.values]:
+            yield from _leaves(child)
+
+
+class _Parquet:
+    def __init__(self, stream: Stream, notes: Notes) -> None:
+        import pyarrow.parquet as pq
+
+        self._stream, self._source = stream, stream.random_access()
+        file = pq.ParquetFile(self._source)
+        self._metadata, self._fields = file.metadata, file.schema_arrow.names
+        self.names, _ = unique_names(stream.name, self._fields)
+        self._notes, self._time_unit = notes, "us"
+        self._groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
+        self._check_alone()
+
+    def _check_alone(self) -> None:
+        """Refuse files joined by cat, since the last one's index would be used on the first."""
+        end = 0
+        for group in self._groups[-1:]:
+            for chunk in map(group.column, range(group.num_columns)):
+                if chunk.file_path and os.path.basename(self._stream.name) == "_metadata":
+                    raise InputError(f"{self._stream.name}: this is an index. Name its folder.")
+                start = chunk.dictionary_page_offset or chunk.data_page_offset
+                end = max(end, start + chunk.total_compressed_size)
+        spare = self._source.size() - self._metadata.serialized_size - end
+        if _has(self._source, b"PAR1PAR1\x15", spare):
+            raise joined(self._stream.name, "Parquet")
+
+    def _choose_time_unit(self, columns: list[str] | None) -> None:
+        """Read INT96 times as nanoseconds, unless one of them would overflow in that unit."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        paths = [
+            leaf.path
+            for leaf in self._metadata.schema
+            if leaf.physical_type == "INT96"
+            and (columns is None or leaf.path.partition(".")[0] in columns)
+        ]
+        for at, group in enumerate(self._groups if paths else []):
+            for batch in self._open(group).iter_batches(PIECE_ROWS, [at], paths, False):
+                leaves = (leaf for column in batch.columns for leaf in _leaves(column))
+                for times in (leaf for leaf in leaves if pa.types.is_timestamp(leaf.type)):
+                    ends = pc.min_max(times.cast(pa.int64())).as_py().values()
+                    if max(abs(end or 0) for end in ends) > _MOST_MICROSECONDS:
+                        note = (
+                            "some times lie outside 1677 to 2262, so INT96 times lose nanoseconds"
+                        )
+                        return self._notes.about(self._stream.name, note)
+        self._time_unit = "ns"
+        return None
+
+    def _open(self, group: Any) -> Any:
+        import pyarrow.parquet as pq
+
+        # Text with few values stays a dictionary, so that each value is hashed once.
+        chunks = map(group.column, range(group.num_columns))
+        repetitive = [
+            chunk.path_in_schema
+            for chunk in chunks
+            if chunk.physical_type == "BYTE_ARRAY"
+            and chunk.has_dictionary_page
+            and chunk.total_uncompressed_size < 3 * chunk.num_values
+            and chunk.path_in_schema in self._fields
+        ]
+        return pq.ParquetFile(
+            self._source,
+            metadata=self._metadata,
+            read_dictionary=repetitive,
+            buffer_size=1 << 18,
+            pre_buffer=False,
+            coerce_int96_timestamp_unit=self._time_unit,
+            page_checksum_verification=True,
+        )
+
+    def pieces(self, wanted: list[str] | None) -> Iterator[Piece]:
+        # Arrow selects columns by name, and takes a dot for a path into a struct. So if a name
+        # has a dot, or is blank or repeated, read every column.
+        plain = self._fields == self.names and not any("." in name for name in self.names)
+        columns = (wanted or self.names[:1]) if plain and wanted is not None else None
+        names = columns or self.names
+        with _naming_damage(self._stream.name):
+            self._choose_time_unit(columns)
+        groups, first, size = self._groups, 1, self._source.size()
+        waiting: list[int] = []
+        rows = weight = 0
+        for at, group in enumerate(groups):
+            # Encoded bytes understate the memory that a group takes once it is read.
+            cost = group.total_byte_size * len(names) // max(
+                len(self.names), 1
+            ) + 4 * group.num_rows * len(names)
+            if waiting and (weight + cost > _WHOLE_GROUP or rows >= PIECE_ROWS // 4):
+                yield partial(self._load, waiting, columns, wanted, first)
+                first, waiting, rows, weight = first + rows, [], 0, 0
+            if cost <= _WHOLE_GROUP:
+                waiting.append(at)
+                rows, weight = rows + group.num_rows, weight + cost
+            else:
+                step = min(max(group.num_rows * 4 * PIECE // cost, 16), PIECE_ROWS)
+                with _naming_damage(self._stream.name):
+                    for batch in self._open(group).iter_batches(
+                        step, [at], columns, use_threads=False
+                    ):
+                        yield partial(arrow_rows, batch, names, wanted, first)
+                        first += batch.num_rows
+            self._stream.position = size * at // len(groups)
+        if waiting:
+            yield partial(self._load, waiting, columns, wanted, first)
+
+    def _load(
+        self, groups: list[int], columns: list[str] | None, wanted: list[str] | None, first: int
+    ) -> Rows:
+        import pyarrow as pa
+
+        with _naming_damage(self._stream.name):
+            file = self._open(self._metadata.row_group(groups[0]))
+            read = partial(file.read_row_groups, columns=columns, use_threads=False)
+            try:
+                table = read(groups)
+            except pa.ArrowNotImplementedError:  # a dictionary in a list cannot span row groups
+                table = pa.concat_tables(read([at]) for at in groups)
+        return arrow_rows(table, columns or self.names, wanted, first)

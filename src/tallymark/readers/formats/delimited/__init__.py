@@ -1,0 +1,1 @@
+"""CSV and its kin: ``dialect`` finds how a file is written, and ``reader`` reads it."""

@@ -1,0 +1,230 @@
+"""CSV and its kin. The extension finds whole records, and Arrow parses each piece of them."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from tallymark import _native
+from tallymark.core.errors import InputError
+from tallymark.readers.cells.column import Cells
+from tallymark.readers.cells.kinds import Kind
+from tallymark.readers.formats.delimited.dialect import DELIMITERS, Layout, find_layout
+from tallymark.readers.formats.header import is_comment, is_second_header, looks_like_data
+from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
+from tallymark.readers.limits import MAX_LINE, PIECE
+from tallymark.readers.notes import BLANK, SHORT, Notes, quoted
+from tallymark.readers.options import ReadOptions
+from tallymark.readers.streams.text import Block, Text
+
+_TOTALS = re.compile(rb"[\r\n][^\w\r\n]*(?:grand )?(?:totals?|sum)\b[^\r\n]*+\s*\Z", re.IGNORECASE)
+_FENCE = re.compile(rb"(?<=[\r\n])```\s*\Z")
+_CONTENT = re.compile(rb'[^\s",;|]')
+_MARK = "\ufeff".encode()
+_PIECE_CELLS = 6 << 20
+"""The most cells in a piece, once its short rows are filled."""
+
+_STRAY = "kept quotes that close in mid-cell as text, in {count:,} row{s}"
+_HEADERS = "counted {count:,} repeat{s} of the header as data; pass joined files one by one"
+_SWALLOWED = (
+    "quotes join {count:,} line{s} that look like whole rows to the row above; "
+    "if the quotes are plain text, pass --no-quotes"
+)
+
+
+def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -> Table:
+    text.keeps_returns = text.marks_pauses = True
+    blocks = text.blocks()
+    head, layout = _head(blocks, options, usual)
+    if layout.unclosed:
+        raise InputError(
+            f"{text.name}, line {head.line + layout.above:,}: a quote opens in the header and "
+            "never closes. Close it, or pass --no-quotes."
+        )
+    names, unnamed = unique_names(text.name, layout.header)
+    if layout.only_comments and (
+        _CONTENT.search(head.text, layout.end) or any(_CONTENT.search(x.text) for x in blocks)
+    ):
+        raise InputError(
+            f"{text.name}: no header is in sight. Pass --skip with the number of lines above it."
+        )
+    _tell(text.name, layout, usual, options, notes)
+    if not options.no_header:
+        _tell_of_header(text.name, layout, names, notes)
+    text.piece_size = _piece_size(len(names), text.piece_size)
+    header = head.text[layout.start : layout.end].tobytes().rstrip(b"\r\n")
+    reader = _Reader(text.name, layout, header, names, options, notes)
+    # A live stream may pause here, and its first rows must not wait for the next.
+    first = [head.after(layout.end), *[head.split(len(head.text))[1]] * text.live]
+    body = chain(first, blocks) if names else iter(())
+    return Table(
+        text.name, names, partial(reader.pieces, body), set() if options.no_header else unnamed
+    )
+
+
+def _piece_size(columns: int, usual: int) -> int:
+    """Each column of each piece has a fixed cost, so a wide table takes larger pieces."""
+    return min(max(usual, columns << 18), 8 * usual)
+
+
+def _head(blocks: Iterator[Block], options: ReadOptions, usual: str) -> tuple[Block, Layout]:
+    """The header and a few rows, also where comments fill a block or the table is very wide."""
+    head = next(blocks, Block(memoryview(b""), 1))
+    while True:
+        layout = find_layout(head.text, options, usual)
+        rows = [row for row in layout.rows if not (is_comment(row) and is_comment(layout.header))]
+        enough = len(rows) >= 20 and not layout.unclosed
+        if enough or len(head.text) >= PIECE or (more := next(blocks, None)) is None:
+            return head, layout
+        if not more.text and rows and not layout.unclosed:
+            return head, layout
+        head += more
+
+
+def _tell(file: str, layout: Layout, usual: str, options: ReadOptions, notes: Notes) -> None:
+    if not layout.header:
+        return
+    if layout.delimiter not in (usual, options.delimiter) and len(layout.header) > 1:
+        shown = DELIMITERS.get(layout.delimiter, repr(layout.delimiter))
+        notes.about(file, f"cells are split at {shown}; --delimiter overrides that")
+    if layout.padded:
+        notes.about(file, "a space follows every delimiter, and is not counted as part of a cell")
+    if layout.above:
+        lines = "1 line" if layout.above == 1 else f"{layout.above:,} lines"
+        notes.about(file, f"skipped {lines} above the header; --skip overrides that")
+
+
+def _tell_of_header(file: str, layout: Layout, names: list[str], notes: Notes) -> None:
+    if is_second_header(layout.rows):
+        notes.about(file, "the row under the header looks like units or names, and counts as data")
+    elif looks_like_data(layout.header, layout.rows):
+        notes.about(file, "the header looks like a row of data; if it is, pass --no-header")
+    made = [x for x, cell in zip(names, layout.header, strict=True) if x != cell.strip()]
+    if made:
+        shown = ", ".join(quoted(name, 30) for name in made[:3])
+        more = f" and {len(made) - 3:,} more" if len(made) > 3 else ""
+        notes.about(file, f"columns with a blank or repeated name are called {shown}{more}")
+
+
+class _Reader:
+    def __init__(
+        self,
+        file: str,
+        layout: Layout,
+        header: bytes,
+        names: list[str],
+        options: ReadOptions,
+        notes: Notes,
+    ) -> None:
+        self._file, self._layout, self._names, self._notes = file, layout, names, notes
+        self._header = header if len(names) > 1 else b""
+        self._size = _piece_size(len(names), PIECE)
+        self._quotes = not options.no_quotes
+        self._dialect = _native.Dialect(layout.delimiter, self._quotes, layout.padded)
+
+    def pieces(self, blocks: Iterator[Block], wanted: list[str] | None) -> Iterator[Piece]:
+        columns = self._names if wanted is None else wanted
+        rest = Block(memoryview(b""), 1)
+        upcoming = next(blocks, None)
+        while upcoming is not None:
+            block, upcoming = rest + upcoming, next(blocks, None)
+            if upcoming is None:
+                block = self._last(block)
+            size, regular = self._dialect.cut(block.text, upcoming is None)
+            whole, rest = block.split(size)
+            yield from (partial(self._load, x, regular, columns) for x in self._parts(whole))
+            if len(rest.text) > MAX_LINE:  # too long for a record, so its quote never closes
+                line, rest = rest.split(self._dialect.size_of(rest.text, 1))
+                yield partial(self._load, line, False, columns)
+
+    def _parts(self, block: Block) -> Iterator[Block]:
+        """Split a block so that no part has too many bytes, or too many cells once it is filled."""
+        lines = block.newlines
+        parts = max(-(-lines * len(self._names) // _PIECE_CELLS), len(block.text) // self._size)
+        while block.text:
+            rows = lines // max(parts, 1) + 1
+            size = self._dialect.size_of(block.text, rows) if parts > 1 else len(block.text)
+            part, block = block.split(size)
+            yield part
+
+    def _last(self, block: Block) -> Block:
+        tail = block.text[-2000:].tobytes()
+        if self._layout.above and (fence := _FENCE.search(tail)):
+            return block.split(len(block.text) - len(fence[0]))[0]
+        if len(self._names) > 1 and _TOTALS.search(tail):
+            self._notes.about(self._file, "the last row looks like a total, and counts as data")
+        return block
+
+    def _load(self, block: Block, regular: bool, columns: list[str]) -> Rows:
+        import pyarrow as pa
+
+        def mend() -> _native.Mended:
+            return self._dialect.mend(block.text, len(self._names))
+
+        def place(row: int) -> str:
+            return f"line {block.line + mend().lines()[row]:,}"
+
+        blank, headers = self._dialect.survey(block.text, self._header)
+        rows = None
+        if regular and not (blank or block.returns or self._layout.padded):
+            with contextlib.suppress(pa.ArrowInvalid):
+                rows = self._parse(block.text, columns, place)
+        rows = rows or self._mended(mend(), block, columns, place)
+        rows.counts[_HEADERS] = headers
+        rows.counts[_SWALLOWED] = self._swallowed(block, rows)
+        return rows
+
+    def _swallowed(self, block: Block, rows: Rows) -> int:
+        """How many lines a stray quote may have joined to the row above.
+
+        That is suspected where every line, quoted or not, has the delimiters of a whole row.
+        """
+        lines = block.newlines + (block.text[-1] not in b"\r\n") - rows.counts.get(BLANK, 0)
+        joined = lines - rows.size - rows.bad
+        if not joined or len(self._names) == 1:
+            return 0
+        found = np.count_nonzero(np.frombuffer(block.text, np.uint8) == ord(self._layout.delimiter))
+        return joined if found == lines * (len(self._names) - 1) else 0
+
+    def _mended(self, mended: _native.Mended, block: Block, columns: list[str], place: Any) -> Rows:
+        rows = self._parse(mended.text(), columns, place)
+        rows.counts = {BLANK: mended.blank, SHORT: mended.lengthened, _STRAY: mended.stray}
+        if mended.bad:
+            cause = (
+                f"the row has {mended.first_bad_cells:,} cells, and the header has "
+                f"{len(self._names):,}. Check its quotes, the --delimiter and the lines to --skip"
+                if mended.first_bad_cells
+                else "a quote opens here and never closes. Close it, or pass --no-quotes"
+            )
+            rows.reject(f"line {block.line + mended.first_bad_line:,}", cause, mended.bad)
+        return rows
+
+    def _parse(self, text: bytes | memoryview, columns: list[str], place: Any) -> Rows:
+        import pyarrow as pa
+        from pyarrow import csv
+
+        if not text:
+            return Rows(0, {}, place)
+        if text[:3] == _MARK:  # Arrow would drop it here, and nowhere else
+            text = b"".join((b"\n", text))
+        converted = columns or self._names[:1]
+        table = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text)),
+            csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=self._names),
+            csv.ParseOptions(
+                delimiter=self._layout.delimiter,
+                quote_char='"' if self._quotes else False,
+                newlines_in_values=True,
+            ),
+            csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(converted, pa.string()),
+                include_columns=converted,
+            ),
+        )
+        cells = {name: Cells(table.column(name), Kind.WRITTEN) for name in columns}
+        return Rows(table.num_rows, cells, place)

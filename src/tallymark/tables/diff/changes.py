@@ -1,0 +1,45 @@
+"""The findings of a comparison, as plain data. ``Diff`` adds the ways to show them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tallymark.core.estimate import Estimate
+from tallymark.tables.diff.columns import ColumnDiff
+
+
+@dataclass(frozen=True)
+class RowChanges:
+    left: int
+    right: int
+    added: Estimate
+    """Rows that are on the right and not on the left. Each repeat of a row counts."""
+    removed: Estimate
+
+
+@dataclass(frozen=True)
+class KeyChanges:
+    added: Estimate
+    removed: Estimate
+    changed: Estimate | None
+    """``None`` where a key repeats."""
+
+
+@dataclass(frozen=True)
+class Listed:
+    added: list[dict[str, Any]]
+    removed: list[dict[str, Any]]
+    complete: bool
+    """Whether these are all the rows that differ."""
+
+
+@dataclass(frozen=True, repr=False)
+class Changes:
+    same: bool
+    rows: RowChanges
+    keys: KeyChanges | None
+    columns: dict[str, ColumnDiff]
+    """Those on both sides, the most changed first."""
+    only_left: list[str]
+    only_right: list[str]
+    listed: Listed | None = None
+    notes: list[str] = field(default_factory=list, compare=False)

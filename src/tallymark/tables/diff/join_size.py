@@ -1,0 +1,76 @@
+"""The size of a join, without joining."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tallymark.core.errors import InputError
+from tallymark.core.estimate import Estimate, exactly, rounded
+from tallymark.readers.cells.kinds import Kind
+from tallymark.readers.cells.retype import can_retype
+from tallymark.readers.notes import Notes
+from tallymark.tables.diff.columns import exact_totals, shared_keys
+from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited, reading_turns
+from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tables.profile.spec import ProfileSpec, TableOptions
+from tallymark.tables.scan.column_kinds import joined_kinds
+from tallymark.tables.scan.column_names import find, unknown_column
+
+
+@dataclass(frozen=True)
+class JoinSize:
+    rows: Estimate
+    shared: Estimate
+    """How many different keys are on both sides."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows.to_dict(), "shared": self.shared.to_dict()}
+
+
+def join_size(
+    left: Any, right: Any, on: tuple[str, str], options: TableOptions, notes: Notes
+) -> JoinSize:
+    """Of the inner join in which the left side's key ``on[0]`` equals the right's ``on[1]``."""
+    sides = both_sides(left, right)
+    for side in sides:
+        if side.contents and (weight := side.contents.settings.weight):
+            raise InputError(
+                f"{side.name} is weighted by {weight!r}, so it does not know its rows' counts. "
+                "Make the profile without --weight."
+            )
+    options = replace(inherited(options, *sides), key=None, capacity=0)
+    mine, theirs = (ProfileSpec.of(replace(options, columns=name), notes) for name in on)
+    specs = mine, theirs
+    for at, other in reading_turns(sides, specs):
+        side, known = sides[at], _column(sides[other], on[other]).kinds
+        if side.contents is None or (
+            side.rereadable
+            and any(can_retype(kind) for kind in known)
+            and Kind.WRITTEN in _column(side, on[at]).kinds
+        ):
+            parts = on[at].split("+") if len(known) > 1 else [on[at]]
+            side.read(specs[at], dict(zip(parts, known, strict=False)))
+
+    sides[0].profile.settings.check_against(sides[1].profile.settings)
+    a, b = map(_column, sides, on)
+    if a.kinds and b.kinds and len(a.kinds) != len(b.kinds):
+        raise InputError(f"{on[0]} and {on[1]} differ in their number of columns. Pair them up.")
+    joined_kinds(on[0], a.kinds, b.kinds, (sides[0].name, sides[1].name))
+    shared = shared_keys(a, b)
+    if totals := exact_totals(a, b):
+        rows = sum(x * y for x, y in zip(totals[1].tolist(), totals[2].tolist(), strict=True))
+        return JoinSize(exactly(rows, shared.confidence), shared)
+    return JoinSize(rounded(a.moments.inner(b.moments)), shared)
+
+
+def _column(side: ComparedTable, name: str) -> ColumnSketches:
+    columns = side.profile.columns
+    if side.source is not None:
+        return next(iter(columns.values()))
+    if (found := find(name, columns)) is None:
+        if all(find(part, columns) for part in name.split("+")):
+            raise InputError(
+                f"{side.name} has these columns apart, and not as one key. "
+                f"Make the profile with -c {name}."
+            )
+        raise unknown_column(side.name, name, columns)
+    return columns[found]

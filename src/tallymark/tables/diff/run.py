@@ -1,0 +1,261 @@
+"""``tm.diff``: what changed between two tables, from their sketches."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from tallymark.core.errors import IncompatibleError, InputError
+from tallymark.core.keywords import of_two_tables
+from tallymark.heavy.sparse_recovery.sketch import SparseRecovery
+from tallymark.readers.cells.kinds import TEXTS, Kind
+from tallymark.readers.cells.retype import can_retype
+from tallymark.readers.notes import Notes, quoted
+from tallymark.tables.diff.changes import KeyChanges, Listed, RowChanges
+from tallymark.tables.diff.columns import column_diff
+from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited, reading_turns
+from tallymark.tables.diff.differing_rows import rows_among
+from tallymark.tables.diff.result import Diff
+from tallymark.tables.diff.rows import RowDiff, changed_keys, has_repeats, row_diff
+from tallymark.tables.profile.rows import RowProfile, check_same_key, key_name
+from tallymark.tables.profile.spec import ProfileSpec, TableOptions
+from tallymark.tables.profile.table_sketcher import TableSketcher
+from tallymark.tables.scan.column_kinds import joined_kinds
+from tallymark.tables.scan.column_names import (
+    display_name,
+    find,
+    normalised,
+    paired,
+    unknown_column,
+    wanted_columns,
+)
+from tallymark.tables.scan.request import Names, column_specs
+
+MOST_LISTED = 250_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiffOptions(TableOptions):
+    key: Names = field(default=None, kw_only=False)
+    list: bool = False
+
+
+@of_two_tables(DiffOptions)
+def diff(left: Any, right: Any, options: DiffOptions) -> Diff:
+    """Compare two tables, each a source of ``tm.profile``, a ``Profile`` or a saved one's path.
+
+    Rows are compared as a multiset, by column name. With ``key``, keys are counted as added,
+    removed or changed. With ``list``, data is read again for the rows that differ. Other keywords
+    are those of ``tm.profile``, and default to what a profile on either side was made with.
+
+    >>> old = {"id": [1, 2], "city": ["Oslo", "Lima"]}
+    >>> new = {"id": [2, 3], "city": ["Pune", "Rome"]}
+    >>> changes = diff(old, new, key="id", list=True)
+    >>> changes.same, changes.keys.changed.value, changes.listed.removed[0]
+    (False, 1, {'id': 1, 'city': 'Oslo'})
+    """
+    return run_diff(left, right, options, Notes())
+
+
+def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
+    sides, shown = both_sides(left, right), None
+    settled = inherited(options, *sides)
+    if saved := [side.contents for side in sides if side.contents]:
+        # A saved profile's row fingerprints cover all its columns, so the other side is read on
+        # the same ones. Then -c can only choose which columns are reported.
+        shown = column_specs(options.columns)
+        settled = replace(settled, columns=saved[0].options()["columns"])
+    spec = ProfileSpec.of(settled, notes)
+    for side in sides:
+        if side.contents and options.key:
+            _check_key(side, spec.key)
+    _read(sides, spec)
+    a, b = (side.profile for side in sides)
+    a.settings.check_against(b.settings)
+    check_same_key(a.key, b.key)
+    _check_kinds(sides)
+    if a.settings.null != b.settings.null:
+        notes.say("the sides were read with different --null values, which may be what differs")
+
+    rows, listed = row_diff(*map(_whole_rows, sides)), None
+    if options.list:
+        rows = _recovered(sides, rows)
+        listed = _listed(sides, rows, notes)
+    elif not rows.added.exact and len({_whole_rows(x).recovery.capacity for x in sides}) > 1:
+        notes.say("the profiles differ in --capacity, so the rows that differ are estimated")
+
+    mine, theirs = (_chosen(side, shown) for side in sides)
+    shared = {theirs_name: x for theirs_name, x in paired(mine, theirs).items() if x in mine}
+    alike = _columns_alike(sides)
+    columns = {
+        name: column_diff(a.columns[name], b.columns[other], spec.settings, rows.none and alike)
+        for other, name in shared.items()
+    }
+    ranked = sorted(columns.items(), key=lambda x: (-x[1].moved.value, -x[1].shift.value))
+    only = [x for x in mine if x not in columns], [x for x in theirs if x not in shared]
+    if not alike and not columns:
+        notes.say("the sides have no column in common")
+    elif not alike:
+        notes.say(
+            "the rows of a profile or a pipe have columns that the other side's lack, "
+            "and differ by those"
+        )
+    elif shown and not rows.none and len(columns) < len(a.columns):
+        notes.say("a profile's rows are compared whole, so -c limits just the columns reported")
+    return Diff(
+        rows.none and not any(only),
+        RowChanges(a.rows, b.rows, rows.added, rows.removed),
+        _key_changes(sides, rows, notes),
+        dict(ranked),
+        *only,
+        listed,
+        notes.said,
+    )
+
+
+def _whole_rows(side: ComparedTable) -> RowProfile:
+    if (rows := side.profile.whole_rows) is None:
+        raise InputError(f"{side.name} has no sketches of rows. Use a --capacity of 1 or more.")
+    return rows
+
+
+def _read(sides: tuple[ComparedTable, ComparedTable], spec: ProfileSpec) -> None:
+    """Profile each side that is data.
+
+    Text cells are read as the types that the other side has. Whole rows are fingerprinted on the
+    columns that both sides have. A side is read twice if it went first and either was not known.
+    """
+    for at, across in reading_turns(sides, (spec, spec)):
+        side, other = sides[at], sides[across]
+        known = _whole_rows(other).columns
+        if side.contents is None or (side.rereadable and _must_read_again(side, known)):
+            # An empty file has no columns, and must not leave the other side with none.
+            in_rows = tuple(known) if known else None
+            if side.contents and in_rows:
+                in_rows = tuple(wanted_columns(in_rows, _whole_rows(side).columns)[0]) or None
+            side.read(replace(spec, row_columns=in_rows), known)
+    for side, other in sides, sides[::-1]:
+        _match_empty_text(side, _whole_rows(other).columns, spec.request.notes)
+
+
+def _match_empty_text(side: ComparedTable, known: dict[str, Kind], notes: Notes) -> None:
+    """Count a typed side's empty strings as missing, if the other side is a text file.
+
+    A text file cannot tell an empty string from a missing cell, so neither side may.
+    """
+    for name, other in paired(known, side.profile.columns).items():
+        column = side.profile.columns[name]
+        # With --top 0 there is no list of keys to look in, so assume that it has an empty one.
+        typed_text = any(kind & TEXTS & ~Kind.WRITTEN for kind in column.kinds)
+        has_empty = column.heavy.count("").low if column.heavy else typed_text and side.rereadable
+        if known.get(other) == Kind.WRITTEN and has_empty:
+            if side.spec is None or not side.rereadable:
+                notes.say(f"an empty {quoted(name)} is a key in {side.name}, and missing in text")
+                continue
+            request = side.spec.request
+            options = replace(request.options, null=(*request.options.null, ""))
+            side.read(replace(side.spec, request=replace(request, options=options)), request.types)
+            return
+
+
+def _check_key(side: ComparedTable, asked: tuple[str, ...]) -> None:
+    key = side.profile.key
+    found, absent = wanted_columns(asked, key.columns if key else ())
+    if key is None or absent or len(found) < len(key.columns):
+        raise IncompatibleError(
+            f"{side.name} has key {key_name(key)}, and the comparison has key "
+            f"{'+'.join(asked)!r}. Make the profile with the same --key."
+        )
+
+
+def _must_read_again(side: ComparedTable, known: dict[str, Kind]) -> bool:
+    mine = _whole_rows(side).columns
+    for name, kind in mine.items():
+        other = find(name, known)
+        if known and other is None:
+            return any(find(x, known) for x in mine)
+        if other is not None and kind == Kind.WRITTEN and can_retype(known[other]):
+            return True
+    return False
+
+
+def _columns_alike(sides: tuple[ComparedTable, ComparedTable]) -> bool:
+    mine, theirs = ({*map(normalised, _whole_rows(side).columns)} for side in sides)
+    return mine == theirs or not all(side.profile.rows for side in sides)
+
+
+def _check_kinds(sides: tuple[ComparedTable, ComparedTable]) -> None:
+    names = sides[0].name, sides[1].name
+    mine, theirs = (
+        {name: (kind,) for name, kind in _whole_rows(side).columns.items()}
+        | {name: column.kinds for name, column in side.profile.columns.items()}
+        for side in sides
+    )
+    for other, name in paired(mine, theirs).items():
+        joined_kinds(name, mine.get(name, ()), theirs[other], names)
+
+
+def _chosen(side: ComparedTable, specs: tuple[str, ...] | None) -> list[str]:
+    columns = side.profile.columns
+    found = {x: find(display_name(x, _whole_rows(side).columns), columns) for x in specs or ()}
+    for spec, name in found.items():
+        if name is None:
+            raise unknown_column(side.name, spec, columns)
+    return [name for name in found.values() if name] if specs else list(columns)
+
+
+def _key_changes(
+    sides: tuple[ComparedTable, ComparedTable], rows: RowDiff, notes: Notes
+) -> KeyChanges | None:
+    a, b = (side.profile for side in sides)
+    if a.key is None or b.key is None:
+        return None
+    keys = rows if rows.none and _columns_alike(sides) else row_diff(a.key, b.key)
+    if has_repeats(a.key, keys) or has_repeats(b.key, keys):
+        notes.say("a key repeats, so changed keys are not defined, and each repeat counts as a key")
+        return KeyChanges(keys.added, keys.removed, None)
+    return KeyChanges(keys.added, keys.removed, changed_keys(rows, keys, min(a.rows, b.rows)))
+
+
+def _recovered(sides: tuple[ComparedTable, ComparedTable], rows: RowDiff) -> RowDiff:
+    """Find the fingerprints of all the rows that differ.
+
+    The first pass can name at most ``capacity`` rows, but it estimates how many differ. If there
+    are more, read both sides again with room for that many.
+    """
+    capacity = 0
+    while rows.recovered is None and all(side.rereadable for side in sides):
+        if capacity >= MOST_LISTED or rows.added.low + rows.removed.low > 4 * MOST_LISTED:
+            break
+        needed = math.ceil(rows.added.high + rows.removed.high)
+        capacity = min(max(needed + 100, 2 * capacity), MOST_LISTED)
+        for side in sides:
+            spec = side.spec
+            assert spec is not None
+            sketches = [spec.row_sketches[0], SparseRecovery(capacity, seed=spec.settings.seed)]
+            again = TableSketcher(
+                replace(
+                    spec, request=spec.request.quietly(), column_sketches=[], row_sketches=sketches
+                )
+            ).run(side.source)
+            side.contents = replace(side.profile, whole_rows=again.whole_rows, key=again.key)
+        rows = row_diff(*map(_whole_rows, sides))
+    return rows
+
+
+def _listed(sides: tuple[ComparedTable, ComparedTable], rows: RowDiff, notes: Notes) -> Listed:
+    if rows.recovered is None:
+        if all(side.rereadable for side in sides):
+            notes.say(f"more than {MOST_LISTED:,} different rows differ, which is the most to list")
+        else:
+            notes.say("too many rows differ to list. Profile both with a larger --capacity")
+        return Listed([], [], rows.none)
+    fingerprints, totals = rows.recovered
+    found, complete = [], True
+    for side, counts in (sides[1], totals), (sides[0], -totals):
+        here = counts > 0
+        found.append(rows_among(side, fingerprints[here], counts[here]) if side.rereadable else [])
+        if here.any() and not side.rereadable:
+            complete, count = False, int(counts[here].sum())
+            how_many = "1 row is" if count == 1 else f"{count:,} rows are"
+            notes.say(f"{how_many} in {side.name} alone, which cannot be read again to list them")
+    return Listed(found[0], found[1], complete)

@@ -1,0 +1,112 @@
+"""Reads a table into a profile: the sketches of each column, of whole rows and of the key."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from tallymark import _native
+from tallymark.core.arrays import Words
+from tallymark.readers.cells.kinds import NOTHING
+from tallymark.readers.notes import quoted
+from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tables.profile.contents import Contents
+from tallymark.tables.profile.repeated_keys import RepeatFinder
+from tallymark.tables.profile.rows import RowProfile
+from tallymark.tables.profile.spec import ProfileSpec
+from tallymark.tables.scan.column_kinds import KindLedger, Kinds
+from tallymark.tables.scan.column_names import display_name, wanted_columns
+from tallymark.tables.scan.key_sketcher import NEGATIVE, KeySketcher, Prepared
+from tallymark.tables.scan.one_pass import Scan
+from tallymark.tables.scan.part import Part
+from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
+
+
+@dataclass
+class _Sketched:
+    """What a thread made of one piece."""
+
+    columns: dict[str, Prepared] = field(default_factory=dict)
+    kinds: dict[str, Kinds] = field(default_factory=dict)
+    """Of each chosen key, and of each column that is read, by its shared name."""
+    rows: Prepared | None = None
+    key: tuple[Prepared, Words] | None = None
+
+
+def row_columns(spec: ProfileSpec, columns: Collection[str]) -> Collection[str]:
+    """The columns whose cells go into a whole row's fingerprint."""
+    if spec.row_columns is not None:
+        return wanted_columns(spec.row_columns, columns)[0]
+    request = spec.request
+    return columns if request.columns is None else wanted_columns(request.named, columns)[0]
+
+
+class TableSketcher:
+    def __init__(self, spec: ProfileSpec) -> None:
+        self._spec = spec
+        self._columns: dict[str, KeySketcher] = {}
+        self._rows, self._key = (KeySketcher(spec.row_sketches, tallies=False) for _ in range(2))
+        self._repeats = RepeatFinder() if spec.key else None
+
+    def run(self, source: Any) -> Contents:
+        ledger, scan = KindLedger(), Scan(source, self._spec.request, self._sketch)
+        for table, sketched in scan:
+            for name, prepared in sketched.columns.items():
+                self._columns[name].accept(prepared)
+            if sketched.rows:
+                self._rows.accept(sketched.rows)
+            if sketched.key and self._repeats:
+                self._key.accept(sketched.key[0])
+                self._repeats.add(sketched.key[1])
+            ledger.add(table, table.table.name, sketched.kinds)
+        return self._contents(scan, ledger.finish())
+
+    def _column(self, name: str) -> KeySketcher:
+        return self._columns.get(name) or self._columns.setdefault(
+            name, KeySketcher(self._spec.column_sketches)
+        )
+
+    def _sketch(self, part: Part) -> _Sketched:
+        spec, result, rows = self._spec, _Sketched(), RowHash(part)
+        specs, own = spec.request.columns, part.rows.columns
+        for name, keys in rows.joining(row_columns(spec, own) if spec.row_sketches else ()):
+            result.kinds[shared := part.names[name]] = (part.kind(name),)
+            if specs is None and spec.column_sketches:
+                result.columns[shared] = self._column(shared).prepare(keys, part.weights)
+        if spec.column_sketches:
+            for name, keys, kinds in part.each(specs, without=result.columns):
+                result.kinds[name] = kinds
+                result.columns[name] = self._column(name).prepare(keys, part.weights)
+        if spec.row_sketches:
+            result.rows = self._rows.prepare(_native.from_fingerprints(rows.words, part.seed), None)
+        if spec.key:
+            words = row_fingerprints(part, wanted_columns(spec.key, own)[0])
+            result.key = self._key.prepare(_native.from_fingerprints(words, part.seed), None), words
+        return result
+
+    def _contents(self, scan: Scan[_Sketched], kinds: dict[str, Kinds]) -> Contents:
+        spec, request = self._spec, self._spec.request
+        columns, empty = {}, set()
+        for name in (request.columns or scan.columns) if spec.column_sketches else ():
+            sketcher = self._columns.pop(name, None) or KeySketcher(spec.column_sketches)
+            if name in scan.unnamed and not sketcher.present and request.columns is None:
+                request.notes.say(f"left out {quoted(name)}, which has no name and no values")
+                empty.add(name)
+                continue
+            column = ColumnSketches.of(sketcher, scan.rows, kinds.get(name, ()))
+            columns[display_name(name, scan.columns)] = column
+            if sketcher.signed and column.heavy:
+                request.notes.say(NEGATIVE)
+
+        def of_rows(sketcher: KeySketcher, names: Collection[str], repeats: bool) -> RowProfile:
+            kept = (name for name in names if name not in empty)
+            moments, recovery = sketcher.sketches()
+            held = {name: kinds.get(name, (NOTHING,))[0] for name in kept}
+            return RowProfile(held, moments, recovery, repeats)
+
+        whole = key = None
+        if spec.row_sketches:
+            whole = of_rows(self._rows, row_columns(spec, scan.columns), False)
+        if self._repeats:
+            names = wanted_columns(spec.key, scan.columns)[0] or spec.key
+            key = of_rows(self._key, names, self._repeats.found())
+        return Contents(scan.rows, spec.settings, columns, whole, key)

@@ -1,0 +1,72 @@
+"""Gives one column's keys to all of its sketches, so that they are hashed once."""
+
+from typing import Any
+
+import numpy as np
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.driver import Driver, holding, traits
+from tallymark.core.sketch import Sketch
+from tallymark.core.state import Law
+from tallymark.distinct.default.sketch import Distinct
+
+_FEW_KEYS = 1 << 14
+"""A piece with no more keys than this is tallied first, so that each sketch sees each key once."""
+
+NO_KEY = "left out {count:,} row{s} whose key is missing"
+NEGATIVE = "some weights are negative, so top keys rank by the sum of absolute weights"
+
+Prepared = tuple[int, bool, list[Any]]
+"""For one piece: how many keys it had, whether a weight was negative, and each sketch's part."""
+
+
+def batches_for(
+    sketches: list[Sketch[Any]], keys: Keys, weights: Integers | None, tallies: bool = True
+) -> tuple[Batch, Batch, list[Batch]]:
+    """A batch of the keys without weights, one with them, and the right one for each sketch.
+
+    A distinct count takes every key that appears. Other sketches that cannot subtract take each
+    weight's absolute value.
+    """
+    tally = keys.tally(None, _FEW_KEYS) if weights is None and tallies else None
+    appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
+    if weights is not None:
+        weighed = Batch.of(keys, weights)
+        sizes = Batch.of(keys, np.abs(weights)) if weighed.signed else weighed
+    batches = [
+        appearing if isinstance(x, Distinct) else weighed if Law.LINEAR in traits(x).laws else sizes
+        for x in sketches
+    ]
+    return appearing, weighed, batches
+
+
+class KeySketcher:
+    """Builds a sketch like each template from one column's keys.
+
+    Call ``prepare`` on any thread, and ``accept`` with each result in the stream's order.
+    """
+
+    def __init__(self, templates: list[Sketch[Any]], tallies: bool = True) -> None:
+        self._tallies = tallies and len(templates) > 1
+        self.present = 0
+        self.signed = False
+        self._templates = templates
+        self._collectors = [Driver(template).collector() for template in templates]
+
+    def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
+        appearing, weighed, batches = batches_for(self._templates, keys, weights, self._tallies)
+        parts = [x.prepare(batch) for x, batch in zip(self._collectors, batches, strict=True)]
+        return appearing.total, weighed.signed, parts
+
+    def accept(self, prepared: Prepared) -> None:
+        present, signed, parts = prepared
+        self.present += present
+        self.signed |= signed
+        for collector, part in zip(self._collectors, parts, strict=True):
+            collector.accept(part)
+
+    def sketches(self) -> list[Any]:
+        pairs = zip(self._templates, self._collectors, strict=True)
+        return [holding(type(x), collector.result(), x.unit) for x, collector in pairs]

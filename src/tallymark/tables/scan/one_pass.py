@@ -1,0 +1,203 @@
+"""One pass over a source: threads load and sketch its pieces, and results come back in order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any, Generic, TypeVar
+
+from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.threads import ordered_map, thread_count
+from tallymark.readers.cells.kinds import Kind, describe
+from tallymark.readers.cells.parser import Unsettled
+from tallymark.readers.formats.opener import Opener
+from tallymark.readers.formats.table import Piece, Rows, Table, check_width
+from tallymark.readers.notes import BAD, quoted
+from tallymark.readers.sources.source import Source
+from tallymark.tables.scan.column_names import Registry, paired, unknown_column, wanted_columns
+from tallymark.tables.scan.part import Part
+from tallymark.tables.scan.request import Request
+from tallymark.tables.scan.weights_and_times import WeightsAndTimes
+
+Result = TypeVar("Result")
+
+
+_MOST_STATES = 2000
+"""Each thread has a state for each column, so a wide table gets fewer threads."""
+
+_MOST_UNSETTLED = 8
+"""How many pieces may wait for a later one to settle a column's spelling."""
+
+
+@dataclass(eq=False)
+class OpenTable:
+    """One of a source's tables, with what has been learnt about it so far."""
+
+    table: Table
+    parsers: WeightsAndTimes
+    names: dict[str, str] = field(default_factory=dict)
+    """For each of its columns, the name that it shares with the other tables' like columns."""
+
+
+@dataclass
+class _Done(Generic[Result]):
+    source: OpenTable
+    rows: Rows
+    size: int = 0
+    results: list[Result] = field(default_factory=list)
+    unsettled: dict[str, Unsettled] = field(default_factory=dict)
+
+
+class Scan(Generic[Result]):
+    """Runs ``work`` on each piece, on any thread. Iterating gives the results in the file's order.
+
+    A piece whose weights or times could be spelt in two ways is held back, until a later piece
+    of the same table shows which way is meant.
+    """
+
+    def __init__(self, source: Any, request: Request, work: Callable[[Part], Result]) -> None:
+        self.rows = 0
+        self.columns: dict[str, None] = {}
+        """Every column that was met, in order, by its shared name."""
+        self.unnamed: set[str] = set()
+        self._request, self._work, self._notes = request, work, request.notes
+        self._registry = Registry()
+        self._threads = thread_count(request.threads)
+        opener = Opener(request.options, request.notes, request.whole_lines, request.named)
+        self._source = Source(source, opener)
+        self._files: list[str] = []
+
+    def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
+        waiting: list[_Done[Result]] = []
+        pieces = self._pieces()
+        pieces = chain(list(islice(pieces, 1)), pieces)  # opens the first table, for its width
+        width = len(self._request.columns or self.columns) or 1
+        threads = min(self._threads, max(_MOST_STATES // width, 2))
+        for done in ordered_map(self._load, pieces, threads):
+            source = done.source
+            if waiting and (source is not waiting[0].source or len(waiting) > _MOST_UNSETTLED):
+                raise _needs_flag(waiting)
+            waiting.append(done)
+            source.parsers.settle(done.unsettled, source.table.name, self._notes)
+            if any(source.parsers.still_open(x.unsettled) for x in waiting):
+                continue
+            for ready in waiting:
+                ready = self._sketch(source, ready.rows) if ready.unsettled else ready
+                self._account(ready)
+                yield from ((source, result) for result in ready.results)
+            waiting.clear()
+        if waiting:
+            raise _needs_flag(waiting)
+        if (self.columns or self.rows) and (
+            absent := wanted_columns(self._request.named, self.columns)[1]
+        ):
+            where = self._files[0] if len(self._files) == 1 else f"all {len(self._files):,} files"
+            raise unknown_column(where, absent[0], self.columns)
+        self._notes.finish()
+
+    def _pieces(self) -> Iterator[tuple[OpenTable, Piece]]:
+        request = self._request
+        for table in self._source.tables():
+            self._files.append(table.name)
+            source = OpenTable(
+                table, WeightsAndTimes(request.weight, request.unit, request.time, request.options)
+            )
+            wanted = None
+            if table.columns == []:
+                self._notes.about(table.name, "the file is empty")
+            elif table.columns is not None:
+                self._meet(source, table.columns)
+                self.unnamed.update(source.names[name] for name in table.unnamed)
+                wanted, absent = wanted_columns(request.named, table.columns)
+                for name in absent:
+                    if (
+                        name in (request.weight, request.time)
+                        or len(self._source.files or [0]) == 1
+                    ):
+                        raise unknown_column(table.name, name, table.columns)
+                    self._notes.about(
+                        table.name, f"no column {quoted(name)}, so it is missing there"
+                    )
+            for piece in table.pieces(None if request.columns is None else wanted):
+                yield source, piece
+
+    def _meet(self, source: OpenTable, columns: Sequence[str]) -> None:
+        names = self._registry.match(columns, source.names)
+        self.columns.update(dict.fromkeys(names[name] for name in columns))
+        check_width(source.table.name, len(self.columns))
+
+    def _load(self, item: tuple[OpenTable, Piece]) -> _Done[Result]:
+        source, piece = item
+        rows = piece()
+        self._stop_at_bad_row(source, rows)
+        return self._sketch(source, rows)
+
+    def _sketch(self, source: OpenTable, rows: Rows) -> _Done[Result]:
+        request = self._request
+        names = self._registry.match(rows.columns, source.names)
+        measured = source.parsers.read(rows)
+        done = _Done[Result](source, rows, unsettled=measured.unsettled)
+        for unsettled in measured.unsettled.values():
+            if unsettled.final:
+                raise _refusal(done, unsettled)
+        if measured.unsettled:
+            return done
+        self._stop_at_bad_row(source, rows)
+        if request.types:
+            _retype(rows, request)
+        part = Part(
+            rows,
+            request.seed,
+            request.options,
+            names,
+            measured.weights,
+            measured.times,
+            measured.kept,
+        )
+        done.size = part.size
+        try:
+            done.results = [self._work(part)] if part.size or rows.columns else []
+        except KeyTypeError as error:
+            raise KeyTypeError(f"{source.table.name}, from {rows.place(0)}: {error}") from None
+        return done
+
+    def _stop_at_bad_row(self, source: OpenTable, rows: Rows) -> None:
+        if rows.first_bad and not self._request.options.skip_bad_rows:
+            place, cause = rows.first_bad
+            raise InputError(
+                f"{source.table.name}, {place}: {cause}. To go on without it, pass --skip-bad-rows."
+            )
+
+    def _account(self, done: _Done[Result]) -> None:
+        rows, file = done.rows, done.source.table.name
+        if done.source.table.columns is None:
+            self._meet(done.source, list(rows.columns))
+        self.rows += done.size
+        for template, count in rows.counts.items():
+            self._notes.count(template, count)
+        if rows.first_bad:
+            place, cause = rows.first_bad
+            self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
+        if self._notes.progress:
+            self._notes.progress(self.rows, self._source.position, self._source.size)
+
+
+def _retype(rows: Rows, request: Request) -> None:
+    from tallymark.readers.cells.retype import retyped
+
+    for name, other in paired(request.types, rows.columns).items():
+        if rows.columns[name].kind == Kind.WRITTEN and (kind := request.types.get(other)):
+            rows.columns[name], unread = retyped(rows.columns[name], kind, request.options)
+            column = quoted(name).replace("{", "{{").replace("}", "}}")
+            flag = "--null or --time-format" if kind == Kind.TIMESTAMP else "--null"
+            note = f"of column {column} as text, not as {describe(kind)}; {flag} may be needed"
+            rows.counts["kept {count:,} cell{s} " + note] = unread
+
+
+def _needs_flag(waiting: list[_Done[Any]]) -> InputError:
+    still_open = ((done, done.source.parsers.still_open(done.unsettled)) for done in waiting)
+    return next(_refusal(done, unsettled) for done, unsettled in still_open if unsettled)
+
+
+def _refusal(done: _Done[Any], unsettled: Unsettled) -> InputError:
+    place = done.rows.place(unsettled.row)
+    return InputError(f"{done.source.table.name}, {place}: {unsettled.cause}.")

@@ -1,0 +1,233 @@
+"""Everything that ``watch`` remembers: open windows, trackers, baselines and its place."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass, field
+from functools import partial
+from typing import Any, Self
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.driver import Driver
+from tallymark.core.errors import IncompatibleError
+from tallymark.core.saved import Saveable, read_nested, write_nested
+from tallymark.core.sketch import Sketch
+from tallymark.core.wire import Reader, Writer
+from tallymark.distinct.default.sketch import Distinct
+from tallymark.heavy.default.sketch import HeavyHitters
+from tallymark.moments.default.sketch import Moments
+from tallymark.readers.limits import MAX_COLUMNS
+from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tables.profile.settings import Settings
+from tallymark.tables.scan.key_sketcher import batches_for
+from tallymark.tables.watch.alerts import Baseline, Reading
+from tallymark.tables.watch.window_report import ColumnReport, WindowReport
+from tallymark.tracking.clock import Clock
+from tallymark.tracking.distinct_tracker import DistinctTracker
+from tallymark.tracking.norm_tracker import NormTracker
+from tallymark.tracking.timeline import Closed, Pane, Timeline
+from tallymark.tracking.tracker import append_part, empty_part
+from tallymark.tracking.windows import edge, selected, size_of
+
+
+@dataclass
+class Place:
+    """How far the input has been read."""
+
+    rows: int = 0
+    head_size: int = 0
+    head: bytes = b""
+    """A digest of the file's first ``head_size`` bytes, by which it is known again."""
+
+
+@dataclass(frozen=True)
+class AlertRule:
+    deviations: float = 5
+    min_rows: int = 50
+
+
+@dataclass
+class _Column:
+    distinct: DistinctTracker
+    norm: NormTracker
+    baseline: Baseline = field(default_factory=Baseline)
+
+
+class Watcher(Saveable):
+    """The state of one ``watch``, which is saved as its checkpoint.
+
+    A pane's counts are its rows, and then for each column its keys and its total weight. Its
+    sketches are three for each column's window, and then two for each column's trackers.
+    """
+
+    def __init__(
+        self, names: list[str], time: str, settings: Settings, sketches: list[Any], clock: Clock
+    ) -> None:
+        self.settings, self.time, self.place, self.rule = settings, time, Place(), AlertRule()
+        self.names = {name: name for name in names}
+        """For each column as it was asked for, its name as the file spells it."""
+        goals: dict[str, Any] = {"confidence": sketches[0].confidence, "seed": settings.seed}
+        self._columns = {
+            name: _Column(DistinctTracker(**goals), NormTracker(2, **goals, unit=settings.unit))
+            for name in names
+        }
+        self.timeline = Timeline(self._template(sketches), clock, 3 * len(names))
+
+    def _template(self, sketches: list[Any]) -> Pane:
+        parts = [
+            empty_part(x)
+            for column in self._columns.values()
+            for x in (column.distinct, column.norm)
+        ]
+        return Pane([0] * (1 + 2 * len(self._columns)), sketches * len(self._columns) + parts)
+
+    def _of_column(self, pane: Pane, at: int) -> list[Sketch[Any]]:
+        return (
+            pane.sketches[3 * at : 3 * at + 3]
+            + pane.sketches[3 * len(self._columns) + 2 * at :][:2]
+        )
+
+    def update(
+        self, columns: list[Keys], times: Integers | None, weights: Integers | None
+    ) -> Iterator[Callable[[], WindowReport]]:
+        """Add rows. For each window that closes, this gives a function that makes its report.
+
+        Call those in order, on any one thread. Windows close while the rows go in, so a batch that
+        spans many windows keeps few of them in memory at a time.
+        """
+        timeline = self.timeline
+        placement = timeline.placement(times, len(columns[0]))
+        timeline.adopt(placement)
+        for at, rows in placement.groups:
+            yield from map(self._reporter, timeline.close(min(at, timeline.clock.due)))
+            pane = timeline.panes.get(at) or timeline.panes.setdefault(
+                at, timeline.template.empty_like()
+            )
+            pane.counts[0] += size_of(rows)
+            for number, keys in enumerate(columns):
+                sketches = self._of_column(pane, number)
+                part, steps = selected(keys, weights, rows)
+                appearing, weighed, batches = batches_for(sketches, part, steps)
+                for sketch, batch in zip(sketches, batches, strict=True):
+                    Driver(sketch).apply(batch)
+                pane.counts[2 * number + 1] += appearing.total
+                pane.counts[2 * number + 2] += weighed.total
+        yield from map(self._reporter, timeline.close(timeline.clock.due))
+
+    def flush(self) -> Iterator[WindowReport]:
+        """Close what is open, at the end of the input. These windows may lack rows."""
+        clock = self.timeline.clock
+        for closed in self.timeline.flush():
+            yield self._reporter(closed, cut_short=closed.end > clock.watermark)()
+
+    def _reporter(self, closed: Closed, cut_short: bool = False) -> Callable[[], WindowReport]:
+        return partial(self._report, closed, self.timeline.late + self.timeline.ahead, cut_short)
+
+    def _report(self, closed: Closed, left_out: int, cut_short: bool) -> WindowReport:
+        pane, clock, columns, alerts = closed.whole, self.timeline.clock, {}, []
+        for at, (asked, column) in enumerate(self._columns.items()):
+            name, present = self.names[asked], pane.counts[2 * at + 1]
+            if newest := closed.newest:
+                rows, total = newest.counts[2 * at + 1 : 2 * at + 3]
+                for_distinct, for_norm = self._of_column(newest, at)[3:]
+                append_part(column.distinct, for_distinct, rows, rows)
+                append_part(column.norm, for_norm, min(rows, total), total)
+            distinct, moments, heavy = pane.sketches[3 * at : 3 * at + 3]
+            profile = ColumnSketches(
+                distinct, moments, heavy, pane.counts[0] - present, present, (), False
+            )
+            columns[name] = report = ColumnReport(
+                profile.missing,
+                distinct.estimate(),
+                profile.entropy(),
+                {p: profile.moment(p) for p in self.settings.orders},
+                profile.top(self.settings.top),
+                moments.total,
+                column.distinct.estimate(),
+                column.norm.estimate(),
+            )
+            enough = max(self.rule.min_rows, column.baseline.usual_rows * 0.75 * cut_short)
+            if present >= enough and report.total:
+                now = Reading.of(present, report.entropy, report.distinct, report.moments[2], heavy)
+                alerts += column.baseline.judge(name, now, self.rule.deviations)
+        start, end = edge(clock, closed.start), edge(clock, closed.end)
+        return WindowReport(start, end, pane.counts[0], columns, alerts, left_out)
+
+    def resumed_as(self, asked: "Watcher", path: str) -> "Watcher":
+        """This saved watcher with the report options of ``asked``, if both count alike."""
+        for (name, mine), theirs in zip(self._made().items(), asked._made().values(), strict=True):
+            if mine != theirs:
+                raise IncompatibleError(
+                    f"{path} was made with {name} {mine!r}, and this run has {name} {theirs!r}. "
+                    "Pass the same options, or another --state."
+                )
+        self.settings, self.rule = asked.settings, asked.rule
+        return self
+
+    def _made(self) -> dict[str, object]:
+        clock, moments = self.timeline.clock, self.timeline.template.sketches[1]
+        lengths = zip(("every", "span", "late"), astuple(clock), strict=False)
+        return {
+            "columns": list(self._columns),
+            "time": self.time,
+            **{name: f"{x / 1e6:.15g}s" if clock.is_time else x for name, x in lengths},
+            **{
+                x: getattr(self.settings, x)
+                for x in ("seed", "weight", "unit", "trim", "ignore_case", "null", "as_text")
+            },
+            "error": moments.error,
+            "confidence": moments.confidence,
+        }
+
+    def _summary(self) -> dict[str, Any]:
+        """The running totals, which do not have the rows of open windows."""
+        so_far = {
+            name: {"distinct": x.distinct.estimate().to_dict(), "norm": x.norm.estimate().to_dict()}
+            for name, x in self._columns.items()
+        }
+        return {"read": self.place.rows, "so_far": so_far}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Watcher):
+            return NotImplemented
+        mine, theirs = (
+            (x._made(), x.place, x.timeline.clock, x.timeline.panes) for x in (self, other)
+        )
+        return mine == theirs
+
+    def _write(self, out: Writer) -> None:
+        self.settings.write(out)
+        out.text(self.time)
+        out.count(self.place.rows)
+        out.count(self.place.head_size)
+        out.blob(self.place.head)
+        for sketch in self.timeline.template.sketches[:3]:
+            write_nested(sketch, out)
+        out.count(len(self._columns))
+        for name, column in self._columns.items():
+            out.text(name)
+            write_nested(column.distinct, out)
+            write_nested(column.norm, out)
+            column.baseline.write(out)
+        self.timeline.write(out)
+
+    @classmethod
+    def _read(cls, source: Reader) -> Self:
+        watcher = cls.__new__(cls)
+        watcher.settings, watcher.time, watcher.rule = (
+            Settings.read(source),
+            source.text(),
+            AlertRule(),
+        )
+        watcher.place = Place(source.count(), source.count(1 << 20), bytes(source.blob()))
+        sketches: list[Any] = [read_nested(source, x) for x in (Distinct, Moments, HeavyHitters)]
+        watcher._columns = {}
+        for _ in range(source.count(MAX_COLUMNS)):
+            name = source.text()
+            trackers = read_nested(source, DistinctTracker), read_nested(source, NormTracker)
+            watcher._columns[name] = _Column(*trackers, Baseline.read(source, sketches[2]))
+        watcher.names = {name: name for name in watcher._columns}
+        template = watcher._template(sketches)
+        seeds = {sketch.seed for sketch in template.sketches}
+        source.check(seeds == {watcher.settings.seed}, "there is no column, or a seed is wrong")
+        watcher.timeline = Timeline.read(source, template, 3 * len(watcher._columns))
+        return watcher

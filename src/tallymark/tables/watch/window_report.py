@@ -1,0 +1,57 @@
+"""What ``watch`` says of one window."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+from tallymark.core.canonical import key_json, top_json
+from tallymark.core.estimate import Estimate
+from tallymark.report.words import order_name
+from tallymark.tables.watch.alerts import Alert
+
+
+@dataclass(frozen=True)
+class ColumnReport:
+    missing: int
+    distinct: Estimate
+    entropy: Estimate
+    moments: dict[float, Estimate]
+    top: list[tuple[Any, Estimate]]
+    total: float
+    distinct_so_far: Estimate
+    norm_so_far: Estimate
+    """The L2 norm. Both running figures are of all rows up to the window's end."""
+
+
+@dataclass(frozen=True)
+class WindowReport:
+    start: dt.datetime | int
+    end: dt.datetime | int
+    rows: int
+    columns: dict[str, ColumnReport]
+    alerts: list[Alert]
+    late: int
+    """How many rows have been left out so far."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "start": key_json(self.start),
+            "end": key_json(self.end),
+            "rows": self.rows,
+            "columns": {
+                name: {
+                    "missing": x.missing,
+                    "distinct": x.distinct.to_dict(),
+                    "entropy": x.entropy.to_dict(),
+                    "moments": {order_name(p): y.to_dict() for p, y in x.moments.items()},
+                    "top": top_json(x.top),
+                }
+                for name, x in self.columns.items()
+            },
+            "so_far": {
+                name: {"distinct": x.distinct_so_far.to_dict(), "norm": x.norm_so_far.to_dict()}
+                for name, x in self.columns.items()
+            },
+            "alerts": [vars(x) | {"keys": list(map(key_json, x.keys))} for x in self.alerts],
+            "late": self.late,
+        }
