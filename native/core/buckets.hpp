@@ -1,4 +1,4 @@
-// Rows of counters in which a key has one bucket a row, and perhaps a sign.
+// Rows of counters. In each row a key has one bucket, and optionally a sign.
 // tallymark/core/buckets.py describes them.
 #pragma once
 
@@ -7,19 +7,20 @@
 
 namespace tallymark {
 
-// `weight` or its negative, modulo 2^64, by the lowest bit of a sign polynomial's value.
+// `weight`, negated modulo 2^64 if the lowest bit of a sign polynomial's value is set.
 TALLYMARK_INLINE u64 with_sign(u64 weight, u64 value) {
   const u64 flip = 0 - (value & 1);
   return (weight ^ flip) - flip;
 }
 
-// `below` for a width under 2^61, without the shift across two words that is slow on AMD's chips.
+// The same result as `below`, for a width under 2^61. It avoids a shift across two words, which is
+// slow on AMD's chips.
 TALLYMARK_INLINE u64 bucket_of(u64 value, u64 width) {
   return u64(u128(value) * (width << (64 - kFieldBits)) >> 64);
 }
 
-// A word in the field, moved to the top of its 64 bits. A product with it splits at bit 61 by
-// itself, into its two words.
+// Reduces a word to the field and shifts it to the top of its 64 bits. A 128-bit product with the
+// result then has the bits from 61 up in its high word, and the rest in its low word.
 TALLYMARK_INLINE u64 raised(u64 word) { return to_field(word) << (64 - kFieldBits); }
 
 // Calls visit(value, i) with a polynomial's value at each of at most kBlock raised points. It is
@@ -46,8 +47,9 @@ TALLYMARK_INLINE void for_values(Polynomial hash, const u64* points, size_t coun
   }
 }
 
-// In each row, adds each weight, times its key's sign, to the bucket `below(places[row](key),
-// width)`, modulo 2^64. Null weights are all 1, and so are the signs where there are none.
+// In each row, adds each weight, times its key's sign, to the bucket
+// `below(places[row](key), width)`, modulo 2^64. If `weights` is null every weight is 1, and if
+// `signs` is null every sign is +1.
 void add_to_buckets(const Keys& keys, const i64* weights, Polynomials places,
                     const Polynomials* signs, size_t width, i64* cells);
 

@@ -8,7 +8,7 @@ struct Context {
   u32 zeros = 1, all = 2;
 };
 
-// A context counts in halves, so a row of this many bits or integers would wrap it.
+// A context adds 2 for each bit that it codes, so a row of 2^31 bits or integers would overflow it.
 template <class Error>
 void check_row(size_t entries) {
   if (entries >> 31) throw Error("a row of a coded table is too long");

@@ -23,7 +23,8 @@ class Index {
     return slots[at];
   }
 
-  // Writes the place of each of these until one is absent, and returns how many were found.
+  // Looks up the `wanted` fingerprints in order and writes their places. Stops at the first that is
+  // absent, and returns how many were found before it.
   size_t find_all(const u64* wanted, size_t count, const u64* fingerprints, i64* places) const {
     const u32* slots = slots_.data();
     const size_t mask = mask_;

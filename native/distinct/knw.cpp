@@ -7,7 +7,7 @@ namespace {
 
 constexpr u64 kField = u64(1) << kFieldBits;
 
-// How many of top, top / 2, top / 4 and so on are above a value that is below `top`.
+// A value's height: how many of top, top / 2, top / 4 and so on exceed it. It must be below `top`.
 TALLYMARK_INLINE int height_of(u64 value, u64 top) {
   const int gap = std::countl_zero(value) - std::countl_zero(top);
   return gap + (value < top >> gap);
@@ -20,7 +20,8 @@ u8 nth_smallest(const u8* values, size_t count, size_t rank) {
   return sorted[rank];
 }
 
-// Calls visit(words, count) for each block of fingerprints, which many hashes will read.
+// Calls visit(words, count) for each block of fingerprints. They are reduced to the field once
+// here, because many hash functions will read them.
 template <class Visit>
 void for_blocks_in_field(const Keys& keys, Visit visit) {
   keys.for_blocks([&](const u64* fingerprints, size_t count, size_t) {
@@ -59,7 +60,7 @@ struct Sample {
   u64 levels[kBlock], places[kBlock];
 };
 
-// Whether any counter rose.
+// Adds a block of keys to a rough estimator. Returns whether any counter rose.
 bool raise_rough(const u64* words, size_t count, const u64* seeds, u64 top, size_t counters,
                  u8* heights) {
   bool rose = false;
@@ -128,7 +129,8 @@ bool raise_heights(const u64* words, size_t count, const u64* seed, u64 top, u8*
     starts[i] = to_field(multiply_add(a, words[i], b)) << (64 - kFieldBits);
     steps[i] = to_field(multiply_add(c, words[i], d)) << (64 - kFieldBits);
   }
-  // The upper halves alone, which vectorise, rule out most blocks. They lack fewer than 32 carries.
+  // Most blocks raise no copy, and a vectorised test of the upper 32 bits is enough to show that.
+  // The test ignores carries from the lower bits, fewer than 32 in all, so it has that much margin.
   u32 upper[kBlock], upper_steps[kBlock];
   for (size_t i = 0; i < count; ++i) {
     upper[i] = u32(starts[i] >> 32) + 32;
@@ -170,7 +172,7 @@ bool raise_group(const u64* words, size_t count, const u64* seed, u64 top, Offse
   return true;
 }
 
-// The lower median of the groups that are left, or 0.
+// The lower median of the medians of the groups that have not been dropped, or 0 if all have been.
 int median_height(const MedianGroups& groups) {
   const u8* medians = groups.medians;
   const size_t left = groups.count - std::count(medians, medians + groups.count, kDroppedGroup);

@@ -1,5 +1,5 @@
 // The distinct counters of Kane, Nelson and Woodruff (2010) and of Błasiok (2018). The modules
-// rough_estimator.py, knw.py and blasiok.py in tallymark/distinct explain them.
+// rough_estimator.py, knw.py and blasiok/sketch.py in tallymark/distinct explain them.
 #pragma once
 
 #include "distinct/offsets.hpp"
@@ -7,9 +7,10 @@
 
 namespace tallymark {
 
-// A row of counters has a pairwise hash for the height, then a 4-wise one for the counter.
+// The coefficients for one row of counters: two for the pairwise hash that gives a key's height,
+// then four for the 4-wise hash that picks its counter.
 constexpr size_t kRowSeed = 6;
-// A group has two pairwise hashes, which make the hashes of all its copies.
+// The coefficients for one group: two pairwise hashes, from which each copy's hash is derived.
 constexpr size_t kGroupSeed = 4;
 constexpr size_t kRoughRows = 3;
 constexpr size_t kGuideCounters = 32;
@@ -33,7 +34,8 @@ struct MedianGroups {
 
 void add_to_rough(const Keys& keys, const u64* seeds, size_t counters, u8* heights);
 
-// Each copy has a base, and a rough estimator of kGuideCounters a row that guides it.
+// Each copy has a base, which is set by the copy's own rough estimator, its guide. A guide has
+// kGuideCounters counters in each row.
 void add_to_knw(const Keys& keys, const u64* guide_seeds, u8* guides, u8* bases,
                 const OffsetCopies& copies);
 

@@ -19,7 +19,7 @@ void lower_minima(const Keys& keys, Polynomials hashes, u64* minima) {
 }
 
 Buffer<u64> smallest_hashes(const Keys& keys, Polynomial hash, size_t kept, u64 ceiling) {
-  // Candidates gather until there are twice too many, so that a selection costs each of them O(1).
+  // Collect 2 * kept candidates before selecting the smallest, so that the cost is O(1) for each.
   const size_t room = std::min(2 * kept + kBlock, keys.size);
   Buffer<u64> found;
   found.reserve(room);

@@ -15,7 +15,8 @@ struct OffsetBlock {
   u64 remainders;  // two bits each
   u64 quotients;   // each as that many ones, then a zero
 
-  // Makes a number at least `value`, and gives what it was, or -1 if the block has no room.
+  // Raises the number at `at` to `value`, if it is lower. Returns the old number, or -1 if the
+  // block has no room for the new one.
   TALLYMARK_INLINE int raise(size_t at, int value) {
     const int start = select(~quotients << 1 | 1, at);
     const int quotient = std::countr_one(quotients >> start);
@@ -39,7 +40,7 @@ struct OffsetBlock {
     }
   }
 
-  // Whether they fit. If not, the block is left as zeros.
+  // Stores 32 numbers and returns whether they fit. If they do not, the block is left as zeros.
   bool pack(const u8* values) {
     *this = {};
     size_t extra = 0;

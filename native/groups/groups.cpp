@@ -9,7 +9,8 @@ namespace {
 
 constexpr size_t kSearched = 16, kNamed = 4, kSparse = 16384;
 
-// Sets each key's bit in its group's matrix. Returns how many have none, and lists those rows.
+// Sets each key's bit in its group's matrix. Rows whose group has no matrix yet are listed in
+// `others`, and their number is returned.
 size_t set_bits_by_group(const u64* fingerprints, const i64* groups, size_t count, int log_buckets,
                          u64* const* matrices, u32* others) {
   // A double's exponent counts the leading zeros, in a loop that any processor can vectorise.
@@ -141,7 +142,8 @@ Buffer<i64> GroupKeys::add(const Keys& keys, const i64* groups, const i64* weigh
     if (greatest >= members_.size()) {
       at(size_t(*std::max_element(groups + first, groups + first + count, std::less<u64>())));
     }
-    // Rows that go to a matrix take a loop of their own, in which their cache misses overlap.
+    // Rows whose group has a matrix are handled in a separate tight loop, so that their cache
+    // misses overlap.
     u32 others[kBlock];
     size_t left = 0;
     if (buckets_ && !weights && !may_miss) {

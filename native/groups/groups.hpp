@@ -9,7 +9,8 @@ namespace tallymark {
 // Numbers each group from 0, in order of appearance, and keeps its name and its count of rows.
 class Groups {
  public:
-  // Adds each key's `rows`, or 1 where that is null, to its group.
+  // Writes each key's group number to `out`, and adds the key's entry in `rows` to that group's
+  // count. If `rows` is null, each key adds 1.
   void number(const Keys& keys, const i64* rows, i64* out);
 
   // The group's number, or -1.
@@ -36,15 +37,17 @@ struct GroupEntries {
   std::string names;
 };
 
-// Each group's keys and their totals, in memory that goes with their number.
+// Each group's keys and their totals. Memory grows in proportion to the number of keys.
 class GroupKeys {
  public:
-  // Named keys also have the sum of their absolute weights. With `buckets`, keys have no totals,
-  // and a group with more than `limit` of them becomes the bit matrix of Distinct.
+  // With `named`, each key also keeps its name and its mass, the sum of its absolute weights. With
+  // `buckets`, keys have no totals, and a group with more than `limit` keys is converted to the bit
+  // matrix of Distinct.
   GroupKeys(size_t limit, bool named, size_t buckets);
 
-  // Skips missing keys, and those of weight 0 unless `zeros`. Null weights are all 1, and null
-  // masses the weights' absolute values. Returns the groups that have just passed the limit.
+  // Skips missing keys, and those of weight 0 unless `zeros`. If `weights` is null every weight is
+  // 1, and if `masses` is null the weights' absolute values are used. Returns the groups that have
+  // just passed the limit.
   Buffer<i64> add(const Keys& keys, const i64* groups, const i64* weights, const i64* masses,
                   bool zeros);
 

@@ -71,7 +71,7 @@ void Counters::prune() {
   index_.rebuild(fingerprints_.data(), size_, fingerprints_.size());
 }
 
-// Names are read once a batch is over, so a key that came and went costs no copy.
+// Names are copied at the end of a batch, so a key that was pruned during it is never copied.
 void Counters::name_new_keys(const Keys& keys) {
   if (2 * dead_bytes_ > names_.size()) {
     std::string live;

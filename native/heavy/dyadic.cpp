@@ -28,7 +28,7 @@ bool plainly_int64(const std::string& name) {
 
 void add_to_tree(const Keys& keys, const i64* weights, Polynomials places, Polynomials signs,
                  size_t width, i64* cells) {
-  constexpr size_t kTogether = 128;  // whose changes stay in the nearest cache
+  constexpr size_t kTogether = 128;  // keys at a time, so that their changes fit the L1 cache
   const size_t rows = signs.count, levels = places.count / rows;
   u64 buffer[kTogether], prefixes[kTogether], values[kTogether];
   Node changes[kTogether];
@@ -48,7 +48,7 @@ void add_to_tree(const Keys& keys, const i64* weights, Polynomials places, Polyn
         for (size_t i = 0; i < count; ++i) prefixes[i] = raised(block[i] >> level * kDigitBits);
         for_values<3>(places[table], prefixes, count, [&](u64 value, size_t i) {
           values[i] = bucket_of(value, width);
-          // A node lies across two lines of the cache.
+          // A node spans two cache lines, so fetch both.
           __builtin_prefetch(nodes + values[i], 1);
           __builtin_prefetch(reinterpret_cast<char*>(nodes + values[i] + 1) - 1, 1);
         });

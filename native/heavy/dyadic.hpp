@@ -16,7 +16,8 @@ constexpr size_t kNodeCounters = 8;
 void add_to_tree(const Keys& keys, const i64* weights, Polynomials places, Polynomials signs,
                  size_t width, i64* cells);
 
-// The rows that are neither missing nor a boolean, an integer or a whole float that fits int64.
+// The rows whose key may not equal an int64. A row is left out if its key is missing, a boolean, or
+// an integer or whole float that fits int64.
 Buffer<i64> rows_beyond_int64(const Keys& keys);
 
 }  // namespace tallymark

@@ -49,7 +49,7 @@ TALLYMARK_INLINE void add(u64 fingerprint, Hashes hashes, i64 weight, size_t wid
                           RecoveryCell* cells) {
   u64 key = reduced(fingerprint), check = reduced(hashes.check);
   if (weight != 1) key = times(key, residue(weight)), check = times(check, residue(weight));
-  // Subtracting the complement adds with one comparison.
+  // To add x modulo the prime, subtract prime - x, which takes only one comparison.
   key = kPrime - key, check = kPrime - check;
   for (size_t row = 0; row < kRecoveryRows; ++row) {
     RecoveryCell& cell = cells[hashes.cell(row, width)];
@@ -84,7 +84,8 @@ Peeled peel(size_t width, RecoveryCell* cells) {
   Peeled found;
   std::vector<size_t> waiting(size);
   for (size_t at = 0; at < size; ++at) waiting[at] = at;
-  // No true table holds more keys than cells, and a forged one must not peel for ever.
+  // A valid table never yields more keys than it has cells. Stopping there keeps a forged table
+  // from looping for ever.
   while (!waiting.empty() && found.totals.size() < size) {
     const size_t at = waiting.back();
     waiting.pop_back();

@@ -25,7 +25,8 @@ struct Peeled {
   Buffer<i64> totals;
 };
 
-// Takes out each key that is alone in a cell, until none is. The list is whole if all cells end 0.
+// Repeatedly takes out a key that is alone in a cell, until there is no such key. If every cell is
+// then zero, the list is complete.
 Peeled peel(size_t width, RecoveryCell* cells);
 
 }  // namespace tallymark

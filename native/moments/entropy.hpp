@@ -5,7 +5,8 @@
 
 namespace tallymark {
 
-// A key's start, stride and bucket, as for any projection, and then its signs.
+// Hash functions for each copy: three for a key's start, stride and bucket, as in any projection,
+// and a fourth for its signs.
 constexpr size_t kEntropyHashes = 4;
 constexpr size_t kBucketSigns = 16;
 

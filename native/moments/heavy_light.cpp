@@ -9,8 +9,8 @@ namespace {
 
 constexpr size_t kMajority = kFinderRows / 2 + 1;
 
-// Shuffles leave a name's bits above these alone, so its cells lie in one slab of each row. All the
-// slabs of a name together fit the second cache.
+// A shuffle changes only this many low bits of a name, so in each row the name's cell lies in one
+// contiguous slab. One slab from every row fits in the L2 cache at once.
 constexpr int kSlabBits = 18;
 constexpr size_t kSortedTogether = 1 << 18;
 
@@ -106,7 +106,8 @@ SplitScratch::SplitScratch(size_t keys, int bits)
       sorted(namings.size()),
       next(size_t(1) << std::max(bits - kSlabBits, 0)) {}
 
-// Keys go in by slab, or a large table would cost each key a dozen trips to memory.
+// Keys are sorted by slab before they are added. Otherwise, in a large table, each key would cost a
+// dozen cache misses.
 void add_split(const Keys& keys, const i64* weights, const Universe& names, size_t columns,
                u64* finder, u64* roots, const StableProjection& light, SplitScratch& scratch) {
   const int slab_bits = std::max(names.bits - kSlabBits, 0);
@@ -138,7 +139,8 @@ HeavyNames find_heavy(const Universe& names, size_t columns, const i64* finder, 
   std::vector<u8> large(kFinderRows * columns);
   for (size_t i = 0; i < large.size(); ++i) large[i] = std::abs(double(finder[i])) >= threshold;
 
-  // A name that is large in most rows is large in one of the first few. Try it from the first such.
+  // A name that is large in most rows must be large in one of the first kMajority, so only those
+  // are searched. To list a name once, it is accepted only from the first row in which it is large.
   std::vector<std::pair<double, u64>> candidates;
   const auto consider = [&](u64 name, size_t from) {
     u32 rows = 0, votes = 0;
@@ -167,7 +169,8 @@ HeavyNames find_heavy(const Universe& names, size_t columns, const i64* finder, 
     }
   }
 
-  // The best supported go first. A name that only shared their cells then has nothing left.
+  // Take out the best supported names first. A name that looked heavy only because it shares their
+  // cells then falls below the threshold.
   std::sort(candidates.begin(), candidates.end());
   HeavyNames heavy;
   for (const auto& [_, name] : candidates) {

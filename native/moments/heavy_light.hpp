@@ -9,7 +9,8 @@ namespace tallymark {
 
 constexpr size_t kFinderRows = 5, kRootRows = 3;
 
-// A key's name and sign; a name's signs and roots; a key's start.
+// Three hash functions. The first gives a key's name and sign, the second a name's signs and roots
+// of unity, and the third a key's start in the projection.
 constexpr size_t kSplitHashes = 3;
 
 // A permutation of names, which places them in a row of the finder, of the roots or of the buckets.
@@ -25,7 +26,8 @@ struct Universe {
   int bits;
 };
 
-// Room to sort a batch in. It is found before any table is written, since that could fail.
+// Memory for sorting a batch. It is allocated before any table is written, so that a failed
+// allocation leaves the tables unchanged.
 struct SplitScratch {
   // A key's weight and its two hashes. The first gives its name and sign, and is also its stride.
   struct Hashed {
@@ -40,7 +42,8 @@ struct SplitScratch {
   Buffer<u32> next;
 };
 
-// `finder` is kFinderRows by `columns`, and `roots` is kRootRows by half as many by 2.
+// `finder` is kFinderRows by `columns`. `roots` is kRootRows by `columns` / 2 complex numbers, each
+// a real and an imaginary counter.
 void add_split(const Keys& keys, const i64* weights, const Universe& names, size_t columns,
                u64* finder, u64* roots, const StableProjection& light, SplitScratch& scratch);
 

@@ -9,8 +9,8 @@ namespace {
 
 double uniform(u64 coins) { return double(i64(mix(coins) >> 11)) * 0x1p-53; }
 
-// The highest level whose count is at most this. Logarithms differ between libraries, so they only
-// give a start.
+// The highest level whose count is at most this. Logarithms differ between maths libraries, so they
+// give only a first guess, which the loops correct.
 u64 level_under(u64 exact, double count) {
   const double scale = double(exact);
   if (count <= scale) return u64(count);
@@ -24,7 +24,8 @@ u64 level_under(u64 exact, double count) {
 
 double morris_count(u64 exact, u64 level) {
   if (level <= exact) return double(level);
-  // A power by squaring, of factors held as their excess over 1 so that no digits are lost.
+  // Computes (1 + 1 / exact)^(level - exact) by squaring. Each factor is stored minus 1, so that no
+  // digits are lost.
   double growth = 0, factor = 1 / double(exact);
   for (u64 power = level - exact; power; power >>= 1) {
     if (power & 1) growth += factor + growth * factor;

@@ -5,10 +5,12 @@
 
 namespace tallymark {
 
-// The count that a level stands for: itself up to `exact`, and then 1 + 1 / exact times the last.
+// The count that a level stands for. Up to `exact` that is the level itself, and each later level
+// stands for 1 + 1 / exact times as much as the one before.
 double morris_count(u64 exact, u64 level);
 
-// One of the two levels around count + amount, chosen by the coins so that the mean is right.
+// Adds `amount` to the count of `level`, and rounds the sum to the level below or above it. `coins`
+// makes that choice at random, so that the expected count equals the sum.
 u64 morris_add(u64 exact, u64 level, double amount, u64 coins);
 
 struct Morris {

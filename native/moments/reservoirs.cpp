@@ -6,8 +6,9 @@
 namespace tallymark {
 namespace {
 
-// Item t takes a reservoir with chance 1 / t, so the item at `place` outlasts t with chance
-// place / t. One draw therefore stands for every coin up to the next change.
+// Item t replaces a reservoir's item with chance 1 / t, so the item at `place` is still held after
+// item t with chance place / t. One random draw therefore gives the time of the next replacement,
+// with no coin flip for each item.
 i64 held_until(u64 salt, i64 place) {
   const double uniform = double(i64(mix(salt + u64(place) * kGolden) >> 11) + 1) * 0x1p-53;
   const double until = double(place) / uniform;
@@ -51,8 +52,8 @@ void update_reservoirs(const Keys& keys, const i64* weights, u64 salt, i64 lengt
     slots[j] = slot;
   }
 
-  // Walk backwards to find the weight that each sampled key has after each of its rows. The first
-  // total gathers the keys that no reservoir holds.
+  // Walk backwards to find the weight that each sampled key has after each of its rows. totals[0]
+  // collects the keys that no reservoir holds.
   for (size_t row = keys.size; row--;) {
     i64& total = totals[index.slot(rows[row], sampled.data())];
     later[row] = total;

@@ -6,7 +6,8 @@
 
 namespace tallymark {
 
-// The bits of a uniform value are independent, so one polynomial signs this many counters.
+// The bits of a uniform value are independent, so one polynomial gives the signs for this many
+// counters.
 constexpr size_t kSignsPerValue = 60;
 
 // Counter 60 * row + b adds the weight, negated where bit b of that row's value is set. Sums are

@@ -14,7 +14,8 @@ void versine_sums(std::span<const u64> sizes, const double* first, const double*
   const size_t count = sizes.size();
   const std::vector<double> values(sizes.begin(), sizes.end());
   const std::vector<float> firsts(first, first + count), seconds(second, second + count);
-  // Running sums of weight * size^2 and weight * size^4 serve the small angles at every turn.
+  // For small angles, 1 - cos is replaced by two terms of its series. Those need only running sums
+  // of weight * size^2 and weight * size^4, which are the same for every turn.
   std::vector<std::array<double, 4>> powers(count + 1);
   for (size_t i = 0; i < count; ++i) {
     const double square = values[i] * values[i], fourth = square * square;
@@ -71,7 +72,8 @@ void refine_spectrum(const double* seen, const bool* useful, std::span<const dou
 
 void add_crowding(const double* shared, const double* gains, std::span<const double> rates,
                   size_t count, double* out) {
-  // The levels with a gain are one run at each frequency.
+  // At each frequency the levels with a positive gain are consecutive. Find where they start and
+  // end.
   std::vector<size_t> first(count, rates.size()), end(count, 0);
   for (size_t level = 0; level < rates.size(); ++level) {
     for (size_t i = 0; i < count; ++i) {

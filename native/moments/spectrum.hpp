@@ -12,8 +12,8 @@ namespace tallymark {
 void versine_sums(std::span<const u64> sizes, const double* first, const double* second,
                   std::span<const double> turns, double* out);
 
-// One step of Gauss and Newton towards the totals that best fit seen = 1 - exp(-rate total) over
-// the useful levels whose load is below `full`. `seen` and `useful` are levels by totals.
+// One Gauss-Newton step towards the totals that best fit seen = 1 - exp(-rate total) over the
+// useful levels whose load is below `full`. `seen` and `useful` are levels by totals.
 void refine_spectrum(const double* seen, const bool* useful, std::span<const double> rates,
                      double full, std::span<double> totals);
 

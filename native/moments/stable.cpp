@@ -10,8 +10,9 @@ constexpr int kBetweenBits = 18;   // of a float, below those that index a table
 constexpr int kMantissaBits = 53;  // so a block's products with any weights fit in 128 bits
 constexpr i64 kHeadroomBits = 96;  // of a counter, above the largest entry
 
-// Two uniform numbers, and the key's weight with a random sign. As a float, a signed word keeps its
-// precision near either end of the unit interval, where the tails come from.
+// Two uniform numbers, and the key's weight with a random sign. Each number is a signed word
+// converted to a float, where a negative value is a distance below 1. That keeps precision near
+// both 0 and 1, which produce the distribution's tails.
 struct Draw {
   u32 angle, wait;
   i64 weight;
@@ -68,7 +69,7 @@ void add_to_one(const StableTables& tables, const Draw* draws, size_t count, u64
   add_wide(cell, limbs, sum);
 }
 
-// kLimbs is the count of limbs where the compiler should know it, and otherwise 0.
+// kLimbs fixes the number of limbs at compile time. If it is 0, `limbs` is used.
 template <size_t kLimbs>
 void add_to_each(const StableTables& tables, const Draw* draws, size_t count, u64* cells,
                  const size_t* offsets, size_t limbs) {

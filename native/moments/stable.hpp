@@ -1,5 +1,5 @@
 // Projections onto p-stable vectors, in integers. tallymark/moments/stable/projection.py describes
-// them, and stable.py beside it builds the tables.
+// them, and distribution.py beside it builds the tables.
 #pragma once
 
 #include "hash/polynomial.hpp"
@@ -9,8 +9,8 @@ namespace tallymark {
 
 constexpr size_t kStableTable = 1 << 14;
 
-// Base-2 logarithms of a variate's two factors, by the upper 14 bits of a float, and the powers of
-// two that undo a logarithm.
+// `angle` and `wait` hold the base-2 logarithms of a variate's two factors, indexed by the upper 14
+// bits of a float. `power` holds the powers of two that turn a logarithm back into a value.
 struct StableTables {
   i64 angle[kStableTable], wait[kStableTable], power[kStableTable];
 };
@@ -21,7 +21,8 @@ struct StableProjection {
   u64* cells;  // orders by buckets by rows by limbs
 
   // Adds at most kBlock keys. Row j of key i is drawn from starts[i] + j * strides[i] in the field,
-  // and `starts` is used up. `places` are the keys' buckets, and are not read if there is only one.
+  // and `starts` is overwritten. `places` are the keys' buckets, and are not read if there is only
+  // one.
   void add(u64* starts, const u64* strides, const u64* places, const i64* weights,
            size_t count) const;
 };

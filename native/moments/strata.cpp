@@ -41,8 +41,9 @@ class Level {
     }
   }
 
-  // Every slot whose median reading passes the threshold. A slot that only crosses the cells of
-  // heavy keys has weak readings too, so those whose weakest readings are strongest come first.
+  // Every slot whose median reading passes the threshold. A slot that merely shares some cells with
+  // heavy keys has weak readings in its other rows, so the slots are ranked by their two weakest
+  // readings, strongest first.
   std::vector<Slot> candidates() const {
     std::vector<Slot> found;
     for (size_t row = 0; row <= kMiddle; ++row) {
@@ -70,7 +71,8 @@ class Level {
     return found;
   }
 
-  // Reads a slot afresh, and leaves the cells without it if it is heavy.
+  // Estimates a slot's value again, and updates the cells so that the value is subtracted from them
+  // if it passes the threshold, and nothing is subtracted otherwise.
   void settle(Slot& slot) {
     const double median = slot.value + sorted(read(slot))[kMiddle];
     const double value = std::abs(median) > threshold_ ? median : 0;

@@ -10,7 +10,7 @@ namespace tallymark {
 
 constexpr size_t kStratumRows = 5;
 
-// Patterns by rows of field elements, whose number of patterns is a power of two.
+// kStratumRows field elements for each pattern. The number of patterns is a power of two.
 using Patterns = std::span<const u64>;
 
 // `cells` holds each level's rows in turn. `hashes` has one polynomial for a key's level, and one

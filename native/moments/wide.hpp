@@ -18,7 +18,8 @@ TALLYMARK_INLINE void add_wide(u64* counter, size_t limbs, i128 value) {
   }
 }
 
-// The counter is nearly the result times 2^exponent, which a double alone might not hold.
+// Returns x and sets `exponent` so that the counter is about x * 2^exponent. The counter itself may
+// be too large for a double.
 inline double read_wide(const u64* counter, size_t limbs, i64& exponent) {
   size_t top = limbs - 1;
   while (top > 1 && counter[top] == u64(i64(counter[top - 1]) >> 63)) --top;

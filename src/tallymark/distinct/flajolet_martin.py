@@ -23,7 +23,7 @@ _MAX_GROUPS = 199
 
 
 class Minima(ArrayState):
-    """Each function's least value so far. Before any key that is 2^61 - 1, which none takes."""
+    """Each function's least value so far. It starts at 2^61 - 1, above every hash value."""
 
     size_count = 2
 
@@ -66,7 +66,7 @@ class FlajoletMartin(Sketch[Minima]):
 
     The least of ``n`` uniform values has mean ``1 / (n + 1)``, and strays by about as much. The
     mean of many copies narrows that to ``error`` about three times in four, and the median of
-    several such means raises the confidence. Space, and time a key, are
+    several such means raises the confidence. Space and the time for a key are both
     ``O(log(1 / (1 - confidence)) / error^2)``, so a batch's repeated keys are combined first.
 
     >>> sketch = FlajoletMartin(error=0.1)
@@ -100,7 +100,7 @@ class FlajoletMartin(Sketch[Minima]):
         error, confidence = checked_goals(error, confidence)
         groups = groups_for(confidence, _GROUP_MISS)
         copies = draws_for(error, miss_per_copy(confidence, groups))
-        # A copy is a minimum and two coefficients.
+        # Each copy takes 24 bytes: its minimum and its hash function's two coefficients.
         check_room("FlajoletMartin", error, confidence, 24 * groups * copies)
         shape = Shape(error, confidence, (groups, copies))
         super().__init__(Minima.empty(shape, checked_seed(seed)), unit)

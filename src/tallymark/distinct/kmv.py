@@ -75,7 +75,7 @@ class SmallestHashes(ArrayState):
 
 @dataclass(frozen=True)
 class _Sample:
-    """The keys of two sets that hash below both ceilings, of which both sketches know all."""
+    """The keys of two sets that hash below both ceilings. Each sketch holds all of its own."""
 
     first: int
     second: int
@@ -135,7 +135,8 @@ class KMV(Sketch[SmallestHashes]):
     - It divides ``k - 1`` where the paper divides ``k``, which removes the bias.
     - ``k`` and the interval come from the law of the ``k``-th smallest value, which measurements
       bear out. Chebyshev's inequality would need a far larger ``k``, and copies.
-    - Hash values have 61 bits whatever the keys, so an exact answer is so unless two collide.
+    - Hash values have 61 bits whatever the keys, so an answer marked exact is wrong only if two
+      hash values collide.
     """
 
     _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE

@@ -28,7 +28,8 @@ def _bases_for(guides: Small) -> Small:
 class GuidedCopies(OffsetCopies):
     """Each copy has a rough estimator, its guide, which sees 32 in every ``counters`` keys.
 
-    So a base of the height that the guide reaches, less 1, leaves one or two keys a counter.
+    A copy's base is its guide's height minus 1. That leaves one or two keys above the base for each
+    counter.
     """
 
     size_count = 2
@@ -84,16 +85,17 @@ class KNW(Sketch[GuidedCopies]):
 
     Kane, Nelson and Woodruff, 2010. It departs from them in these ways:
 
-    - The base leaves one or two balls a bin, where the variance is least, and not under 1/32.
-      Sizes come from that variance. Where the rough estimate is off by nearly a factor of 2, which
-      is rare, the interval still holds but is wider than ``error``.
+    - The base leaves one or two balls a bin, where the paper leaves under 1/32. The variance is
+      least at that load, and sizes come from it. Where the rough estimate is off by nearly a factor
+      of 2, which is rare, the interval still holds but is wider than ``error``.
     - Small counts are balls in bins too, but need no second array: the base stays at 0 until
       about ``2K`` keys, and until then the counters are that array.
     - The counter's hash is a 4-wise independent polynomial, in place of Siegel's family.
-    - Offsets are repacked at once when the base rises, so the time a key is amortised.
-    - The budget of bits is for each block of 32 counters. A copy that passes it is dropped, where
-      they fail, and the interval widens. That takes keys chosen against the seed, or a chance
-      under 1e-11 a block for each doubling. Only then can the order of the keys matter.
+    - Offsets are repacked at once when the base rises, so the constant time for a key is amortised.
+    - The budget of bits is for each block of 32 counters. A copy that exceeds it is dropped and the
+      interval widens, where the paper's algorithm would fail. Unless the keys were chosen against
+      the seed, the chance of that is under 1e-11 for each block and each doubling of the count. The
+      order of the keys can matter only if a copy is dropped.
     """
 
     _laws = Law.MERGE | Law.ORDER_FREE

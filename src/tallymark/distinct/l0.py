@@ -18,11 +18,14 @@ ROWS = 32
 _EXACT_KEYS = 100
 _MIN_BUCKETS = 128
 _MAX_LOAD = 2.1
-"""The row that is read expects from half this many keys a bucket up to this many."""
+"""The estimate reads the row whose expected keys per bucket lie between half of this and this."""
 _VARIANCE = 2.2
-"""A row's relative variance, times its buckets, is ``(e^t - 1) / t^2`` at ``t`` keys a bucket.
-This bounds it from 0.7 to 2.9, which allows the rough count four standard errors, and has a
-little over for the interval's margin."""
+"""A bound on a row's relative variance times its number of buckets.
+
+At ``t`` keys per bucket that product is ``(e^t - 1) / t^2``. The bound holds for ``t`` from 0.7 to
+2.9, which lets the rough count be off by four standard errors, and it leaves a little extra for the
+interval's margin.
+"""
 
 
 class ResidueMatrix(Residues):

@@ -60,7 +60,7 @@ def _reading(filled: int, bins: int, error: float, confidence: float) -> Bracket
 
 @lru_cache(maxsize=32)
 def _bins_for(error: float, confidence: float, max_keys: int) -> int:
-    """The fewest bins that stay within ``error`` until half are full, and up to ``max_keys``."""
+    """The fewest bins that meet ``error`` both when half are full and at ``max_keys`` keys."""
     # However few the keys, the relative variance is at least 1 / (2 bins).
     least = (normal_quantile(1 - confidence) / error) ** 2 / 2
     check_room("LinearCounting", error, confidence, least / 8)
@@ -96,8 +96,8 @@ class LinearCounting(Sketch[Bitmap]):
     Whang, Vander-Zanden and Taylor, 1990, as Kane, Nelson and Woodruff, 2010, use it for small
     counts. It departs from the latter in two ways:
 
-    - It reads on past one key to 32 bins, where their proof stops, for as long as the interval
-      meets ``error``. That takes far fewer bins.
+    - Their proof stops at one key for every 32 bins. This keeps answering beyond that, for as long
+      as the interval meets ``error``. That takes far fewer bins.
     - The hash is 8-wise independent, which is enough in measurements. Their proof asks for an
       independence that grows slowly with ``1 / error``.
     """

@@ -23,14 +23,14 @@ from tallymark.distinct.offsets import BLOCK, Small, packed, unpacked, well_form
 from tallymark.distinct.rough_estimator import HIGHEST
 
 DROPPED = 2**32 - 1
-"""Stands in ``filled`` for a copy whose offsets outgrew their room."""
+"""The value of ``filled`` for a copy that was dropped because its offsets no longer fit."""
 
 LOADS = 0.5, 3.5
-"""Sizes meet the error between these numbers of balls a bin. A base aims for 1 to 2."""
+"""The sketch is sized to meet its error in this range of balls per bin. A base aims for 1 to 2."""
 
 MOST_COPIES = 99
 _MISS = 0.05
-"""Each copy may miss at least this often, so no interval rests on a far tail."""
+"""Each copy is allowed at least this chance to miss, so no interval depends on a far tail."""
 
 
 @lru_cache(maxsize=32)
@@ -40,7 +40,7 @@ def _quantile(confidence: float, copies: int) -> float:
 
 @lru_cache(maxsize=256)
 def bracket(counters: int, base: int, filled: int, z: float) -> Bracket:
-    """The counts of keys from which ``filled`` is at most ``z`` deviations away.
+    """The estimate, and the range of counts for which ``filled`` is within ``z`` deviations.
 
     This is Wilson's interval for the share of empty bins. Its variance is less than a binomial's
     since the number of keys is fixed, and much less at base 0, where every key is a ball.
@@ -62,7 +62,8 @@ def bracket(counters: int, base: int, filled: int, z: float) -> Bracket:
             expected = (empty + square / 2 + side * reach) / (1 + square / counters)
         return keys(expected)
 
-    # Half a bin at each end is for continuity, and the rest for the skew of the empty bins.
+    # Widen each end by half a bin as a continuity correction, and by a little more because the
+    # number of empty bins is skewed.
     empty = counters - filled
     value, low, high = keys(max(empty, 0.5)), end(empty + 0.7, 1), end(empty - 1, -1)
     if base:
@@ -157,7 +158,8 @@ class OffsetCopies(ArrayState):
         allowed = self.shape.error * value
         large = any(bases) or value > counters
         if large and not dropped and allowed < (high - low) / 2 < 2 * allowed:
-            # The base is a level off. That is rare enough for the usual width to hold over seeds.
+            # An interval this wide means that the base is one level off. That happens for so few
+            # seeds that the usual width still meets the confidence, so narrow it to that.
             share = 2 * allowed / (high - low)
             low, high = value - share * (value - low), value + share * (high - value)
         high = math.floor(high) if high < math.inf else high

@@ -18,7 +18,7 @@ BLOCK = 32
 
 
 def packed(values: Small) -> Words | None:
-    """Blocks by words, or ``None`` if some block has no room."""
+    """The values packed as one row of two words for each block, or ``None`` if they do not fit."""
     words = np.zeros(len(values) // BLOCK * 2, np.uint64)
     return words.reshape(-1, 2) if _native.pack_offsets(values, words) else None
 
@@ -30,6 +30,6 @@ def unpacked(blocks: Words) -> Small:
 
 
 def well_formed(blocks: Words) -> bool:
-    """Whether packing some numbers gives these words."""
+    """Whether these words are a valid result of ``packed``."""
     again = packed(unpacked(blocks))
     return again is not None and np.array_equal(again.ravel(), blocks.ravel())

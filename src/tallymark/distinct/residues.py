@@ -25,7 +25,7 @@ _INDEPENDENCE = 4
 
 
 def _is_prime(odd: int) -> bool:
-    """The test of Miller and Rabin, which these bases make certain from 9 to 2^31."""
+    """The Miller-Rabin test. With these bases it is never wrong for numbers from 9 to 2^31."""
     twos = ((odd - 1) & (1 - odd)).bit_length() - 1
     for base in 2, 3, 5, 7:
         x = pow(base, odd >> twos, odd)
@@ -84,13 +84,17 @@ class Residues(ArrayState):
         return counts
 
     def exact_count(self, least: int) -> int | None:
-        """The number of keys if the table can list them, given that there are at least so many."""
+        """The number of keys, or ``None`` if the table cannot list them.
+
+        ``least`` is a known lower bound on that number, used to skip a hopeless attempt.
+        """
         table = self._table
         peeled = table.peeled() if least <= table.counts.size else None
         return None if peeled is None else len(peeled[0])
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
-        # The table is small, so a copy takes the batch, and the one write is to the counters.
+        # A plan may make only one write in place, and that goes to the counters. The table is
+        # small, so the batch is added to a copy of it.
         state = self._with_table(self._table.copy().absorbed(batch))
         return state, partial(
             _native.add_residues,

@@ -23,13 +23,13 @@ from tallymark.distinct.offsets import Small
 
 ROWS = 3
 HIGHEST = 62
-"""No key is higher, since hash values have 61 bits."""
+"""The greatest height that a key can have, since hash values have 61 bits."""
 
 ROW_SEED = 6
 """A row's coefficients: two for a key's height, then four for its counter."""
 
 _CROSSING = math.log(8 / 3)
-"""This many keys a counter leave three counters in eight empty."""
+"""The number of keys per counter at which three counters in eight are expected to be empty."""
 
 
 def row_seeds(seed: int, purpose: str, rows: int) -> Words:
@@ -37,13 +37,13 @@ def row_seeds(seed: int, purpose: str, rows: int) -> Words:
 
 
 def rough_height(heights: Small) -> Small:
-    """From rows by counters: the median, over rows, of the height that five in eight reach."""
+    """The median, over the rows, of the height that five in eight of a row's counters reach."""
     reached = np.sort(heights)[..., heights.shape[-1] * 3 // 8]
     return np.sort(reached)[..., ROWS // 2]
 
 
 def _chance_to_cross(counters: int, load: float) -> tuple[float, float]:
-    """That a row has not, and that it has, filled five counters in eight at this load."""
+    """The chances that a row has not, and has, filled five counters in eight at this load."""
     empty, needed = math.exp(-load), counters * 5 // 8
     chances = [
         math.comb(counters, k) * (1 - empty) ** k * empty ** (counters - k)
@@ -54,7 +54,7 @@ def _chance_to_cross(counters: int, load: float) -> tuple[float, float]:
 
 @cache
 def _counters_for(confidence: float) -> int:
-    """Enough for every height to be reached within a factor of root 2 of when it should be."""
+    """Enough counters to reach each height within a factor of sqrt(2) of its expected count."""
     each_height = 1 - max((1 - confidence) / HIGHEST, 2**-53)
     allowed = miss_per_copy(each_height, ROWS) / 2
     return next(
@@ -92,12 +92,12 @@ class Heights(ArrayState):
 class RoughEstimator(Sketch[Heights]):
     """Count distinct keys to within a factor of 2, at every moment of the stream at once.
 
-    A hash gives each key a height: 1 with chance 1/2, 2 with chance 1/4, and so on. Another
-    sends it to one of ``K`` counters, which keeps the greatest height that it has seen. Most
-    counters reach height ``h`` after about ``K * 2^(h - 1)`` keys, so the greatest such height,
-    in the median of three rows, gives the count. The answer never falls, and so it is right
-    throughout if each height is reached at about the right time. That is what ``confidence``
-    covers. It takes a few hundred bytes, and constant time a key.
+    A hash gives each key a height: 1 with chance 1/2, 2 with chance 1/4, and so on. Another sends
+    it to one of ``K`` counters, which keeps the greatest height that it has seen. Most counters
+    reach height ``h`` after about ``K * 2^(h - 1)`` keys, so the greatest such height, in the
+    median of three rows, gives the count. The answer never falls, and so it is right throughout if
+    each height is reached at about the right time. That is what ``confidence`` covers. It takes a
+    few hundred bytes, and constant time for each key.
 
     >>> sketch = RoughEstimator()
     >>> sketch.update(range(100_000))

@@ -29,11 +29,11 @@ def _expected_range(confidence: float) -> tuple[float, float]:
     side, halvings = (1 - confidence) / 2, 0.5 ** np.arange(LEVELS)
 
     def could_be_crowded(expected: float) -> bool:
-        """This level or a deeper one, if no keys collide."""
+        """Whether this level or a deeper one could be crowded, assuming that no keys collide."""
         return bool(pdtrc(_CROWD, expected * halvings).sum() > side)
 
     def deeper_would_be_crowded(expected: float) -> bool:
-        """Even by the report of a single trial."""
+        """Whether a deeper level would almost surely be crowded, even with a single trial."""
         filled = -np.expm1(-expected * halvings[1:] / TRIAL_BUCKETS)
         return bool(bdtr(_CROWD, TRIAL_BUCKETS, filled).prod() <= side)
 

@@ -1,4 +1,4 @@
-"""Intervals for a count, from how long it takes to see what was seen.
+"""Intervals for a count of keys, from how many keys it takes to produce the observed hits.
 
 ``n`` keys make ``t`` hits just when the wait for hit ``t`` is at most ``n`` keys and the wait for
 the next is more. So quantiles of those two waits bracket ``n``. A wait is a sum of geometric
@@ -36,7 +36,7 @@ def draws_for(error: float, miss: float) -> int:
 
 
 def _wait(hits: int, sums: Sums, miss: float) -> tuple[int, int]:
-    """The quantiles of the wait for this many hits."""
+    """The low and high quantiles of the number of keys that it takes to make this many hits."""
     mean, squares, cubes = sums
     variance, third = squares - mean, 2 * cubes - 3 * squares + mean
     if min(variance, third) <= 1e-12 * mean:
@@ -68,12 +68,12 @@ def _filling_wait(filled: int, bins: int, share: float, miss: float) -> tuple[in
 
 
 def balls_in_bins(filled: int, bins: int, miss: float, share: float = 1) -> Bracket:
-    """How many keys there were, if this share of them was thrown and filled so many bins."""
-    miss **= 1.04  # Against the exact law, this makes up for the gamma's tails as far as 1e-5.
+    """Estimate the number of keys, given that a ``share`` of them filled ``filled`` bins."""
+    miss **= 1.04  # Corrects the gamma's tails to the exact law's, for a miss down to 1e-5.
     empty, rate = bins - filled, math.log1p(-share / bins)
     if empty < min(_FEW_BINS, filled):
-        # The wait for the last few bins has a longer lower tail than a gamma law has. The number
-        # left empty strays less than a binomial one would, so that gives a safe end.
+        # The wait for the last few bins has a longer lower tail than a gamma law has. The number of
+        # empty bins varies less than a binomial variable, so a binomial bound gives a safe low end.
         from scipy.special import betainccinv
 
         low = max(math.floor(math.log(betainccinv(empty + 1, filled, miss / 2)) / rate), filled)

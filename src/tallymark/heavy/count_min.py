@@ -37,7 +37,7 @@ class PlainRows(CounterRows):
 
     @cached_property
     def noise(self) -> tuple[Integers, Integers]:
-        """What each row's noise is likely to lie between."""
+        """For each row, a likely lower and upper bound on what other keys add to a key's bucket."""
         confidence, rows = self.shape.confidence, len(self.cells)
         if not self.signed:
             # The least reading is too high only if every row's is.
@@ -66,8 +66,9 @@ class PlainRows(CounterRows):
         if not (self.signed or other.signed):
             excess = self.total * other.total / (width * (1 - confidence) ** (1 / rows))
             return min(products), min(products) - int(excess), min(products)
-        # F1 is no longer known. The cells' own sizes show it until many keys cancel in a cell,
-        # and by then Cantelli's bound, which needs only F2, is the narrower.
+        # With negative weights F1 is not known, so Markov's bound uses the sum of the cells'
+        # absolute values. That falls short of F1 once many keys cancel within cells, but by then
+        # Cantelli's bound, which needs only F2, is the narrower one and is used.
         side = miss_per_copy(confidence, rows) / 2
         sizes = (float(np.abs(x.cells).sum(1, float).max()) for x in (self, other))
         middle, by_markov = median(products), int(math.prod(sizes) / (width * side))
@@ -125,8 +126,8 @@ class CountMin(PointSketch[PlainRows]):
     def inner(self, other: "CountMin") -> Estimate:
         """The sum over keys of both totals' product: the number of rows in a join.
 
-        The half-width is within ``error`` times the product of the two F1, as in the paper.
-        ``CountSketch`` has the L2 norms there, which are smaller.
+        The half-width is within ``error`` times the product of the two F1, as in the paper. The
+        bound for ``CountSketch`` has the two L2 norms in place of F1, and those are smaller.
         """
         with self._paired(other) as (mine, theirs):
             return self._answer(mine.inner(theirs), mine, theirs)

@@ -39,9 +39,10 @@ class SignedRows(CounterRows):
         return around(self.buckets.readings(key, self.cells)[:, 0], -self.noise, self.noise)
 
     def inner(self, other: "SignedRows") -> Bracket:
-        """A row's product errs by its collisions. Pairs of cells show what pairs of keys would add.
+        """The median of the rows' inner products, with an interval from Chebyshev's inequality.
 
-        That variance is at most ``2 F2 F2' / width``, and the interval is Chebyshev's.
+        A row's error comes from pairs of keys that collide. Its variance is at most
+        ``2 F2 F2' / width``, and is estimated with pairs of cells in place of pairs of keys.
         """
         rows, width = self.cells.shape
         value = median(row_products(self.cells, other.cells))
@@ -86,7 +87,8 @@ class CountSketch(PointSketch[SignedRows]):
     ) -> None:
         error, confidence = checked_goals(error, confidence)
         rows = groups_for(confidence, ROW_MISS)
-        # The norms in an inner product's interval are estimates too, and may be that much too high.
+        # An inner product's interval uses estimated norms, which may be too high by a factor of 1 +
+        # error. The width allows for that.
         width = math.ceil(2 * (1 + 1 / error) ** 2 / miss_per_copy(confidence, rows))
         check_room("CountSketch", error, confidence, 8 * rows * width)
         shape = Shape(error, confidence, (rows, width))

@@ -31,18 +31,21 @@ ROW_MISS = 0.18
 
 
 def fits_rows(rows: int) -> bool:
-    """A median needs an odd number, and no confidence needs this many."""
+    """Whether the number of rows is valid: odd, for a median, and under 256, which is ample."""
     return rows % 2 == 1 and rows < 256
 
 
 def passed_by(cells: Integers, share: float) -> Integers:
-    """For each row, what the noise passes with at most this chance, allowing for the key's cell."""
+    """For each row, a value that the noise exceeds with chance at most ``share``.
+
+    This allows for one of the row's cells being the key's own.
+    """
     place = cells.shape[1] - max(int(share * cells.shape[1]), 1)
     return np.partition(cells, place)[:, place]
 
 
 def around(readings: Integers, below: Integers, above: Integers) -> Bracket:
-    """A key's total, where each row's noise is likely to lie between these two."""
+    """A key's total and interval, given likely bounds on each row's noise."""
     rows = zip(readings.tolist(), below.tolist(), above.tolist(), strict=True)
     return median_bracket((x, x - most, x - least) for x, least, most in rows)
 
@@ -119,7 +122,7 @@ class PointSketch(SummingSketch[P]):
             return self._answer(state.count(found), state)
 
     def _answer(self, steps: Bracket, *states: P) -> Estimate:
-        """A count of one state, or the inner product of two, kept to what is possible."""
+        """The estimate for a count or an inner product, clamped to the values that are possible."""
         confidence = min(state.shape.confidence for state in states)
         value, low, high = map(round, steps)
         if not any(state.signed for state in states):

@@ -38,9 +38,10 @@ def low_rank(
 ) -> tuple[Reals, Reals, Reals]:
     """``U, s, Vt`` of this rank, with a Frobenius error within ``1 + error`` of the least.
 
-    Two passes are the fastest. One reads each row once, which suits a memory-mapped file. Three
-    give the answer of two, and hold ``rank`` numbers for each row in place of a sketch's width.
-    A matrix too small to gain from a sketch gets its truncated SVD.
+    ``passes=2`` is the fastest. ``passes=1`` reads each row once, which suits a memory-mapped file.
+    ``passes=3`` gives the same answer as two passes in less memory: it holds ``rank`` numbers for
+    each row, not as many as the sketch is wide. A matrix too small to gain from a sketch gets its
+    truncated SVD.
 
     >>> A = np.outer(np.ones(900), np.ones(400))
     >>> U, s, Vt = low_rank(A, 1)
@@ -85,7 +86,8 @@ def truncated(matrix: Floats, rank: int) -> Factors:
 def _in_one_pass(matrix: Matrix, rank: int, embedding: Embedding, seed: int) -> Factors:
     """Sketch each row, and keep ``Q.T @ A`` for the Q of a running QR of those sketches.
 
-    The paper keeps the sketch times A, which holds the same and squares the condition number.
+    The paper keeps the sketch times A, which holds the same information but squares the condition
+    number.
     """
     hashes = column_hashes(matrix.shape[1], seed)
     triangle, projected = np.empty((0, embedding.size)), np.empty((0, matrix.shape[1]))
@@ -107,7 +109,8 @@ def _in_two_passes(matrix: Matrix, rank: int, basis: Floats) -> Factors:
     image = _times(matrix, basis)
     with np.errstate(over="ignore", invalid="ignore"):
         gram = image.T @ image
-    # The Gram matrix is much the faster way, but it loses what is small beside the largest value.
+    # Using the Gram matrix is much faster than QR, but it loses singular values that are tiny next
+    # to the largest. So use it only where those do not matter.
     if 1e-200 < gram.trace() < 1e200:
         squares, vectors = np.linalg.eigh(gram)
         if squares[:-rank].sum() > 1e-9 * squares[-1]:

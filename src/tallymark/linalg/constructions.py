@@ -20,7 +20,7 @@ MAX_DIMENSION = 1 << 24
 _DIMENSION, _DKS_DIMENSION = 1.1, 1.25
 _SPARSITY, _DKS_SPARSITY = 0.33, 2.0
 _LEAST_SPREAD, _DKS_LEAST_SPREAD = 2.1, 12.1
-"""The least sparsity times error. Below it, a few collisions are enough to fail."""
+"""The least value of ``sparsity * error``. Below it, a few collisions are enough to fail."""
 _LARGEST_MISS = 0.1
 """A larger chance of failure is sized as this one."""
 
@@ -114,7 +114,7 @@ def _error_at(rate: float) -> float:
 
 
 def _cascade_widths(miss: float) -> dict[int, float]:
-    """By independence, how many times wider than the last stage each earlier one is.
+    """Map each earlier stage's independence to its width, as a multiple of the last stage's.
 
     Level ``j`` is ``miss^(-1 / 2^j)`` times as wide, and needs ``2^(j + 2)``-wise signs. Levels
     over 8 times as wide are too slow to run, and those under twice as wide gain nothing.
@@ -126,7 +126,7 @@ def _cascade_widths(miss: float) -> dict[int, float]:
 def _code(
     error: float, miss: float, dimension: int, length: int, fixed: bool, fixed_length: bool
 ) -> Stage:
-    """A Reed-Solomon code, whose blocks have a prime width of at least their count."""
+    """A Reed-Solomon stage. The width of a block is a prime, no less than the number of blocks."""
     if fixed:
         while (field := _prime(dimension // length, -1)) < length:
             if fixed_length or length == 1:
@@ -144,7 +144,8 @@ def _code(
                 f"a code of sparsity {length:,} would need {dimension:,} dimensions, and the limit "
                 f'is {MAX_DIMENSION:,}. Lower the sparsity, or pass construction="block".'
             )
-    # Features are hashed to enough messages that sharing one adds little to the chance of failure.
+    # Each feature is hashed to a message of the code. Make messages long enough that two features
+    # sharing one adds little to the chance of failure.
     message = math.ceil(math.log(100 / (min(error, 1) ** 2 * miss), field))
     return Stage(Kernel.CODE, dimension, length, field=field, message=min(message, length))
 

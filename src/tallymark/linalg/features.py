@@ -22,7 +22,11 @@ _TOGETHER = 16
 
 @dataclass(frozen=True)
 class FeatureRows:
-    """Full rows, or entries: row ``i`` has those from ``starts[i]`` up to ``starts[i + 1]``."""
+    """Rows of features, either dense or sparse.
+
+    Dense rows have no ``starts``. In the sparse form, row ``i`` has the entries from ``starts[i]``
+    up to ``starts[i + 1]``.
+    """
 
     values: NDArray[Any]
     width: int | None

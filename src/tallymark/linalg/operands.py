@@ -17,7 +17,7 @@ Matrix = Any
 Reals = NDArray[np.floating[Any]]
 
 _MOST = 1e290
-"""Leaves room for the sums that LAPACK forms."""
+"""The largest magnitude allowed. It leaves room for the sums that LAPACK forms."""
 
 
 def is_sparse(value: object) -> bool:
@@ -31,7 +31,7 @@ def checked_count(name: str, value: int) -> int:
 
 
 def as_reals(name: str, value: Any) -> Matrix:
-    """An array of floats, of any shape. One that is that already is not copied."""
+    """An array of floats, of any shape. An aligned float32 or float64 array is not copied."""
     if is_sparse(value):
         from scipy import sparse
 
@@ -99,7 +99,11 @@ def largest(name: str, matrix: Matrix) -> float:
 
 
 def finite(image: Floats, name: str, matrix: Matrix) -> Floats:
-    """Check a matrix, or its sketch. That shows any NaN or infinity too, which saves a pass."""
+    """Return ``image``, the matrix or its sketch, unless it is not finite or is near overflow.
+
+    A NaN or infinity in the matrix also appears in its sketch, so checking the sketch saves a pass
+    over the matrix.
+    """
     if not -_MOST < image.min(initial=0) <= image.max(initial=0) < _MOST:
         size = largest(name, matrix)
         raise InputError(f"{name} has entries of {size:.3g}, near overflow. Scale it down.")
@@ -107,7 +111,7 @@ def finite(image: Floats, name: str, matrix: Matrix) -> Floats:
 
 
 def as_result(what: str, values: Floats, *inputs: Matrix) -> Reals:
-    """In float32 if every input is."""
+    """The values as float32 if every input is float32, and otherwise as float64."""
     with np.errstate(over="ignore"):
         result = values.astype(np.result_type(*(x.dtype for x in inputs)), copy=False)
     if not np.isfinite(result).all():

@@ -23,8 +23,8 @@ from tallymark.linalg.subspace_sizes import for_product
 def matmul(A: Any, B: Any, error: float = 0.1, *, confidence: float = 0.99, seed: int = 0) -> Reals:
     """``A @ B`` as a dense array, to within ``error * norm(A) * norm(B)`` in Frobenius norms.
 
-    The shared dimension is cut to a size that depends on the goals alone. Where it is that small
-    already, the product is exact.
+    The shared dimension is cut to a size that depends only on ``error`` and ``confidence``. Where
+    it is that small already, the product is exact.
 
     >>> A = np.ones((2, 50_000))
     >>> bool(np.linalg.norm(matmul(A, A.T, error=0.1) - A @ A.T) <= 0.1 * 100_000)

@@ -33,7 +33,10 @@ EPSILON = float(np.finfo(np.float64).eps)
 _ROUNDS = 8
 _STEPS = 100
 _BLOCK_ENTRIES = 1 << 18
-"""A block stays in cache for its second product, and is too small for BLAS to start threads on."""
+"""Entries in a block of rows: few enough to stay in cache, and for BLAS to use one thread.
+
+Each block is multiplied twice, and the second product finds it still in cache.
+"""
 _BLOCKS_A_TASK = 8
 
 
@@ -115,7 +118,8 @@ def solve_sketch(cells: Floats, columns: int, rcond: float) -> Solved:
     rank = np.count_nonzero(values > rcond * values[0])
     if rank and values[rank - 1] < 1e-290:
         raise InputError(f"A has a singular value of {values[rank - 1]:.1e}. Scale it up.")
-    # Columns of one size keep a small column's digits, but would change which solution is shortest.
+    # Scaling the columns to the same size preserves the digits of a small column. It would change
+    # which solution is shortest, so it is done only at full rank, where there is just one.
     scales = _powers_of_two(np.abs(A).max(axis=0)) if rank == columns else np.ones(columns)
     left, values, right = np.linalg.svd(A / scales)
     basis = right[:rank].T / values[:rank] / scales[:, None]
@@ -123,12 +127,16 @@ def solve_sketch(cells: Floats, columns: int, rcond: float) -> Solved:
 
 
 def _powers_of_two(sizes: Floats) -> Floats:
-    """Scales that divide without rounding."""
+    """A power of two near each size. Dividing by a power of two causes no rounding."""
     return np.ldexp(0.5, np.frexp(sizes)[1])
 
 
 def _to_iterate(matrix: Matrix) -> Embedding:
-    """A taller sketch takes longer to factor, and each step gains a factor sqrt(rows / columns)."""
+    """The embedding with the least estimated cost for solving to full precision.
+
+    A taller sketch takes longer to factor but needs fewer steps, since each step divides the error
+    by sqrt(rows / columns) of the sketch.
+    """
     columns = max(matrix.shape[1], 1)
 
     def cost(ratio: int) -> float:
@@ -153,7 +161,10 @@ def _refined(matrix: Matrix, b: Floats, start: Solved) -> Floats:
     tasks = [blocks[at : at + _BLOCKS_A_TASK] for at in range(0, len(blocks), _BLOCKS_A_TASK)]
 
     def sweep(vectors: Floats, targets: Floats | None) -> tuple[Floats, Floats]:
-        """``r = A @ vectors - targets``, as ``(A @ basis).T @ r`` and its squares, in one pass."""
+        """``(A @ basis).T @ r`` and each column's sum of squares of ``r``, in one pass.
+
+        Here ``r = A @ vectors - targets``.
+        """
         threads = None if vectors.shape[1] == 1 else 1  # BLAS threads a product of matrices itself
         parts = ordered_map(partial(_there_and_back, vectors, targets), tasks, threads)
         totals, squares = zip(*parts, strict=True)
@@ -198,7 +209,7 @@ def _there_and_back(
     total, images = np.zeros_like(vectors), []
     for span, block in blocks:
         block = block.astype(np.float64, copy=False)
-        # Unlike np.dot, the operator holds the GIL where its result is short.
+        # Prefer np.dot, because the @ operator holds the GIL when its result is small.
         times = np.dot if not is_sparse(block) and block.flags.forc else operator.matmul
         images.append(times(block, vectors))
         if targets is not None:

@@ -35,7 +35,8 @@ class SparseJL:
     True
 
     ``dimension`` takes the place of ``error``, and ``sparsity`` sets the non-zeros in a column. The
-    attribute ``error`` is what the sizes meet. ``construction`` places a column's signs:
+    attribute ``error`` gives the error that the resulting sizes achieve. ``construction`` places a
+    column's signs:
 
     - ``"block"``: one in each of ``sparsity`` blocks of coordinates.
     - ``"graph"``: at ``sparsity`` different coordinates.

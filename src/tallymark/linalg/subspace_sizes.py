@@ -75,8 +75,8 @@ def leading(rank: int, embedding: Embedding) -> int:
 def for_turnstile(rank: int, error: float, confidence: float) -> tuple[Embedding, Embedding]:
     """The embeddings of the rows and of the columns, which share the error and the chance to miss.
 
-    The first must fit the matrix to a basis as large as the second, and must also tell which of
-    two nearly equal singular values is the larger.
+    The first must be large enough to fit the matrix to a basis with as many vectors as the second
+    has dimensions. It must also tell which of two nearly equal singular values is the larger.
     """
     share, surer = math.expm1(math.log1p(error) / 2), 1 - _miss(confidence) / 2
     columns = for_range(rank, share, surer)
@@ -87,7 +87,7 @@ def for_turnstile(rank: int, error: float, confidence: float) -> tuple[Embedding
 
 
 def _miss(confidence: float) -> float:
-    """The models are of tails, so a low confidence is raised to where they hold."""
+    """The chance to miss. It is capped at 0.25, since the error models hold only in the tails."""
     return min(max(1 - confidence, 1e-15), 0.25)
 
 
@@ -96,12 +96,16 @@ def _squared(error: float) -> float:
 
 
 def _blocks(tolerance: float, miss: float) -> int:
-    """Two heavy rows that meet in a bucket cost 1 / blocks. Leave room for several meetings."""
+    """Enough blocks for several collisions of heavy rows, each an error of 1 / blocks."""
     return max(LEAST_BLOCKS, math.floor(max(normal_quantile(miss), 2) / tolerance) + 1)
 
 
 def _quantile(mean: float, freedom: float, blocks: int, miss: float) -> float:
-    """Of a squared error, as a gamma variable: chi-squared, plus the variance of those meetings."""
+    """The squared error that is exceeded with chance ``miss``.
+
+    It is modelled as a gamma variable, whose variance is that of a chi-squared variable plus that
+    from collisions of heavy rows.
+    """
     from scipy.special import gammainccinv
 
     scale = 2 * mean / freedom + (1 / blocks) ** 2

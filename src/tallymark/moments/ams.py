@@ -22,16 +22,16 @@ from tallymark.core.state import Law
 from tallymark.core.wire import Reader
 
 _SIGNS_PER_VALUE = 60
-"""In the classic form, each of these bits of a polynomial's value signs one counter."""
+"""In the classic form, one value of a polynomial gives this many counters a sign bit each."""
 
 
 def _groups(confidence: float, bucketed: bool) -> int:
-    """Each group of buckets costs a key its hashing again, so one serves up to 95%."""
+    """The number of groups. Each hashes every key again, so the bucketed form has one up to 95%."""
     return groups_for(confidence, 0.0499 if bucketed else 0.18)
 
 
 def _spread(confidence: float, groups: int, bucketed: bool) -> float:
-    """The relative error that a group passes rarely enough, times the root of its counters.
+    """The relative error that a group exceeds with its allowed chance, times sqrt(counters).
 
     The variance is at most 2. A mean of copies is close to normal. Buckets are not: equal heavy
     keys collide just often enough to meet Chebyshev's bound.
@@ -46,7 +46,11 @@ def _worst_error(shape: Shape) -> float:
 
 
 class SignedSums(CounterState):
-    """Groups by counters. A key adds its weight, times a sign, to one counter a group or to all."""
+    """A row of counters for each group.
+
+    A key adds its weight, times a sign, to one counter of each group in the bucketed form, and to
+    every counter in the classic form.
+    """
 
     size_count = 2
 
@@ -108,7 +112,8 @@ class AMS(SummingSketch[SignedSums]):
 
     ``tracking=True`` makes the signs 8-wise independent. Braverman, Chestnut, Ivkin, Nelson, Wang
     and Woodruff, 2017, show that the classic form then stays within ``O(error)`` times the final F2
-    at every moment of a stream of insertions. Each interval still speaks of one moment.
+    at every moment of a stream of insertions. Each interval still covers only the moment at which
+    it is asked for.
 
     The classic form departs in two ways. It is sized by the normal law and not by Chebyshev's
     bound, and it takes 60 signs from each value of a polynomial, which keeps the variance.
@@ -152,7 +157,8 @@ class AMS(SummingSketch[SignedSums]):
         with self._paired(other) as (mine, theirs):
             shape = mine.shape.coarser(theirs.shape)
             value, squares = mine.product(theirs), mine.product(mine) * theirs.product(theirs)
-        # Where F2's variance has twice its own square, this has the two F2s' product and its own.
+        # The variance of an estimate of F2 is proportional to 2 * F2^2. For an inner product, that
+        # becomes the product of the two F2s plus the square of the inner product.
         worst = _worst_error(shape)
         reach = worst / (1 - worst) * math.sqrt((squares + min(value**2, squares)) / 2)
         steps = within(value, value - reach, value + reach, shape.confidence, least=-math.inf)

@@ -33,9 +33,10 @@ _MOST_KEYS = 2**53
 class Reservoirs(ArrayState):
     """Each holds a uniform item of the stream, in which a weight of ``w`` is ``w`` items.
 
-    ``counts`` says how often the item's key has come since, itself included. Item ``t`` takes a
-    reservoir with chance ``1 / t``. Those coins are drawn ahead, as the length of stream that the
-    item ``holds`` its place for, so neither weights nor the cuts between batches cost anything.
+    ``counts`` says how often the item's key has come since, itself included. Item ``t`` replaces a
+    reservoir's item with chance ``1 / t``. The time of the next replacement is drawn in advance:
+    ``holds`` is the length of stream up to which the current item stays. So a large weight costs no
+    extra time, and it does not matter where batches are cut.
     """
 
     size_count = 1
@@ -148,7 +149,9 @@ class AMSSampling(Sketch[Reservoirs]):
         return self._state.shape.parameters[0]
 
     def estimate(self, g: Callable[[float], float] | None = None) -> Estimate:
-        """``Fp``, or the sum of ``g(x)`` over the keys' totals, which only promises coverage.
+        """``Fp``, or the sum of ``g(x)`` over the keys' totals.
+
+        With ``g`` the interval holds at the stated confidence, but may be wider than ``error``.
 
         ``g`` takes one positive number. It is never asked for ``g(0)``, which counts as 0. To
         learn what the samples might have missed, it is probed at other totals too: that finds
@@ -171,9 +174,9 @@ class AMSSampling(Sketch[Reservoirs]):
 
 
 def _worst_variance(p: float, keys: float) -> float:
-    """A sample's relative variance, at the worst share for one key over equal others.
+    """A sample's relative variance on the worst stream of one heavy key and many equal ones.
 
-    It is never below 1, which leaves enough samples for other functions.
+    The result is at least 1, so that there are enough samples for other functions ``g`` too.
     """
     heavy, rest = np.geomspace(1, keys ** (1 / p) * 100, 400), keys - 1
     second = p**2 / (2 * p - 1) * (rest + heavy) * (rest + heavy ** (2 * p - 1))
@@ -181,7 +184,7 @@ def _worst_variance(p: float, keys: float) -> float:
 
 
 def _unseen(confidence: float) -> float:
-    """How many samples a part of the stream can be due, and still get none."""
+    """The most samples that a part of the stream can expect, and still plausibly get none."""
     return max(normal_quantile(1 - confidence) ** 2, math.log(2 / (1 - confidence)))
 
 
@@ -232,7 +235,7 @@ def _bracketed(
 ) -> Estimate:
     """The mean rise times the length, with Wilson's interval carried over to any bounded values.
 
-    Each end supposes that the samples under-drew the most extreme value on its side, and takes
+    Each end assumes that the samples hold too few of the most extreme value on its side, and uses
     the variance that the stream would then have.
     """
     scale = max(abs(lowest), abs(highest)) or 1

@@ -85,7 +85,10 @@ def relative_variance(p: float, rows: int) -> float:
 
 @lru_cache(maxsize=256)
 def _factors(p: float, confidence: float, rows: int) -> Bracket:
-    """What to multiply the estimate by. Its logarithm is a mean, so Cornish and Fisher apply."""
+    """The factors that turn the estimate into the value and the two ends of its interval.
+
+    The estimate's logarithm is a mean, so the Cornish-Fisher expansion gives its quantiles.
+    """
     mean, variance, third, fourth = log_cumulants(p)
     skew, kurtosis = third / variance**1.5 / math.sqrt(rows), fourth / variance**2 / rows
 

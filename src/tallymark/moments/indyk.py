@@ -73,7 +73,10 @@ class Indyk(StableSketch[MedianRows]):
 
 @lru_cache(maxsize=256)
 def _factors(p: float, confidence: float, rows: int) -> Bracket:
-    """What to multiply the median's p-th power by. Its rank among variates follows a beta law."""
+    """The factors that turn the median's p-th power into the value and its interval's ends.
+
+    The share of all variates that lie below the median of the rows follows a beta law.
+    """
     from scipy.special import betaincinv
 
     share = float(betaincinv((rows + 1) / 2, (rows + 1) / 2, (1 - confidence) / 2))

@@ -72,7 +72,7 @@ class Register(ArrayState):
         return self.count < ROOMY
 
     def _holds(self, level: int) -> bool:
-        """Whether this level is more than two steps short of 2^63."""
+        """Whether the count two levels above this one is still below 2^63."""
         return _native.morris_count(self.exact, level + 2) < LIMIT
 
     def _at(self, level: int, coins: int) -> Self:
@@ -113,8 +113,9 @@ class Morris(Sketch[Register]):
     random, and does not flip a coin for each unit, which only lowers the variance. And ``nbytes``
     includes 8 bytes for the coins' generator, so that a saved counter carries on as it would have.
 
-    Keys only stir that generator. Counters of the very same keys flip the same coins, so their
-    errors do not cancel in a merge. The interval has room for one such merge of any number.
+    The keys serve only to advance that generator. Counters that see the very same keys flip the
+    same coins, so their errors do not cancel in a merge. The interval is wide enough for one merge
+    of any number of such counters.
     """
 
     _laws = Law.MERGE

@@ -1,4 +1,4 @@
-"""An averaging sampler: seeds for many copies, from little more randomness than one takes.
+"""An averaging sampler: seeds for many copies, from few more random bits than one seed needs.
 
 The seeds are stops on a random walk in an expander graph whose vertices are all possible seeds.
 The share of stops that lie in any set, such as the seeds that give a wrong answer, strays from
@@ -14,7 +14,7 @@ from tallymark.core.arrays import Words
 from tallymark.core.polynomials import MERSENNE, random_words
 
 _STEPS = 21
-"""Between stops. Each takes three bits, so one word pays for them all."""
+"""Steps of the walk between stops. Each takes three random bits, so one word covers them all."""
 
 
 def sampler_bits(count: int, width: int) -> int:
@@ -32,7 +32,7 @@ def neighbour(x: int, y: int, edge: int, modulus: int) -> tuple[int, int]:
 
 @lru_cache(maxsize=32)
 def sampled_seeds(seed: int, purpose: str, count: int, width: int) -> Words:
-    """``count`` rows of ``width`` coefficients, an even number. Each row alone is uniform.
+    """``count`` rows of ``width`` coefficients. ``width`` must be even. Each row is uniform.
 
     The coefficients are the digits, in base 2^61 - 1, of a vertex's two coordinates.
     """

@@ -31,12 +31,15 @@ DROPPED_GROUP = 255
 
 _GROUP_SEED = 4
 _REACH = 45 / 64
-"""A key reaches height ``h`` with this chance over ``counters * 2^h``. It is near ln 2, so the
-median height is ``h`` while there are one or two keys a counter above a base of ``h``."""
+"""A key reaches height ``h`` with chance ``_REACH / (counters * 2^h)``.
+
+This is near ln 2, so the median height is ``h`` while a base of ``h`` would leave one or two keys
+above it for each counter.
+"""
 
 
 def _group_miss() -> float:
-    """Twice the chance that a group's median rises too early for ``LOADS``, or too late."""
+    """Twice the chance that a group's median gives a load outside ``LOADS``, on the worse side."""
     early, late = -math.expm1(-_REACH * LOADS[0]), math.exp(-_REACH * LOADS[1] / 2)
     chance, majorities = max(early, late), range(GROUP // 2 + 1, GROUP + 1)
     return 2 * sum(
@@ -78,7 +81,7 @@ class Layers(OffsetCopies):
         return [int(self.arrays["base"][0])] * self.shape.sizes[0]
 
     def heights(self) -> list[Integers | None]:
-        """Those of each group's copies, or ``None`` where the group was dropped."""
+        """The heights of each group's copies, or ``None`` for a group that was dropped."""
         codes = unpacked(self.arrays["groups"]).reshape(-1, BLOCK)[:, :GROUP].astype(np.int64)
         offsets = np.where(codes % 2, (codes + 1) // 2, -codes // 2)
         pairs = zip(self.arrays["medians"].tolist(), offsets, strict=True)
@@ -117,18 +120,18 @@ class Blasiok(Sketch[Layers]):
     """Count distinct keys at high confidence, with each further copy costing only its counters.
 
     A median of ``KNW`` copies repeats a rough estimator and all the hash functions in each, for
-    ``(1/error^2 + log n) log(1/miss)`` bits. This takes ``log(1/miss) / error^2 + log n``, which
-    is optimal, and which tells at a large ``error``. It has two layers.
+    ``(1/error^2 + log n) log(1/miss)`` bits. This takes ``log(1/miss) / error^2 + log n``, which is
+    optimal, and the saving matters most at a large ``error``. It has two layers.
 
-    The constant-factor layer has groups of 31 copies, each the greatest height of any key under
-    its own pairwise independent hash. They lie close together, so a group stores their median,
-    and their offsets from it in 128 bits. A group that needs more is dropped. The median of the
-    groups that are left gives the count to a constant factor.
+    The constant-factor layer has groups of 31 copies, each of which keeps the greatest height of
+    any key under its own pairwise independent hash. Those heights lie close together, so a group
+    stores their median, and their offsets from it in 128 bits. A group that needs more is dropped.
+    The median of the groups that are left gives the count to a constant factor.
 
-    The accurate layer has copies of ``KNW``'s counters, all stored as offsets from that one
-    median, and answers with the median of the copies. In both layers the hash functions come from
-    an averaging sampler, so each further group or copy takes 63 random bits. Time a key grows with
-    ``log(1/miss)``, and not with the accuracy.
+    The accurate layer has copies of ``KNW``'s counters, all stored as offsets from that one median,
+    and answers with the median of the copies. In both layers the hash functions come from an
+    averaging sampler, so each further group or copy takes 63 random bits. The time for a key grows
+    with ``log(1/miss)``, and not with the accuracy.
 
     >>> sketch = Blasiok(error=0.25, confidence=0.9999)
     >>> sketch.update(range(1_000_000))
@@ -142,11 +145,11 @@ class Blasiok(Sketch[Layers]):
       two functions ``f`` and ``g``, so copies are pairwise independent, and quick.
     - Sizes are those for independent copies, which these match when measured. The proofs'
       constants are far larger.
-    - He groups the accurate copies too where the error is large. Here each has its own budget at
-      every error, since it has at least 64 counters to average over.
-    - Budgets are wide: about one group in 200,000 was dropped in short simulated streams. Only
-      when one is dropped can the order of the keys matter. If none is left, the base stops
-      rising, and the interval widens as the counters fill.
+    - He groups the accurate copies too where the error is large. Here each copy has its own budget
+      of bits at every error, since it has at least 64 counters to average over.
+    - The budgets of bits are generous: about one group in 200,000 was dropped in short simulated
+      streams. Only when one is dropped can the order of the keys matter. If none is left, the base
+      stops rising, and the interval widens as the counters fill.
     """
 
     _laws = Law.MERGE | Law.ORDER_FREE

@@ -33,7 +33,7 @@ class BitMatrix(State):
     words: Words
     """Sorted fingerprints in the exact form. Otherwise the matrix, with one row a level."""
     most: float = math.inf
-    """A bound on the count that a profile knows from its rows. It is not saved."""
+    """An upper bound on the count, such as the number of rows a profile read. It is not saved."""
 
     @property
     def buckets(self) -> int:
@@ -65,7 +65,7 @@ class BitMatrix(State):
         return buckets.bit_count() == 1 and MIN_BUCKETS <= buckets <= MAX_NBYTES * 8 // LEVELS
 
     def matrix(self, buckets: int) -> Words:
-        """A new matrix of the same keys, with this many buckets or fewer."""
+        """A new matrix of the same keys, with ``buckets`` buckets: its own number, or fewer."""
         if not self.exact:
             folded: Words = np.bitwise_or.reduce(self.words.reshape(LEVELS, -1, buckets // 64), 1)
             return folded
@@ -129,7 +129,8 @@ class BitMatrix(State):
         full = source.count(LEVELS)
         used = full + source.count(LEVELS - full)
         coded = source.blob()
-        # The level above a full one is about half full, and so takes far more bytes than this.
+        # The level above a full one is about half full, so in a real sketch the coded levels take
+        # far more bytes than this minimum.
         source.check(not full or len(coded) >= state.buckets >> 12, "full levels stand alone")
         source.claim(LEVELS * state.buckets // 8)
         matrix = np.zeros((LEVELS, state.buckets // 64), np.uint64)

@@ -1,4 +1,4 @@
-"""The maximum-likelihood count from a bit matrix, and how far it strays."""
+"""The maximum-likelihood count from a bit matrix, and its standard error."""
 
 import math
 from typing import Any
@@ -49,12 +49,16 @@ class Likelihood:
         return influence
 
     def covariance(self, a: Any, b: Any, shared: Any) -> Any:
-        """Of the estimates for two sets, of ``a`` and ``b`` keys with ``shared`` in common."""
+        """The covariance of the estimates for two sets.
+
+        The sets have ``a`` and ``b`` keys, with ``shared`` in common.
+        """
         loads = np.multiply.outer(a + b - shared, self.rates), np.multiply.outer(shared, self.rates)
         both_unset = np.exp(-loads[0]) * -np.expm1(-loads[1])
         first = self._influence(a)
         terms = first * (first if a is b else self._influence(b)) * both_unset
-        # The bits would be independent if the number of keys were Poisson. It is fixed.
+        # The sum treats the bits as independent, as they would be for a Poisson number of keys. The
+        # number is fixed, so subtract the Poisson covariance, which is ``shared``.
         return self.buckets * terms.sum(axis=-1) - shared
 
     def deviation(self, n: Any) -> Any:
@@ -68,7 +72,8 @@ class Likelihood:
 def count_brackets(ones: Integers, buckets: int, confidence: float) -> Floats:
     """The value, the low end and the high end for each matrix, from its levels' counts of ones."""
     model = Likelihood(buckets)
-    # A full matrix has no likeliest count. It is at least about that of a matrix one bit short.
+    # A full matrix has no likeliest count. Use the count of a matrix with one bit unset to get a
+    # rough lower bound.
     full = (ones == buckets).all(axis=1)
     ones = ones - np.outer(full, np.arange(LEVELS) == LEVELS - 1)
     n = model.counts(ones)

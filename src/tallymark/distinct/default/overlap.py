@@ -10,10 +10,10 @@ from tallymark.distinct.default.bit_matrix import BitMatrix
 from tallymark.distinct.default.likelihood import Likelihood
 
 Weights = tuple[float, float, float]
-"""Of the first set's count, the second's and the union's."""
+"""The coefficients of the first set's count, the second set's count and the union's count."""
 
 _FOR_BOUNDS = 0.1
-"""The share of the allowed misses that is spent on the sets' own bounds."""
+"""The share of ``1 - confidence`` that is spent on the upper bounds of the two sets' own sizes."""
 
 
 class Overlap:
@@ -72,7 +72,8 @@ class Overlap:
 
     def _half_width(self, weights: Weights) -> float:
         a, b, union = self._counts
-        # A part too small to set a bit would look certain, so each is taken a few bits larger.
+        # A part of the union that is too small to set a bit would seem to have no variance. So
+        # enlarge each of the three parts by as many keys as it takes to set a few bits.
         unseen = self._z**2 / 2 * (self._model.keys_per_bit(union) - 1)
         only_a, only_b, both = (max(x, 0) + unseen for x in (union - b, union - a, a + b - union))
         a, b, union = only_a + both, only_b + both, only_a + only_b + both

@@ -28,7 +28,8 @@ class HeavyHitters(SummingSketch[Summary]):
     [('/', 500), ('/about', 150)]
 
     Misra and Gries, 1982, with the error term of Manku and Motwani, 2002, and the merge of Agarwal,
-    Cormode, Huang, Phillips, Wei and Yi, 2012. Counters are freed by halves, for constant time.
+    Cormode, Huang, Phillips, Wei and Yi, 2012. Half of the counters are freed at once, so a key
+    takes constant time on average.
     """
 
     _laws = Law.MERGE | Law.FOLD

@@ -31,7 +31,7 @@ def check_integers(keys: Keys, position: int | None = None) -> None:
     rows = _native.rows_beyond_int64(keys)
     if not len(rows):
         return
-    # Whole decimals are among these, and each needs only one look.
+    # These rows may include decimals that do equal an int64. Check each different key once.
     firsts = np.unique(keys.take(rows).fingerprints(), return_index=True)[1]
     for row in np.sort(rows[firsts]).tolist():
         key = key_at(keys, row)

@@ -26,10 +26,13 @@ DIGIT_BITS, NODE_COUNTERS = 4, 8
 
 _BUCKETS_PER_HEAVY_KEY = 8
 _HIDDEN = 0.008
-"""The chance that one row ranks a heavy node too low. It is highest among keys of half its F2."""
+"""The chance that one row ranks a heavy node too low.
+
+The worst case is a node among keys that each have half of its F2.
+"""
 
 _STRAY = 1e-3
-"""The most chance that a search lists a key whose total is zero."""
+"""The largest allowed chance that a search lists a key whose total is zero."""
 
 
 def _beam(width: int) -> int:
@@ -38,12 +41,12 @@ def _beam(width: int) -> int:
 
 
 def _levels(width: int) -> int:
-    """The top level has no more nodes than a step of the search looks at."""
+    """The number of levels. The top one has no more nodes than one step of the search examines."""
     return 64 // DIGIT_BITS - (_beam(width).bit_length() - 1) // DIGIT_BITS
 
 
 def _confidence_per_key(confidence: float, width: int) -> float:
-    """For every key that a search reaches to be within its interval at once."""
+    """The confidence that each key needs, so that all of a search's intervals hold at once."""
     return min(1 - min(1 - confidence, _STRAY) / _beam(width), 1 - 1e-15)
 
 
@@ -83,7 +86,11 @@ class PrefixTree(PointCounts):
 
     @property
     def _node_places(self) -> Words:
-        """Siblings are consecutive numbers, which a linear hash would often keep together."""
+        """The hash functions that place nodes in buckets.
+
+        They are 3-wise independent because siblings are consecutive numbers, which a linear hash
+        would often send to the same bucket.
+        """
         rows, width = self.shape.sizes[:2]
         return polynomials(self.seed, "Dyadic nodes", _levels(width) * rows, 3)
 

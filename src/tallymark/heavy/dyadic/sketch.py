@@ -40,9 +40,9 @@ class Dyadic(PointSketch[PrefixTree]):
 
     - A bucket estimates its F2 and not its Fp. The L2 norm is at most the Lp norm, so a heavy key
       stands out at least as well, and the counters stay whole numbers.
-    - The tree is over the key's fingerprint, which is a bijection, so that neighbouring keys part
-      at once. A node has 16 children and not 2, for a quarter of the levels, and nodes are
-      hashed with 3-wise independence and not pairwise.
+    - The tree is over the key's fingerprint, which is a bijection, so that neighbouring keys
+      separate at the top of the tree. A node has 16 children and not 2, for a quarter of the
+      levels, and nodes are hashed with 3-wise independence and not pairwise.
     - The search keeps a fixed number of the heaviest nodes, so it needs no estimate of Fp. It
       lists lighter keys too where their totals stand clear of the noise.
     """

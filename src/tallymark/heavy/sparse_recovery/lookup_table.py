@@ -22,7 +22,7 @@ PRIME = 2**64 - 59
 
 
 def width_for(capacity: int) -> int:
-    """Cells a row, for a table that fails less than once in 2,000 times at this capacity.
+    """The cells in each row, so that recovery at this capacity fails less than once in 2,000.
 
     Peeling with four rows needs 1.295 cells a key, and a margin that grows as the root of the
     keys. In a small table it is likelier that two keys share all four cells, which has a chance

@@ -24,7 +24,7 @@ class StreamingLowRank(MatrixSketch):
 
     Rows and single entries come in any order and can be taken away. ``factors`` needs a short
     sketch of every row. With ``keep_rows=False`` memory does not grow with the rows, and
-    ``components`` still answers. Orders of updates and merges agree to rounding.
+    ``components`` still answers. The order of updates and merges affects only rounding.
 
     >>> sketch = StreamingLowRank(3, rank=1)
     >>> sketch.update(["ann", "bo"], [[1, 2, 2], [2, 4, 0]])
@@ -65,7 +65,7 @@ class StreamingLowRank(MatrixSketch):
     def _start(self, shape: Shape, seed: int) -> None:
         super()._start(shape, seed)
         self._across = Embedding(*shape.sizes[5:])
-        """Shortens each row. With a size of 0, rows are kept as they are."""
+        """The embedding that shortens each row. If its size is 0, rows are kept as they are."""
         self._row_size = self._across.size or self.columns
         self._rows = RowTable(np.empty(0, np.uint64), np.empty((0, self._row_size)))
 
@@ -123,7 +123,7 @@ class StreamingLowRank(MatrixSketch):
         return s / np.sqrt(self._embedding.blocks), Vt
 
     def _fit(self, hashes: Words, basis: Floats) -> Floats:
-        """The X for which ``basis @ X`` is nearest to A, as far as the cells can tell."""
+        """The X for which ``basis @ X`` is nearest to A, estimated from the sketch of A."""
         rotation, triangle = np.linalg.qr(self._embedding.apply(hashes, basis))
         return np.asarray(np.linalg.pinv(triangle) @ (rotation.T @ self._cells))
 

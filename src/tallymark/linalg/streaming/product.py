@@ -12,11 +12,11 @@ from tallymark.linalg.subspace_sizes import for_product
 
 
 class StreamingProduct(MatrixSketch):
-    """``A.T @ B`` for two matrices that share their rows' ids, in memory that ignores their height.
+    """``A.T @ B`` for two matrices with the same row ids, in memory independent of the rows.
 
-    The Frobenius norm of the error is at most ``error * norm(A) * norm(B)``. Rows meet by id, so A
-    and B may come at different times or on different machines. Orders of updates and merges agree
-    to rounding.
+    The Frobenius norm of the error is at most ``error * norm(A) * norm(B)``. Rows are matched by
+    id, so A and B may come at different times or on different machines. The order of updates and
+    merges affects only rounding.
 
     >>> sketch = StreamingProduct(2, 1)
     >>> sketch.update(["ann", "bo"], A=[[1, 0], [0, 2]])

@@ -15,7 +15,7 @@ class StreamingRegression(MatrixSketch):
     """Least squares in one pass, in memory that does not grow with the rows.
 
     ``norm(A @ x - b)`` is within ``1 + error`` of the least. Rows and single entries come in any
-    order and can be taken away. Orders of updates and merges agree to rounding.
+    order and can be taken away. The order of updates and merges affects only rounding.
 
     >>> sketch = StreamingRegression(2)
     >>> sketch.update(["mon", "tue", "wed"], [[1, 1], [1, 2], [1, 9]], [5, 7, 9])
@@ -52,7 +52,7 @@ class StreamingRegression(MatrixSketch):
         self._add_entries(ids, columns, changes, 0, self.columns)
 
     def solve(self, *, rcond: float | None = None) -> Floats:
-        """The coefficients, and of several solutions the shortest.
+        """The coefficients. If several solutions fit equally well, this gives the shortest.
 
         Singular values below ``rcond`` times the largest count as zero. The default is 1e-12.
         """

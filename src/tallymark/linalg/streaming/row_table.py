@@ -8,7 +8,11 @@ Part = tuple[Words, Floats]
 
 
 class RowTable:
-    """Batches wait until they outgrow the table, so that a small one costs its own size alone."""
+    """A vector for each row id.
+
+    Batches are queued, and are summed into the table only once they have more rows than it does. So
+    the cost of a small batch depends on its own size and not on the table's.
+    """
 
     def __init__(self, hashes: Words, vectors: Floats) -> None:
         self.parts: list[Part] = [(hashes, vectors)]
@@ -20,7 +24,10 @@ class RowTable:
             self.settled()
 
     def settled(self) -> Part:
-        """The ascending hashes, and their vectors. None is all zero, and none is written again."""
+        """Sum the queued batches, and return the ascending hashes and their vectors.
+
+        No vector is all zero, and the returned arrays are never modified afterwards.
+        """
         if len(self.parts) > 1:
             self.parts, self.waiting = [_summed(self.parts)], 0
         return self.parts[0]

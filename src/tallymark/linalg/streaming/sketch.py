@@ -22,7 +22,11 @@ Write = Callable[[], object]
 
 _MOST_ADDED = 1e100
 _MOST_SAVED = 1e101
-"""Far enough above that for rounding, and low enough that no answer overflows."""
+"""The largest sum that a saved sketch may hold.
+
+It is far enough above ``_MOST_ADDED`` to allow for rounding, and low enough that no answer
+overflows.
+"""
 
 _IN_PLACE = 1 << 22
 """A batch of up to this many additions is written straight into the state."""
@@ -253,5 +257,8 @@ def read_sums(source: Reader, rows: int, columns: int) -> tuple[Floats, float]:
 
 
 def _uninterrupted(writes: list[Write]) -> None:
-    """Python handles signals between bytecodes, and built-in calls made this way run none."""
+    """Make all the writes, with no chance of a KeyboardInterrupt between them.
+
+    Python handles signals only between bytecodes, and built-in calls made through ``map`` run none.
+    """
     list(map(call, writes))

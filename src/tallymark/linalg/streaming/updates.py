@@ -40,7 +40,7 @@ def row_hashes(ids: Iterable[Any], seed: int) -> Words:
 def entries_as_rows(
     hashes: Words, columns: Any, changes: Any, width: int
 ) -> tuple[Words, Matrix, float]:
-    """Each row's hash once, those rows as a sparse matrix, and a bound on any sum of them."""
+    """The distinct row hashes, those rows as a sparse matrix, and a bound on sums of entries."""
     from scipy import sparse
 
     places, values = np.asarray(columns), as_reals("changes", changes)

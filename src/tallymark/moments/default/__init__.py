@@ -1,6 +1,7 @@
 """``Moments`` and its parts.
 
-The state is a ``tower``, sized by ``sizing``. While it holds every key, ``exact`` answers. After
-that ``estimators`` does, from the ``spectrum``, with intervals from ``uncertainty``,
-``population`` and ``collisions``. ``distance`` compares two towers.
+``tower`` has the state, and ``sizing`` chooses its size. While the state still holds every key,
+``exact`` computes the answers. After that ``estimators`` computes them from the ``spectrum``, and
+``uncertainty``, ``population`` and ``collisions`` give their intervals. ``distance`` compares two
+towers.
 """

@@ -22,18 +22,19 @@ class Collisions:
     rates: Floats
 
     def likely_move(self, chance: float) -> float:
-        """The largest move that, with those above it, is likelier than ``chance``."""
+        """The largest size at which ``chance`` collisions that big or bigger are expected."""
         sizes = np.abs(self.moves)
         order = np.argsort(-sizes)
         at = np.searchsorted(self.rates[order].cumsum(), chance)
         return float(sizes[order[at]]) if at < len(order) else 0.0
 
     def error_range(self, deviation: float, miss: float, lopsided: bool) -> tuple[float, float]:
-        """Where an unbiased error lies, which is the sum of these collisions and a normal part.
+        """The likely range of an error of mean zero, made of these collisions and a normal part.
 
         The number of each kind is Poisson, so the sum's characteristic function is known, and one
-        Fourier transform gives its distribution. Half of ``miss`` goes to each side, or with
-        ``lopsided`` whichever share, from a fifth up, gives the shortest range.
+        Fourier transform gives its distribution. Half of ``miss`` goes to each side, unless
+        ``lopsided`` is set. Then it is split in whichever way gives the shortest range, with at
+        least a fifth on each side.
         """
         step = max(deviation, self.likely_move(miss / 8)) / _STEPS
         if not step:

@@ -35,7 +35,11 @@ def exact_moment_of_difference(
 
 
 def between_shares(first: Tower, second: Tower, p: float) -> Estimate:
-    """The sketch is linear, so cross-multiplying by the totals sketches the shares' difference."""
+    """The distance between two streams after each is scaled to sum to 1.
+
+    The sketch is linear, so multiplying each tower by the other's total and subtracting gives a
+    sketch of the difference in shares, up to a known factor.
+    """
     shape = first.shape.coarser(second.shape)
     a, b = _mass(first), _mass(second)
     common = math.gcd(a, b)

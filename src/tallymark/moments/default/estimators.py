@@ -65,14 +65,15 @@ class Copy:
         return value, value / (1 + share), math.inf if population.saturated else value / (1 - share)
 
     def renyi(self, alpha: float, known_mass: int | None) -> Bracket:
-        """In nats. Shannon's entropy is the limit at 1, and so the slope of ``Fp`` there."""
+        """Rényi's entropy in nats. Shannon's is its limit at 1, given by the slope of ``Fp``."""
         if not self.population.occupied:
             return 0, 0, 0
         alpha = 1 + _NEAR_ONE if abs(alpha - 1) < _NEAR_ONE else alpha
 
         def choose_slope(spectrum: Spectrum, uncertainty: Uncertainty) -> float:
             if known_mass is not None:
-                # The error in F1 is known, so take away as much of it as predicts that in Fp.
+                # The true F1 is known, and so is the error of its estimate. Use that as a control
+                # variate: the slope is the regression of the error in Fp on the error in F1.
                 one = spectrum.weights(1)
                 rest = spectrum.weights(alpha) - one
                 noise = spectrum.grid_errors(one)
@@ -120,7 +121,7 @@ def moment(state: Tower, p: float) -> Estimate:
 
 
 def moment_alone(state: Tower, p: float) -> float:
-    """A moment without its interval, which is most of the cost."""
+    """A moment's value alone. This is much faster, since the interval is most of the cost."""
     if p == 2:
         used = state.counts[:, : levels_used(state.counts)]
         kind = np.int64 if state.bound < 2**31 else float  # the squares sum to at most bound^2

@@ -25,9 +25,9 @@ class Population:
     """One copy's cells, in units of their common divisor, and the keys that they suggest.
 
     At a level where few cells are near a size or above it, a cell of that size is most likely one
-    key. Such levels hold a known share of the keys, so each of those cells stands for so many.
-    The picture is good to a few percent. It is the estimator's control variate, and the stream
-    that error bars are worked out for.
+    key. Such levels hold a known share of the keys, so each of those cells stands for a known
+    number of keys in the whole stream. The picture is good to a few percent. It is the estimator's
+    control variate, and the stream that error bars are worked out for.
     """
 
     def __init__(self, cells: Integers) -> None:
@@ -58,13 +58,20 @@ class Population:
 
     @property
     def rates(self) -> Floats:
-        """The chance of a given cell, at each level used and at all the empty ones together."""
+        """The chance that a key falls in a given cell, at each level in use.
+
+        The last entry treats all the empty levels as one.
+        """
         used = len(self.levels)
         rates: Floats = 0.5 ** np.minimum(np.arange(1, used + 2), used) / self.buckets
         return rates
 
     def _crowded_below(self, sizes: Words, times: Floats) -> float:
-        """The least size that only a small share of these cells reach or blur."""
+        """The size below which this level is too crowded for a cell to be read as one key.
+
+        It is the least size for which only a small share of the cells are large enough to reach it
+        or to blur it.
+        """
         allowed = self.buckets * min(0.3, 2.5 * self.buckets ** (-1 / 3))
         if times.sum() <= allowed:
             return 0
@@ -76,7 +83,7 @@ class Population:
         return float(trials[np.argmax(crowd <= allowed)])
 
     def sample(self) -> tuple[Floats, Floats]:
-        """A few sizes, two to a quarter of an octave, and how many keys each stands for."""
+        """Two representative sizes from each quarter of an octave, and the keys each stands for."""
         if not len(self.sizes):
             return self.sizes, self.keys
         order = np.argsort(-self.sizes)

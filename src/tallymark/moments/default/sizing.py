@@ -11,7 +11,7 @@ _LEAST_MISS = 0.0499
 
 
 def _spread(miss: float) -> float:
-    """The relative error that is passed with chance ``miss``, times the root of the buckets.
+    """The relative error that is exceeded with chance ``miss``, times sqrt(buckets).
 
     F2 has a relative variance of at most ``2 / (3 buckets)``, and equal heavy keys come close to
     Chebyshev's bound for it. Flat streams have a little more variance, and normal errors.
@@ -20,7 +20,7 @@ def _spread(miss: float) -> float:
 
 
 def worst_error(shape: Shape) -> float:
-    """The relative error of a moment that no stream passes more often than is allowed."""
+    """The relative error that a moment stays within on any stream, at the shape's confidence."""
     copies, buckets = shape.sizes
     return min(_spread(miss_per_copy(shape.confidence, copies)) / math.sqrt(buckets), 0.9)
 

@@ -5,8 +5,9 @@ falls in a given cell with chance ``rate``, the mean of ``1 - cos(f S)`` over th
 has expectation ``1 - exp(-rate V(f))``. So ``V`` can be solved for at any frequency. And ``|x|^p``
 is an integral of ``1 - cos(f x)`` against a known kernel, so ``Fp`` is that integral of ``V``.
 
-The rough population's own moment is known exactly, so just its residual is integrated. That keeps
-the grid's error small, also where most keys share one large total.
+The moment of the rough ``Population`` can be computed exactly, so only the difference between the
+stream's ``V`` and the population's is integrated. That keeps the grid's error small, even where
+most keys share one large total.
 """
 
 import math
@@ -52,7 +53,7 @@ def kernel(p: float, frequencies: Floats) -> Floats:
 
 
 def tail_weight(p: float, lowest: float) -> float:
-    """What ``V(lowest)`` is multiplied by to cover the frequencies below, where ``V`` is square."""
+    """The weight of ``V(lowest)`` that covers all lower frequencies, where ``V`` is quadratic."""
     return float(math.gamma(1 + p) * _sinc(1 - p / 2) * lowest**-p)
 
 
@@ -66,9 +67,10 @@ def level_weights(load: Floats) -> Floats:
 
 
 class Spectrum:
-    """``V`` less the population's own, at one random frequency in each slot of a logarithmic grid.
+    """The stream's ``V`` minus the population's, on a logarithmic grid of frequencies.
 
-    The last frequency is the lowest, and stands for all below it.
+    Each slot of the grid has one random frequency. The last frequency is the lowest, and stands for
+    all below it.
     """
 
     def __init__(self, population: Population, seed: int, fineness: int) -> None:
@@ -76,7 +78,7 @@ class Spectrum:
         octaves = math.ceil(math.log2(30 * math.pi * population.largest))
         values = min(sum(len(level.sizes) for level in population.levels), 4 * population.buckets)
         per_group = int(np.clip(_WORK / (values * GROUPS * (octaves + 8)), 3, 15)) * 4**fineness
-        # Small p draws on the top octaves, so they get more slots.
+        # At a small p the highest octaves matter most, so they get more slots.
         groups = GROUPS * np.array([[4, 3, 2, 2][x] if x < 4 else 1 for x in range(octaves)])
         self.per_group = per_group
         widths = np.repeat(1 / (groups * per_group), groups * per_group)
@@ -133,8 +135,8 @@ class Spectrum:
 def _solve(seen: Floats, useful: np.typing.NDArray[np.bool], rates: Floats) -> Floats:
     """The ``V`` that best fits ``seen = 1 - exp(-rate V)`` over the levels, at each frequency.
 
-    It starts from the levels that are far from full, and takes three steps of Gauss and Newton,
-    with each level weighed by ``level_weights``.
+    It starts from the levels that are far from full, and takes three Gauss-Newton steps, with each
+    level weighed by ``level_weights``.
     """
     light = np.logical_and.accumulate((useful & (seen <= 0.7))[::-1], axis=0)[::-1]
     # The cubic is within 7% of -log(1 - seen) there.

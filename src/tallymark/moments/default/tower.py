@@ -39,9 +39,9 @@ class Tower(State):
     signed: bool = False
     """Whether some key's total may be negative."""
     bound: int = 0
-    """No count is larger than this, and no cell that they could be folded to."""
+    """An upper bound on the size of every count, and of every cell that folding could produce."""
     solved: dict[Any, Any] = field(default_factory=dict, init=False)
-    """What estimators worked out. Every update makes a new state, which starts it afresh."""
+    """A cache for the estimators. Every update makes a new state, whose cache is empty."""
 
     @property
     def copies(self) -> int:
@@ -83,7 +83,7 @@ class Tower(State):
         return MIN_BUCKETS <= buckets <= MAX_NBYTES // (8 * LEVELS * copies)
 
     def _spread(self, counts: Integers, sizes: tuple[int, ...]) -> Integers:
-        """These counts as cells of these sizes, modulo 2^64. They may be the same array."""
+        """``counts`` as the cells of a tower of these sizes, modulo 2^64. It may be a view."""
         copies, buckets = sizes
         if self.fingerprints is None:
             if buckets == self.buckets:

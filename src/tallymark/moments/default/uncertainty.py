@@ -15,13 +15,13 @@ MARGIN = 1.1
 
 _TOP_SIZES = 100
 _FEW_COLLISIONS = 3
-"""The large keys are as many as would have this many collisions among themselves."""
+"""The largest keys count as large, up to the number that expect this many collisions among them."""
 
 
 class Uncertainty:
-    """Errors in two parts: collisions of two large keys, each by itself, and a normal rest.
+    """The error in two parts: single collisions of two large keys, and a normal remainder.
 
-    The rest has the covariance of the solved spectrum, which is worked out on a coarse grid.
+    The remainder has the covariance of the solved spectrum, which is worked out on a coarse grid.
     """
 
     def __init__(self, spectrum: Spectrum) -> None:
@@ -31,7 +31,8 @@ class Uncertainty:
         above, rate = self.keys[::-1].cumsum(), collision_rate(self.buckets)
         large = int((above**2 / 2 * rate <= _FEW_COLLISIONS).sum())
         self._first_large = len(above) - large
-        # Below the sizes that a given key is likely to meet, none makes the largest move.
+        # The largest move comes from the largest keys. So list pairs only down to the size at which
+        # a given key is likely to collide with one at least that large.
         top = min(int((above * rate < 0.2).sum()) + 1, _TOP_SIZES, len(above))
         self._pairs = i, j = [x + len(above) - top for x in np.triu_indices(top)]
         self._rates = (
@@ -43,25 +44,28 @@ class Uncertainty:
         self._rest, self._large = self._of_spectrum(spectrum.frequencies[middles], population.rates)
 
     def covariance(self, first: Floats, second: Floats) -> float:
-        """Of two estimates, each given by its weights on the spectrum's own grid."""
+        """The covariance of two estimates, each given by its weights on the spectrum's grid."""
         first, second = (np.add.reduceat(x, self._starts) for x in (first, second))
         return float(first @ self._rest @ second + first @ self._large @ second)
 
     def error_range(
         self, p: float, slope: float, weights: Floats, of_grid: float, miss: float, lopsided: bool
     ) -> tuple[float, float]:
-        """Of the estimate of ``Fp - slope F1``, given its weights and its grid's variance."""
+        """The range of the error in ``Fp - slope F1``, from its weights and its grid's variance."""
         large, others = self._collisions(p, slope)
         coarse = np.add.reduceat(weights, self._starts)
         deviation = MARGIN * math.sqrt(max(float(coarse @ self._rest @ coarse), 0) + of_grid)
-        # The solve is not quite linear in a lone key, by a share of about 1 / buckets.
+        # The estimate is not quite linear in a single key's term: it is off by about 1 / buckets.
         curvature = 2 * float(self.keys @ np.abs(_term(self.sizes, p, slope))) / self.buckets
         # A large key that meets a small one is not quite normal either.
         extra, quantile = others.likely_move(miss / 2) + curvature, normal_quantile(miss)
         return large.error_range(deviation + extra / quantile, miss, lopsided)
 
     def _collisions(self, p: float, slope: float) -> tuple[Collisions, Collisions]:
-        """Those of two large keys, and the others. Two sizes add or cancel, as their signs fall."""
+        """The collisions between two large keys, and all the other collisions.
+
+        Two keys that collide add their sizes if their signs agree, and otherwise subtract them.
+        """
         (i, j), terms = self._pairs, _term(self.sizes, p, slope)
         met = self.sizes[j] + np.outer([1, -1], self.sizes[i])
         moves = _term(met, p, slope) - terms[i] - terms[j]
@@ -77,7 +81,8 @@ class Uncertainty:
         With ``C`` the keys' sum of ``(1 - cos f x)(1 - cos g x)`` and ``D`` that of
         ``sin f x sin g x``, one cell's two cosines have a covariance proportional to
         ``exp(rate C) cosh(rate D) - 1``. That is for a Poisson number of keys of each size. The
-        numbers are fixed, which takes away ``C`` and each key's collision with itself.
+        numbers are in fact fixed, so the result leaves out ``C`` and each key's collision with
+        itself.
         """
         angles = np.outer(self.sizes, frequencies)
         versines, sines = 2 * np.sin(angles / 2) ** 2, np.sin(angles)
@@ -94,7 +99,7 @@ class Uncertainty:
         pairs = (gains.T * rates**2) @ gains / 2
         every, large = (pairs * (a**2 + b**2 - c - d) for a, b, c, d in (of_all, of_large))
         rest = every - large + even * (((gains - 1).T * rates) @ (gains - 1))
-        # Three keys or more to a cell matter just where a level is crowded.
+        # Collisions of three or more keys matter only at crowded levels.
         crowded = gains * (loads > 0.01)
         for shared in even + odd, even - odd:
             _native.add_crowding(shared, crowded, rates, rest)

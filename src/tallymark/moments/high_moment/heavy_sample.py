@@ -1,9 +1,10 @@
-"""A moment above 2, from the heavy keys that each level of a subsample gave up.
+"""A moment above 2, from the heavy keys that were recovered at each level of a subsample.
 
 A key is seen if it is heavy in the level that it fell in. The chance of that follows from its size,
-and each key that was seen counts for its ``p``-th power over that chance (Horvitz and Thompson,
-1952). The interval adds up five doubts: the sample, keys that it could have missed altogether, the
-noise in each reading, keys that share a slot, and keys too light for every level.
+and each key that was seen contributes its ``p``-th power divided by that chance (Horvitz and
+Thompson, 1952). The interval adds up five sources of error: the sample, keys that it could have
+missed altogether, the noise in each reading, keys that share a slot, and keys too light for every
+level.
 """
 
 import math
@@ -17,7 +18,7 @@ from tallymark.core.shape import normal_quantile
 
 _QUANTILES = (np.arange(24) + 0.5) / 24
 _DOUBTED = 0.25
-"""The share of the correction for noise that the interval does not trust."""
+"""The interval is widened by this share of the correction for noise, in case that is wrong."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Level:
     """The F2 of the keys that were not seen."""
     largest_left: float
     edge: float
-    """A guess at their usual size."""
+    """A guess at the usual size of the keys that were not seen."""
 
     def over(self, scale: float) -> "Level":
         return replace(
@@ -60,10 +61,11 @@ def _chance(levels: list[Level], sizes: Floats) -> Floats:
 
 
 def _corrections(levels: list[Level], p: float) -> tuple[Floats, Floats]:
-    """Some sizes, and the factor at each that takes the bias out of a reading's term.
+    """A grid of sizes, and at each the factor that removes the bias from a reading's term.
 
-    Noise lifts the keys near a threshold over it, and a power favours what it lifts. So work out
-    what a key of each size adds on average, divide the factor there by the excess, and repeat.
+    Noise pushes some keys near a threshold over it, and the ``p``-th power magnifies readings that
+    are too high. So compute what a key of each size contributes on average, divide the factor at
+    that size by the ratio of that to its true term, and repeat.
     """
     noisy = [level.noise[-1] for level in levels if level.noise[-1]]
     seen = np.unique(np.concatenate([level.heavy for level in levels]))
@@ -97,7 +99,8 @@ def _noise_reach(levels: list[Level], terms: list[Floats], p: float, miss: float
     for level, slope in zip(levels, slopes, strict=True):
         if len(slope) and level.noise[-1] and (steepest := slope.max()):
             variance += float(slope @ slope * np.mean(level.noise**2))
-            # It is far from normal where a few keys dominate, and their errors are rare or whole.
+            # The sum is far from normal where a few keys dominate, and their errors are either rare
+            # or come in whole steps. Bound those two cases separately.
             keys = sum(other.sum() for other in slopes) / steepest
             rare = max(rare, steepest * level.noise_passed_by(np.array(miss / (4 * keys))).item())
             coarse = max(coarse, steepest * level.noise[np.searchsorted(level.noise, 0, "right")])
@@ -106,9 +109,10 @@ def _noise_reach(levels: list[Level], terms: list[Floats], p: float, miss: float
 
 
 def _shared_slots(terms: Floats, slots: int, miss: float) -> float:
-    """The sum of the terms' products in pairs, over the slots.
+    """The sum of the products of all pairs of terms, divided by the number of slots.
 
-    It leaves out pairs among the largest, as long as their chance of any collision is this small.
+    It leaves out the pairs among the largest terms, taking as many terms as keeps the chance of any
+    collision among them below ``miss``.
     """
     rest, safe = np.split(np.sort(terms), [max(len(terms) - math.isqrt(int(2 * slots * miss)), 0)])
     return max(float(rest.sum() * (rest.sum() + 2 * safe.sum()) - rest @ rest), 0) / (2 * slots)

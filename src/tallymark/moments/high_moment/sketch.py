@@ -20,7 +20,7 @@ class HighMoment(SummingSketch[Strata]):
 
     Keys are split into levels, each with half as many as the last, and each level's heavy keys are
     read from a CountSketch. A large key is heavy in any level, and a small one only in the sparse
-    levels. So each key that is seen counts for its power over its chance of being seen.
+    levels. So each key that is seen contributes its power divided by its chance of being seen.
 
     >>> load = HighMoment(3, max_keys=100_000)
     >>> load.update(range(50_000))
@@ -77,6 +77,6 @@ class HighMoment(SummingSketch[Strata]):
         return int(self._state.shape.parameters[1])
 
     def estimate(self) -> Estimate:
-        """The sum of ``|x| ** p``. It is kept until the next update."""
+        """The sum of ``|x| ** p``. The result is cached until the next update."""
         with self._settled() as state:
             return self._in_units(state.moment, self.p)

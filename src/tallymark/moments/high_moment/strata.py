@@ -28,22 +28,30 @@ _CELLS_PER_LAST_KEY = 20
 """With this much room every key of a level is heavy, and none is lost in noise."""
 _LEAST_WIDTH, _LEAST_PATTERNS, _MOST_PATTERNS, _MOST_LEVELS = 512, 32, 1024, 56
 _WHOLE = 1024
-"""A level's width is a whole number of these parts of the one before, so no machine differs."""
+"""Each level's width is the previous one's times a fraction with this denominator.
+
+Widths are then computed in integers, and are the same on every machine.
+"""
 
 
 def _margin(p: float) -> float:
-    """How far a heavy key stands above the cells at the edge of the largest sixteenth."""
+    """A key is heavy above this multiple of the smallest cell among the largest sixteenth."""
     return max(1 + p / 3, 2)
 
 
 def shape_for(p: float, max_keys: int, error: float, confidence: float) -> Shape:
-    """Size for the hardest stream: ``max_keys`` ones, and as much again in keys just too light."""
+    """The shape for the hardest stream.
+
+    That stream has ``max_keys`` keys of total 1, and as much of the moment again in keys that are
+    just too light to be seen.
+    """
     samples = (normal_quantile(1 - confidence) * (1 + error / 2) / (0.88 * error)) ** 2 + 1
     # The largest sixteenth of normal noise starts at 1.86 standard deviations.
     first = (1.86 * _margin(p)) ** 2 * max_keys / 2 * (samples / (2 * max_keys)) ** (2 / p)
-    # One key with half of the sum must be read to within the error, over p.
+    # A key that holds half of the moment must be read with a relative error of about error / p.
     first = max(first, (p / 2.7) ** 2 * samples * max_keys ** (1 - 2 / p))
-    # Where noise is a few whole keys, those of `_margin` times their size are as hard to see.
+    # Where a cell's noise is just a few whole keys, keys up to `_margin` times their size are still
+    # hard to see. That sets the least width of a level.
     least = _CELLS_PER_HEAVY_KEY * samples * _margin(p) ** p / 5
     # Two equal keys in one slot count as 2^p or as 0. Keep what that adds to a third of the error.
     slots = 9 * 4**p / (4 * (1 - confidence) * error**2)

@@ -2,9 +2,10 @@
 
 As in Kane, Nelson, Porat and Woodruff, 2011, heavy keys are measured apart and light keys by the
 geometric mean of their bucket's p-stable projections. Here a heavy key needs no name. Each bucket
-also has plain sums with random signs, which all have nearly one size just when a single key
-outweighs the rest. That size is the key's total. The keys that it hides are like those of any other
-bucket, so buckets whose sums scatter as much stand in for them.
+also has several plain sums with random signs. These all have nearly the same absolute value only
+when one key outweighs the rest, and that value is then the key's total. The lighter keys hidden in
+its bucket are like those of any other bucket, so they are estimated from buckets whose sums vary by
+a similar amount.
 """
 
 import math
@@ -29,12 +30,12 @@ NODES = tuple(-_REACH * (5 - 4 * cosine) / 9 for cosine in (1, 0, -1))
 
 ORDERS = (1.0, *(1 + node for node in NODES))
 PAIRS = 6
-"""A bucket's projections of each order, in twos. Fewer give its estimate a heavy tail."""
+"""Pairs of projections in a bucket, for each order. Fewer would give its estimate a heavy tail."""
 
 _SIGNS, _HASHES = 16, 4
 
 _LEAD = 4
-"""A heavy key is this many times the scatter of its bucket's sums."""
+"""A key is heavy if its total is over this many times the scatter of its bucket's sums."""
 
 
 class EntropyBuckets(ProjectionState):
@@ -72,7 +73,7 @@ class EntropyBuckets(ProjectionState):
         )
 
     def splits(self) -> list["Split"]:
-        """What each copy says."""
+        """Each copy's keys, split into heavy and light."""
         copies, buckets = self.shape.sizes
         values = self.values().reshape(len(ORDERS), copies, buckets, PAIRS, 2)
         return [_split(values[:, x], self.arrays["sums"][x]) for x in range(copies)]
@@ -100,8 +101,8 @@ class Split:
 def _log_scale(p: float) -> float:
     """``ln E |Y| ** (p / PAIRS)`` for a pair of p-stable variates, times ``PAIRS``.
 
-    A power of a length is a multiple of the mean, over directions, of that power of its shadow, and
-    each shadow of ``Y`` is p-stable.
+    A power of a vector's length is a constant times the mean, over all directions, of that power of
+    its projection on the direction. Each such projection of ``Y`` is p-stable.
     """
     angles, order = (np.arange(1024) + 0.5) * (math.pi / 4096), p / PAIRS
     shadows = np.mean((np.cos(angles) ** p + np.sin(angles) ** p) ** (1 / PAIRS))
@@ -112,7 +113,8 @@ def _log_scale(p: float) -> float:
 def _split(values: Floats, sums: Integers) -> Split:
     occupied = values[0].any(axis=(1, 2))
     values, sums, buckets = values[:, occupied], sums[occupied], len(sums)
-    # One projection crosses zero as p moves, and its logarithm leaps. A pair's length is smooth.
+    # A single projection can cross zero as p changes, which makes its logarithm jump. The length of
+    # a pair of projections changes smoothly.
     lengths = np.maximum(np.hypot(values[..., 0], values[..., 1]), 2.0**-30)
     scales = np.array([_log_scale(p) for p in ORDERS])
     logs = np.array(ORDERS)[:, None, None] * np.log(lengths) - scales[:, None, None]
@@ -124,7 +126,8 @@ def _split(values: Floats, sums: Integers) -> Split:
     apart = (totals > _LEAD * scatters) & (totals > 2 * typical)
     heavy, scatters = totals[apart], scatters[apart]
 
-    # Stand-ins scatter within the same octave, and little enough to have hidden behind that key.
+    # The keys hidden behind a heavy key are estimated from stand-in buckets. A stand-in's scatter
+    # is in the same octave as theirs, and is small enough that the heavy key would have hidden it.
     hiding = scatters > 0
     floors = 2.0 ** (np.floor(np.log2(scatters[hiding]) - 0.1) + 0.1)
     own = sums.std(axis=1)
@@ -137,6 +140,6 @@ def _split(values: Floats, sums: Integers) -> Split:
     changes = np.bincount(first[found], each, edges) - np.bincount(end[found], each, edges)
     shares = 1.0 - apart
     shares[ranked] += np.where((stands := np.cumsum(changes)[:-1]) > 1e-9, stands, 0)
-    # What has no stand-in is rare, and so most likely a single key.
+    # A scatter with no stand-in is of a rare size, so treat it as a single hidden key.
     lone = scatters[hiding][~found]
     return Split(np.append(heavy, lone), np.append(scatters, 0 * lone), light, shares, logs, own)

@@ -23,12 +23,12 @@ _AT_ZERO = np.array([math.prod(x / (x - node) for x in NODES if x != node) for n
 """Lagrange's weights, which take a polynomial's values at the nodes to its value at 0."""
 
 _BUCKETS = {False: 12, True: 24}
-"""Buckets, over the square of the normal quantile over the error: additive, and multiplicative."""
+"""A copy has this times ``(normal quantile / error) ** 2`` buckets, by ``multiplicative``."""
 
 _FEWEST_BUCKETS = 64
 
 _LOG_VARIANCE, _SLOPE_VARIANCE = 1.65, 8
-"""As measured, of the logarithm of a pair's length, and of its slope in ``p`` in a full bucket."""
+"""Measured variances: of the log of a pair's length, and of its slope in ``p`` in a full bucket."""
 
 
 class HNOEntropy(SummingSketch[EntropyBuckets]):
@@ -47,8 +47,8 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
 
     It takes ``O(log(1 / (1 - confidence)) / error ** 2)`` counters. A key reaches 64 of them in
     each copy, whatever the ``error``, and repeats in a batch are combined first. A chance collision
-    of heavy keys widens the interval as far as ``error`` allows, and what it moves beyond that is
-    among the misses that ``confidence`` allows.
+    of heavy keys widens the interval as far as ``error`` allows, and no further. A larger error
+    from one counts among the misses that ``confidence`` allows.
 
     Harvey, Nelson and Onak, 2008. Their constants would need terabytes, so it departs as follows,
     and both its sizes and its intervals are calibrated by measurement, and not proved.
@@ -58,7 +58,7 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
     - The moments come from a simpler split of heavy keys from light than that of ``KNPW``, with
       8-wise independent hashing. ``entropy_buckets`` describes it.
     - That split finds the heaviest key with no Count-Min sketch, so the additive form uses residual
-      moments too. The multiplicative form differs in having the buckets for its stricter goal.
+      moments too. The multiplicative form differs in having more buckets, for its stricter goal.
     """
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
@@ -112,7 +112,7 @@ def tsallis_entropies(split: Split) -> tuple[Floats, float]:
 
 
 def _bracket(split: Split, miss: float) -> Bracket:
-    """One copy's answer in nats. Its error is a sum over buckets, and each shows its own noise."""
+    """One copy's answer in nats. Its variance is a sum of estimates from each bucket."""
     if not len(split.shares):
         return 0, 0, math.inf
     entropies, mass = tsallis_entropies(split)
@@ -122,7 +122,7 @@ def _bracket(split: Split, miss: float) -> Bracket:
     slopes = np.tensordot(_AT_ZERO / NODES, split.logs[1:] - split.logs[0], 1)
     leverage = 1 + math.log(mass) - slopes.mean(axis=1, keepdims=True) - value
     terms = leverage * split.logs[0] - slopes
-    # A few terms often show too little of their variance, so go halfway to what is usual.
+    # So few terms often underestimate their variance, so average it with the usual variance.
     usual = _LOG_VARIANCE * leverage[:, 0] ** 2 + _SLOPE_VARIANCE
     noise = (terms.var(axis=1, ddof=1) + usual) / (2 * PAIRS)
     light = (split.shares * np.maximum(split.light[0], split.norms) / mass) ** 2 @ noise

@@ -32,7 +32,7 @@ from tallymark.moments.stable.projection import Arrays, ProjectionState
 FINDER_ROWS, ROOT_ROWS, STABLE_ROWS = 5, 3, 5
 
 BUCKETS_PER_HEAVY = 4
-"""A key is heavy from this many times a bucket's share of the moment."""
+"""A key is heavy if it holds at least this many times an average bucket's share of the moment."""
 
 _COLUMNS_PER_BUCKET = 4
 _NAMES_PER_COLUMN = 128
@@ -46,11 +46,11 @@ class Parts:
     """One copy's estimate of the moment, in its two parts."""
 
     names: Words
-    """Of the heavy keys."""
+    """The names of the heavy keys."""
     heavy: float
     light: float
     variance: float
-    """Of their sum, as far as the tables show it."""
+    """The variance of ``heavy + light``, estimated from the tables."""
     threshold: float
     """The ``p``-th power from which a key is heavy."""
 
@@ -89,7 +89,11 @@ class HeavyLight(ProjectionState):
 
     @property
     def hashes(self) -> Words:
-        """For each copy: a key's name, sign and stride; a name's signs and roots; a start."""
+        """Three hash functions for each copy.
+
+        The first gives a key's name, sign and stride, the second a name's signs and roots of unity,
+        and the third a key's start.
+        """
         return polynomials(self.seed, "split", _HASHES * self.shape.sizes[0], self.independence)
 
     @property
@@ -133,8 +137,9 @@ class HeavyLight(ProjectionState):
     def _find(self, copy: int) -> tuple[Words, Floats, float]:
         """The heavy names, their rough totals, and the threshold that they passed.
 
-        A row's own moment is no more than the stream's, in expectation. So a share of it is a
-        threshold that every heavy key reaches, and that few of the row's cells can.
+        In expectation, the moment of a row's cells is no more than the stream's moment. So a fixed
+        share of it is a threshold that every heavy key reaches, and that only a few of the row's
+        cells can reach.
         """
         finder = self.arrays["finder"][copy]
         rough = np.median((np.abs(finder.astype(float)) ** self._p).sum(axis=1))
@@ -146,8 +151,9 @@ class HeavyLight(ProjectionState):
     def _heavy(self, copy: int, names: Words, totals: Floats) -> tuple[float, float]:
         """The heavy keys' moment, and its variance.
 
-        Undoing a key's root leaves its total plus noise that points in any direction. Powers of
-        such noise average to zero, so the real part of the ``p``-th power has almost no bias.
+        Dividing a key's cell by its root of unity leaves its total plus noise that points in any
+        direction. Powers of such noise average to zero, so the real part of the ``p``-th power has
+        almost no bias.
         """
         table, p = self.arrays["roots"][copy].astype(float).view(complex)[..., 0], self._p
         phases = evaluate(self.hashes[copy * _HASHES + 1 :][:1], names)[0].astype(np.int64)

@@ -10,7 +10,7 @@ from tallymark.moments.knpw.heavy_light import BUCKETS_PER_HEAVY, STABLE_ROWS, H
 from tallymark.moments.stable.sketch import StableSketch, checked_p
 
 _LEAST_MISS = 0.01
-"""One copy's error is near enough to normal this far into its tails. Beyond, take a median."""
+"""One copy's error is nearly normal down to this chance of a miss. Below it, use several copies."""
 
 
 class KNPW(StableSketch[HeavyLight]):
@@ -19,12 +19,13 @@ class KNPW(StableSketch[HeavyLight]):
     Hashing keys into buckets, each with a tiny ``GeometricMean``, makes updates cheap. But one
     heavy key would make its bucket's error the whole sum's. So the keys that hold more than about
     ``error ** 2 / 4`` of the moment are found, and measured apart in counters of random roots of
-    unity. The buckets that they missed give the rest. The interval is within ``error``, and
+    unity. The buckets that hold no heavy key give the rest. The interval is within ``error``, and
     narrower where the tables show that it can be.
 
     A key writes 13 counters at any ``error``, and as many again for each further copy, which a
     ``confidence`` above 0.99 needs. Space grows as ``1 / error ** 2``, with a constant some 25
-    times ``Indyk``'s. So does the first ``estimate()`` after an update, which searches the tables.
+    times ``Indyk``'s. So does the time of the first ``estimate()`` after an update, which searches
+    the tables.
 
     >>> sketch = KNPW(1.5, error=0.05, confidence=0.99)
     >>> sketch.update(range(100_000))
@@ -36,8 +37,9 @@ class KNPW(StableSketch[HeavyLight]):
     Kane, Nelson, Porat and Woodruff, 2011. The proof's constants are too large to run, so sizes
     come from the light part's variance and are checked by measurement. Other departures:
 
-    - Heavy keys are found in a CountSketch of the reduced keys, by listing those of each large
-      cell. The paper's binary tree of ``Fp`` sketches would cost a key hundreds of counters.
+    - Heavy keys are found in a CountSketch of the reduced keys, by listing the reduced keys that
+      fall in each large cell. The paper's binary tree of ``Fp`` sketches would cost a key hundreds
+      of counters.
     - Hashing is 4-wise independent, rows are fixed in number, and the roots are the fourth roots,
       which are exact in integers. In the paper all three grow as ``error`` falls.
     - A bucket's five rows come from one start and stride, as in ``Indyk``, and have no cap.
@@ -70,7 +72,8 @@ class KNPW(StableSketch[HeavyLight]):
             variance = parts.variance + parts.threshold**2
             # Two of h equal keys share a name with chance h^2 / 2N, and move the moment by 2 / h.
             shared = 2 * value / math.sqrt(miss * 2**state.name_bits)
-            # The variance is read from the same skewed buckets, and is low when the value is.
+            # The variance is estimated from the same skewed buckets as the value, so it tends to be
+            # too low just when the value is. Widen the interval for that.
             skew = 1.05 + z / 2 * math.sqrt(BUCKETS_PER_HEAVY / state.shape.sizes[1])
             margin = min(math.hypot(z * skew * math.sqrt(variance), shared), self.error * value)
             return value, value - margin, value + margin
@@ -79,7 +82,7 @@ class KNPW(StableSketch[HeavyLight]):
 
 
 def _shape_for(p: float, error: float, confidence: float) -> Shape:
-    """The variance is greatest where every key is just short of heavy."""
+    """Size for the greatest variance, which comes when every key is just short of heavy."""
     copies = groups_for(confidence, _LEAST_MISS)
     z = max(normal_quantile(miss_per_copy(confidence, copies)), 1)
     variance = relative_variance(p, STABLE_ROWS) * (BUCKETS_PER_HEAVY + 1)

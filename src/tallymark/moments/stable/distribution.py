@@ -45,7 +45,8 @@ def _log_sine(right_angles: Floats) -> Floats:
 def _log_factors(p: float, offsets: Floats) -> tuple[Floats, Floats]:
     """The logarithms of the angle's factor and the wait's, at the same uniform numbers.
 
-    A positive offset is that uniform number, and a negative one is its distance below 1.
+    Each offset stands for a uniform number ``u``. A positive offset is ``u`` itself, and a negative
+    one is ``u - 1``.
     """
     near, upper = np.abs(offsets), offsets < 0
     uniform, rest = np.where(upper, 1 - near, near), np.where(upper, near, 1 - near)

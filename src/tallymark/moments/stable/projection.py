@@ -6,9 +6,9 @@ independent, as in Kane, Nelson and Woodruff, 2010. A fixed bijection then scram
 which hides the rows' arithmetic progression, and it becomes a sign, an angle and a wait. None of
 this depends on ``p``, so projections of several orders share their uniform numbers.
 
-An entry is rounded to fixed point before it meets a weight, and a counter is an integer of three
-or more 64-bit limbs, so sums are exact in any order. Only entries whose ``p``-th power passes 2^46
-are cut short, which takes trillions of keys to notice.
+An entry is rounded to fixed point before it meets a weight, and a counter is an integer of three or
+more 64-bit limbs, so sums are exact in any order. An entry is capped only if its ``p``-th power
+passes 2^46, which has no visible effect below trillions of keys.
 """
 
 import math
@@ -36,7 +36,7 @@ from tallymark.core.wire import Reader
 from tallymark.moments.stable import distribution as stable
 
 LEAST_P = 0.01
-"""A counter's width grows as ``1 / p``, and here it is 84 limbs."""
+"""The least ``p`` allowed. A counter's width grows as ``1 / p``, and is 84 limbs at this value."""
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -47,7 +47,7 @@ def limbs_for(p: float) -> int:
 
 
 def _wide_sum(first: Words, second: Words, sign: int) -> Words:
-    """A difference is the sum with the complement, plus 1."""
+    """Add wide counters, or subtract them by adding the complement plus 1."""
     sums = first + (second if sign > 0 else ~second)
     wrapped, carry = sums < first, np.full(sums.shape[:-1], sign < 0)
     for limb in range(sums.shape[-1]):
@@ -65,7 +65,7 @@ class ProjectionState(ArrayState):
     """
 
     bound: int = 0
-    """No plain counter is larger than this, and no cell than this times the largest entry."""
+    """Plain counters are at most this in size, and cells at most this times the largest entry."""
 
     independence: ClassVar[int] = 16
 
@@ -110,7 +110,11 @@ class ProjectionState(ArrayState):
 
     @property
     def blank(self) -> bool:
-        """Whether every key's total is zero. Entries are odd and long, so they do not cancel."""
+        """Whether every key's total is zero.
+
+        Entries are odd and have many random bits, so totals that are not zero are very unlikely to
+        cancel in every cell.
+        """
         return not self.arrays["cells"].any()
 
     def _scaled(self) -> tuple[Floats, Integers]:

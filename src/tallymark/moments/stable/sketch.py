@@ -33,8 +33,8 @@ class StableSketch(SummingSketch[P]):
             if state.blank:
                 return exactly(0, self.confidence)
             value, low, high = self._bracket(state)
-        # Some total is at least one step. To raise the value to that would bias it, so that is
-        # done just where its whole interval lies below.
+        # Some total is not zero, so the moment is at least 1 in steps of the unit. Always raising
+        # the value to 1 would bias it, so it is raised only when the whole interval is below 1.
         steps = within(value if high >= 1 else 1, max(low, 1), max(high, 1), self.confidence)
         return self._in_units(steps, self.p)
 
