@@ -22,6 +22,9 @@ from support.sketches import build, sketch_classes
 from tallymark.core.state import Law
 from tallymark.core.threads import uninterrupted
 from tallymark.groups import index as group_index
+from tallymark.readers.notes import Notes
+from tallymark.tables.profile.run import run_profile
+from tallymark.tables.profile.spec import ProfileOptions
 
 
 def made(seed, rows=9000):
@@ -271,4 +274,4 @@ def test_a_lazy_source_is_never_collected():
     )
     for source in duckdb.sql("from range(1000000000000)"), ds.Scanner.from_batches(endless):
         with pytest.raises(Enough):
-            tm.profile(source, _progress=stop)
+            run_profile(source, ProfileOptions(), Notes(progress=stop))
