@@ -27,6 +27,8 @@ class Notes:
         self, tell: Callable[[str], None] | None = None, progress: Progress | None = None
     ) -> None:
         self.said: list[str] = []
+        self.left_out: list[str] = []
+        """What was passed over and might have been data. A comparison's verdict lists these."""
         self.progress = progress
         self._tell = tell
         self._files: Counter[str] = Counter()
@@ -57,6 +59,11 @@ class Notes:
         self._files[note] += 1
         if self._files[note] <= _MOST_ALIKE:
             self.say(f"{file}: {note}")
+
+    def leave_out(self, file: str, what: str) -> None:
+        """Record something that was not read, such as ``2 lines above the header``."""
+        if (entry := f"{what} in {file}") not in self.left_out:
+            self.left_out.append(entry)
 
     def count(self, template: str, rows: int, example: str | None = None) -> None:
         """Add to a note's count. In the template, ``{count}`` is that and ``{s}`` its plural."""

@@ -12,7 +12,21 @@ from typing import Any
 from tallymark.core.errors import InputError
 from tallymark.core.keywords import Options
 
-FORMATS = ("csv", "tsv", "parquet", "arrow", "json", "jsonl", "xlsx", "log", "lines", "words")
+FORMATS = (
+    "csv",
+    "tsv",
+    "parquet",
+    "arrow",
+    "json",
+    "jsonl",
+    "xlsx",
+    "xls",
+    "xlsb",
+    "ods",
+    "log",
+    "lines",
+    "words",
+)
 TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 

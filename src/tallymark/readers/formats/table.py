@@ -1,6 +1,6 @@
 """What every format gives: pieces that any thread can load as rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tallymark.core.errors import CapacityError
@@ -39,6 +39,10 @@ class Table:
     """Takes the columns that are wanted, or ``None`` for all. It can be called once."""
     unnamed: set[str] = field(default_factory=set)
     """The columns whose names were made up."""
+    sheet: str | None = None
+    """Its title, if it is a sheet of a workbook."""
+    other_sheets: Callable[[], Iterable["Table"]] = tuple
+    """The workbook's other sheets that have data, unless ``--sheet`` chose this one."""
 
 
 def numbered(word: str, first: int) -> Callable[[int], str]:

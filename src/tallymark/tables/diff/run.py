@@ -4,22 +4,20 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tallymark.core.errors import IncompatibleError, InputError
+from tallymark.core.errors import IncompatibleError
 from tallymark.core.keywords import of_two_tables
 from tallymark.heavy.sparse_recovery.sketch import SparseRecovery
-from tallymark.readers.cells.kinds import TEXTS, Kind
-from tallymark.readers.cells.retype import can_retype
-from tallymark.readers.notes import Notes, quoted
+from tallymark.readers.notes import Notes
 from tallymark.tables.diff.changes import KeyChanges, Listed, RowChanges
 from tallymark.tables.diff.columns import column_diff
-from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited, reading_turns
+from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited
 from tallymark.tables.diff.differing_rows import rows_among
+from tallymark.tables.diff.reading import check_kinds, read_both, whole_rows
 from tallymark.tables.diff.result import Diff
 from tallymark.tables.diff.rows import RowDiff, changed_keys, has_repeats, row_diff
-from tallymark.tables.profile.rows import RowProfile, check_same_key, key_name
+from tallymark.tables.profile.rows import check_same_key, key_name
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.profile.table_sketcher import TableSketcher
-from tallymark.tables.scan.column_kinds import joined_kinds
 from tallymark.tables.scan.column_names import (
     display_name,
     find,
@@ -68,19 +66,19 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     for side in sides:
         if side.contents and options.key:
             _check_key(side, spec.key)
-    _read(sides, spec)
+    read_both(sides, spec)
     a, b = (side.profile for side in sides)
     a.settings.check_against(b.settings)
     check_same_key(a.key, b.key)
-    _check_kinds(sides)
+    check_kinds(sides)
     if a.settings.null != b.settings.null:
         notes.say("the sides were read with different --null values, which may be what differs")
 
-    rows, listed = row_diff(*map(_whole_rows, sides)), None
+    rows, listed = row_diff(*map(whole_rows, sides)), None
     if options.list:
         rows = _recovered(sides, rows)
         listed = _listed(sides, rows, notes)
-    elif not rows.added.exact and len({_whole_rows(x).recovery.capacity for x in sides}) > 1:
+    elif not rows.added.exact and len({whole_rows(x).recovery.capacity for x in sides}) > 1:
         notes.say("the profiles differ in --capacity, so the rows that differ are estimated")
 
     mine, theirs = (_chosen(side, shown) for side in sides)
@@ -112,51 +110,6 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     )
 
 
-def _whole_rows(side: ComparedTable) -> RowProfile:
-    if (rows := side.profile.whole_rows) is None:
-        raise InputError(f"{side.name} has no sketches of rows. Use a --capacity of 1 or more.")
-    return rows
-
-
-def _read(sides: tuple[ComparedTable, ComparedTable], spec: ProfileSpec) -> None:
-    """Profile each side that is data.
-
-    Text cells are read as the types that the other side has. Whole rows are fingerprinted on the
-    columns that both sides have. A side is read twice if it went first and either was not known.
-    """
-    for at, across in reading_turns(sides, (spec, spec)):
-        side, other = sides[at], sides[across]
-        known = _whole_rows(other).columns
-        if side.contents is None or (side.rereadable and _must_read_again(side, known)):
-            # An empty file has no columns, and must not leave the other side with none.
-            in_rows = tuple(known) if known else None
-            if side.contents and in_rows:
-                in_rows = tuple(wanted_columns(in_rows, _whole_rows(side).columns)[0]) or None
-            side.read(replace(spec, row_columns=in_rows), known)
-    for side, other in sides, sides[::-1]:
-        _match_empty_text(side, _whole_rows(other).columns, spec.request.notes)
-
-
-def _match_empty_text(side: ComparedTable, known: dict[str, Kind], notes: Notes) -> None:
-    """Count a typed side's empty strings as missing, if the other side is a text file.
-
-    A text file cannot tell an empty string from a missing cell, so neither side may.
-    """
-    for name, other in paired(known, side.profile.columns).items():
-        column = side.profile.columns[name]
-        # With --top 0 there is no list of keys to look in, so assume that it has an empty one.
-        typed_text = any(kind & TEXTS & ~Kind.WRITTEN for kind in column.kinds)
-        has_empty = column.heavy.count("").low if column.heavy else typed_text and side.rereadable
-        if known.get(other) == Kind.WRITTEN and has_empty:
-            if side.spec is None or not side.rereadable:
-                notes.say(f"an empty {quoted(name)} is a key in {side.name}, and missing in text")
-                continue
-            request = side.spec.request
-            options = replace(request.options, null=(*request.options.null, ""))
-            side.read(replace(side.spec, request=replace(request, options=options)), request.types)
-            return
-
-
 def _check_key(side: ComparedTable, asked: tuple[str, ...]) -> None:
     key = side.profile.key
     found, absent = wanted_columns(asked, key.columns if key else ())
@@ -167,36 +120,14 @@ def _check_key(side: ComparedTable, asked: tuple[str, ...]) -> None:
         )
 
 
-def _must_read_again(side: ComparedTable, known: dict[str, Kind]) -> bool:
-    mine = _whole_rows(side).columns
-    for name, kind in mine.items():
-        other = find(name, known)
-        if known and other is None:
-            return any(find(x, known) for x in mine)
-        if other is not None and kind == Kind.WRITTEN and can_retype(known[other]):
-            return True
-    return False
-
-
 def _columns_alike(sides: tuple[ComparedTable, ComparedTable]) -> bool:
-    mine, theirs = ({*map(normalised, _whole_rows(side).columns)} for side in sides)
+    mine, theirs = ({*map(normalised, whole_rows(side).columns)} for side in sides)
     return mine == theirs or not all(side.profile.rows for side in sides)
-
-
-def _check_kinds(sides: tuple[ComparedTable, ComparedTable]) -> None:
-    names = sides[0].name, sides[1].name
-    mine, theirs = (
-        {name: (kind,) for name, kind in _whole_rows(side).columns.items()}
-        | {name: column.kinds for name, column in side.profile.columns.items()}
-        for side in sides
-    )
-    for other, name in paired(mine, theirs).items():
-        joined_kinds(name, mine.get(name, ()), theirs[other], names)
 
 
 def _chosen(side: ComparedTable, specs: tuple[str, ...] | None) -> list[str]:
     columns = side.profile.columns
-    found = {x: find(display_name(x, _whole_rows(side).columns), columns) for x in specs or ()}
+    found = {x: find(display_name(x, whole_rows(side).columns), columns) for x in specs or ()}
     for spec, name in found.items():
         if name is None:
             raise unknown_column(side.name, spec, columns)
@@ -238,7 +169,7 @@ def _recovered(sides: tuple[ComparedTable, ComparedTable], rows: RowDiff) -> Row
                 )
             ).run(side.source)
             side.contents = replace(side.profile, whole_rows=again.whole_rows, key=again.key)
-        rows = row_diff(*map(_whole_rows, sides))
+        rows = row_diff(*map(whole_rows, sides))
     return rows
 
 

@@ -7,15 +7,15 @@ from typing import Any, Generic, TypeVar
 
 from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.threads import ordered_map, thread_count
-from tallymark.readers.cells.kinds import Kind, describe
 from tallymark.readers.cells.parser import Unsettled
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
 from tallymark.readers.notes import BAD, quoted
 from tallymark.readers.sources.source import Source
-from tallymark.tables.scan.column_names import Registry, paired, unknown_column, wanted_columns
+from tallymark.tables.scan.column_names import Registry, unknown_column, wanted_columns
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.request import Request
+from tallymark.tables.scan.retyping import retype
 from tallymark.tables.scan.weights_and_times import WeightsAndTimes
 
 Result = TypeVar("Result")
@@ -143,7 +143,7 @@ class Scan(Generic[Result]):
             return done
         self._stop_at_bad_row(source, rows)
         if request.types:
-            _retype(rows, request)
+            retype(rows, request)
         part = Part(
             rows,
             request.seed,
@@ -179,18 +179,6 @@ class Scan(Generic[Result]):
             self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
         if self._notes.progress:
             self._notes.progress(self.rows, self._source.position, self._source.size)
-
-
-def _retype(rows: Rows, request: Request) -> None:
-    from tallymark.readers.cells.retype import retyped
-
-    for name, other in paired(request.types, rows.columns).items():
-        if rows.columns[name].kind == Kind.WRITTEN and (kind := request.types.get(other)):
-            rows.columns[name], unread = retyped(rows.columns[name], kind, request.options)
-            column = quoted(name).replace("{", "{{").replace("}", "}}")
-            flag = "--null or --time-format" if kind == Kind.TIMESTAMP else "--null"
-            note = f"of column {column} as text, not as {describe(kind)}; {flag} may be needed"
-            rows.counts["kept {count:,} cell{s} " + note] = unread
 
 
 def _needs_flag(waiting: list[_Done[Any]]) -> InputError:
