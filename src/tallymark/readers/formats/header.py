@@ -2,13 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import filterfalse, islice, pairwise
+
+from tallymark.core.errors import InputError
+from tallymark.readers.notes import Notes, quoted
 
 Row = Sequence[str]
 
 _MOST_ABOVE = 50
 _FIGURE = re.compile(r"\s*[-+(−$€£]?\d[\d.,:/'+\-\s TZeE]*[%)]?\s*")
+_TOTAL = re.compile(r"\W*(?:grand )?(?:totals?|sum)\b", re.IGNORECASE)
 
 
 def filled(row: Row) -> int:
@@ -123,3 +127,39 @@ def looks_like_data(header: Row, rows: Sequence[Row]) -> bool:
 def is_second_header(rows: Sequence[Row]) -> bool:
     """Whether the first of these rows, under the header, looks like units or more names."""
     return len(rows) > 3 and filled(rows[0]) > 0 and heads_figures(rows[0], rows[1:])
+
+
+def locate_header(file: str, rows: Sequence[Row], place: Callable[[int], str]) -> int:
+    """The header's index, or an error where the rows above it may be data.
+
+    ``place`` gives a row's place from its index, such as ``line 4``.
+    """
+    at = find_header(rows)
+    above = [x for x in range(at) if filled(rows[x]) > 1 and not is_comment(rows[x])]
+    if above and heads_figures(rows[above[0]], [rows[x] for x in above[1:]]):
+        raise InputError(
+            f"{file}, {place(at)}: a table seems to start here, but what stands above it may be "
+            "data too. Pass --skip with the number of lines above the header."
+        )
+    return at
+
+
+def tell_of_header(
+    file: str, header: Row, rows: Sequence[Row], names: Sequence[str], notes: Notes
+) -> None:
+    """Note what is odd about a header. ``rows`` are the first rows under it."""
+    if is_second_header(rows):
+        notes.about(file, "the row under the header looks like units or names, and counts as data")
+    elif looks_like_data(header, rows):
+        notes.about(file, "the header looks like a row of data; if it is, pass --no-header")
+    made = [name for name, cell in zip(names, header, strict=False) if name != cell.strip()]
+    if made:
+        shown = ", ".join(quoted(name, 30) for name in made[:3])
+        more = f" and {len(made) - 3:,} more" if len(made) > 3 else ""
+        notes.about(file, f"columns with a blank or repeated name are called {shown}{more}")
+
+
+def tell_of_last_row(file: str, row: Row, notes: Notes) -> None:
+    """Note a total. ``row`` is the table's last row that is not blank."""
+    if len(row) > 1 and _TOTAL.match(" ".join(row)):
+        notes.about(file, "the last row looks like a total, and counts as data")

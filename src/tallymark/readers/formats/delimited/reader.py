@@ -14,14 +14,13 @@ from tallymark.core.errors import InputError
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.formats.delimited.dialect import DELIMITERS, Layout, find_layout
-from tallymark.readers.formats.header import is_comment, is_second_header, looks_like_data
+from tallymark.readers.formats.header import is_comment, tell_of_header, tell_of_last_row
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.limits import MAX_LINE, PIECE
-from tallymark.readers.notes import BLANK, SHORT, Notes, quoted
+from tallymark.readers.notes import BLANK, SHORT, Notes
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.streams.text import Block, Text
 
-_TOTALS = re.compile(rb"[\r\n][^\w\r\n]*(?:grand )?(?:totals?|sum)\b[^\r\n]*+\s*\Z", re.IGNORECASE)
 _FENCE = re.compile(rb"(?<=[\r\n])```\s*\Z")
 _CONTENT = re.compile(rb'[^\s",;|]')
 _MARK = "\ufeff".encode()
@@ -54,7 +53,7 @@ def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -
         )
     _tell(text.name, layout, usual, options, notes)
     if not options.no_header:
-        _tell_of_header(text.name, layout, names, notes)
+        tell_of_header(text.name, layout.header, layout.rows, names, notes)
     text.piece_size = _piece_size(len(names), text.piece_size)
     header = head.text[layout.start : layout.end].tobytes().rstrip(b"\r\n")
     reader = _Reader(text.name, layout, header, names, options, notes)
@@ -96,18 +95,6 @@ def _tell(file: str, layout: Layout, usual: str, options: ReadOptions, notes: No
     if layout.above:
         lines = "1 line" if layout.above == 1 else f"{layout.above:,} lines"
         notes.about(file, f"skipped {lines} above the header; --skip overrides that")
-
-
-def _tell_of_header(file: str, layout: Layout, names: list[str], notes: Notes) -> None:
-    if is_second_header(layout.rows):
-        notes.about(file, "the row under the header looks like units or names, and counts as data")
-    elif looks_like_data(layout.header, layout.rows):
-        notes.about(file, "the header looks like a row of data; if it is, pass --no-header")
-    made = [x for x, cell in zip(names, layout.header, strict=True) if x != cell.strip()]
-    if made:
-        shown = ", ".join(quoted(name, 30) for name in made[:3])
-        more = f" and {len(made) - 3:,} more" if len(made) > 3 else ""
-        notes.about(file, f"columns with a blank or repeated name are called {shown}{more}")
 
 
 class _Reader:
@@ -155,8 +142,10 @@ class _Reader:
         tail = block.text[-2000:].tobytes()
         if self._layout.above and (fence := _FENCE.search(tail)):
             return block.split(len(block.text) - len(fence[0]))[0]
-        if len(self._names) > 1 and _TOTALS.search(tail):
-            self._notes.about(self._file, "the last row looks like a total, and counts as data")
+        lines = tail.rstrip(b' \t\r\n"' + self._layout.delimiter.encode()).splitlines()
+        if len(self._names) > 1 and len(lines) > 1:
+            row = lines[-1].decode(errors="replace").split(self._layout.delimiter)
+            tell_of_last_row(self._file, row, self._notes)
         return block
 
     def _load(self, block: Block, regular: bool, columns: list[str]) -> Rows:
