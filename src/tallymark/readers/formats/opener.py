@@ -110,8 +110,10 @@ class Opener:
         members = set(archive.namelist())
         if "xl/workbook.xml" in members:
             from tallymark.readers.formats.workbook.reader import read_workbook
+            from tallymark.readers.formats.workbook.xlsx import XlsxBook
 
-            yield self._placed(read_workbook(name, archive, self.options, self.notes))
+            book = XlsxBook(name, archive)
+            yield self._placed(read_workbook(name, book, self.options, self.notes))
         elif {"[Content_Types].xml", "mimetype"} & members:
             raise InputError(f"{name}: this document is not an xlsx workbook. Save it as one.")
         else:

@@ -4,19 +4,14 @@ import datetime as dt
 import posixpath
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from tallymark.core.errors import CapacityError, TallymarkError
+from tallymark.core.errors import CapacityError
+from tallymark.readers.formats.workbook.book import Row, Sheet, Uncomputed, naming_damage
 from tallymark.readers.limits import MAX_LINE, MAX_SHARED_TEXT
-from tallymark.readers.streams.stream import damaged
-
-UNCOMPUTED = object()
-"""A formula whose result is not in the file, as when a script wrote it."""
 
 _MOST_ROWS, _MOST_COLUMNS = 1 << 24, 1 << 14
 _DAY = 86_400_000
@@ -31,17 +26,10 @@ _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 Attributes = dict[str, str]
 
 
-@dataclass(frozen=True)
-class Sheet:
-    title: str
-    part: str
-    hidden: bool
-
-
-class Book:
+class XlsxBook:
     def __init__(self, name: str, archive: ZipFile) -> None:
         self._name, self._archive = name, archive
-        with self._naming_damage():
+        with naming_damage(self._name):
             links = self._elements("xl/_rels/workbook.xml.rels")["Relationship"]
             parts = {
                 link["Id"]: (
@@ -66,20 +54,19 @@ class Book:
         self._from_1904 = is_set("workbookPr", "date1904")
         self._never_computed = is_set("calcPr", "fullCalcOnLoad")
 
-    def rows(self, sheet: Sheet) -> Iterator[list[Any]]:
-        """Each row's values up to its last, from row 1 to the last row that has any."""
-        with self._naming_damage():
-            cells = _SheetCells(self._strings(), self._times(), self._never_computed)
+    def rows(self, sheet: Sheet) -> Iterator[Row]:
+        with naming_damage(self._name):
+            cells = _SheetCells(self._strings, self._times, self._never_computed)
             given = 0
             for _ in self._parse(sheet.part, cells):
                 for number, row in cells.rows:
                     if not given < number <= _MOST_ROWS:
                         raise ValueError(f"row {number:,} is out of place")
-                    yield from ([] for _ in range(number - given - 1))
-                    yield row
+                    yield number, row
                     given = number
                 cells.rows.clear()
 
+    @cached_property
     def _strings(self) -> list[str]:
         strings = _Strings()
         if part := self._parts.get("sharedStrings"):
@@ -92,6 +79,7 @@ class Book:
                 pass
         return strings.found
 
+    @cached_property
     def _times(self) -> dict[str, Callable[[float], Any]]:
         """How to read a number in each style that shows it as a time."""
         if not (part := self._parts.get("styles")):
@@ -129,15 +117,6 @@ class Book:
                 yield
         parser.Parse(b"", True)
         yield
-
-    @contextmanager
-    def _naming_damage(self) -> Iterator[None]:
-        try:
-            yield
-        except (TallymarkError, MemoryError):
-            raise
-        except Exception as error:  # of zip, of XML or of the workbook's own parts
-            raise damaged(self._name, error) from None
 
 
 def _refuse_doctype(*_: object) -> None:
@@ -220,18 +199,16 @@ class _SheetCells(_Handler):
         self._row: list[Any] = []
         self._cell: Attributes = {}
         self._saved: str | None = None
-        self._formula = False
+        self._formula: str | None = None
         self._number = self._column = 0
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self.texts.clear()
         if (tag := _local(tag)) == "c":
-            self._cell, self._saved, self._formula = attributes, None, False
+            self._cell, self._saved, self._formula = attributes, None, None
         elif tag == "row":
             self._row, self._column = [], 0
             self._number = int(attributes.get("r", self._number + 1))
-        elif tag == "f":
-            self._formula = True
         elif tag == "rPh":
             self._phonetic = True
 
@@ -246,6 +223,8 @@ class _SheetCells(_Handler):
                     raise ValueError(f"a cell in row {self._number:,} is out of place")
                 self._row += [None] * (self._column - 1 - len(self._row))
                 self._row.append(value)
+        elif tag == "f":
+            self._formula = "".join(self.texts)
         elif tag == "row":
             if self._row:
                 self.rows.append((self._number, self._row))
@@ -256,12 +235,12 @@ class _SheetCells(_Handler):
         kind, saved = self._cell.get("t", "n"), self._saved
         if kind == "inlineStr":
             return self._string() or saved
-        if self._formula and (
+        if self._formula is not None and (
             saved is None
             or (saved == "" and kind != "str")
             or (saved == "0" and self._never_computed)  # XlsxWriter's stand-in for any result
         ):
-            return UNCOMPUTED
+            return Uncomputed(self._formula, saved == "0")
         if not saved:
             return None
         if kind == "n":
