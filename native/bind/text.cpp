@@ -41,17 +41,20 @@ Row row_at(const Dialect& dialect, nb::handle text, size_t at, size_t most) {
   return read_row(text_of(*borrow_buffer(text)), at, dialect, most);
 }
 
-std::tuple<bool, size_t> survey(const Dialect& dialect, nb::handle text, nb::bytes header) {
+std::tuple<bool, size_t, bool> survey(const Dialect& dialect, nb::handle text, nb::bytes header) {
   const auto view = borrow_buffer(text);
   const std::string_view line(header.c_str(), header.size());
-  const Survey found =
-      without_gil([&] { return survey_lines(text_of(*view), dialect.delimiter, line); });
-  return {found.blank, found.headers};
+  const Survey found = without_gil([&] { return survey_lines(text_of(*view), dialect, line); });
+  return {found.blank, found.headers, found.null_mark};
 }
 
 Mended mend(const Dialect& dialect, nb::handle text, size_t width) {
   const auto view = borrow_buffer(text);
   return without_gil([&] { return mend_records(text_of(*view), dialect, width); });
+}
+
+void make_dialect(Dialect* dialect, char delimiter, nb::str quote, bool padded, nb::str escape) {
+  new (dialect) Dialect{delimiter, quote.c_str()[0], padded, escape.c_str()[0]};
 }
 
 const Binder binder([](nb::module_& m) {
@@ -66,7 +69,12 @@ const Binder binder([](nb::module_& m) {
       .def_ro("stray", &Mended::stray)
       .def_ro("bad", &Mended::bad)
       .def_ro("first_bad_line", &Mended::first_bad_line)
-      .def_ro("first_bad_cells", &Mended::first_bad_cells);
+      .def_ro("first_bad_cells", &Mended::first_bad_cells)
+      .def_ro("uneven", &Mended::uneven)
+      .def_ro("misquoted", &Mended::misquoted)
+      .def_ro("nulls", &Mended::nulls)
+      .def_ro("idle_escapes", &Mended::idle_escapes)
+      .def_ro("first_odd_line", &Mended::first_odd_line);
   nb::class_<Row>(m, "DelimitedRow")
       .def_ro("cells", &Row::cells)
       .def_ro("next", &Row::next)
@@ -74,7 +82,7 @@ const Binder binder([](nb::module_& m) {
       .def_ro("stray", &Row::stray)
       .def_ro("broken", &Row::broken);
   nb::class_<Dialect>(m, "Dialect")
-      .def(nb::init<char, bool, bool>(), "delimiter"_a, "quotes"_a, "padded"_a)
+      .def("__init__", make_dialect, "delimiter"_a, "quote"_a, "padded"_a, "escape"_a)
       .def("cut", cut, "text"_a, "last"_a)
       .def("size_of", size_of, "text"_a, "count"_a)
       .def("row", row_at, "text"_a, "at"_a, "most"_a)

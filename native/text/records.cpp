@@ -22,6 +22,31 @@ size_t line_ends(std::string_view text) {
   return count;
 }
 
+bool is_escape(char c, Dialect dialect) { return dialect.escape && c == dialect.escape; }
+
+bool has_escape(std::string_view text, Dialect dialect) {
+  return dialect.escape && text.find(dialect.escape) != kNone;
+}
+
+// The first quote from `at` on that is not escaped.
+size_t find_quote(std::string_view text, size_t at, Dialect dialect) {
+  if (!dialect.escape) return text.find(dialect.quote, at);
+  for (; at < text.size(); at += text[at] == dialect.escape ? 2 : 1)
+    if (text[at] == dialect.quote) return at;
+  return kNone;
+}
+
+// Where a cell without quotes ends. One escape covers both bytes of a CR LF.
+size_t plain_end(std::string_view text, size_t at, Dialect dialect) {
+  if (!dialect.escape) {
+    while (at < text.size() && text[at] != dialect.delimiter && !ends_line(text[at])) ++at;
+    return at;
+  }
+  for (; at < text.size() && text[at] != dialect.delimiter && !ends_line(text[at]); ++at)
+    if (text[at] == dialect.escape) at += text.substr(at + 1, 2) == "\r\n" ? 2 : 1;
+  return std::min(at, text.size());
+}
+
 struct Quoted {
   enum { kClosed, kLiteral, kBroken, kOpen } kind;
   size_t end;       // just past the closing quote
@@ -30,12 +55,13 @@ struct Quoted {
 
 // A quote that closes in mid-cell is plain text if that is on its own line, as in `"Weird Al" Y`.
 // If it is on a later line, the first quote was never closed and would swallow rows.
-Quoted read_quoted(std::string_view text, size_t open, char delimiter) {
+Quoted read_quoted(std::string_view text, size_t open, Dialect dialect) {
+  const char delimiter = dialect.delimiter;
   size_t at = open + 1;
   for (;; at += 2) {
-    at = text.find('"', at);
+    at = find_quote(text, at, dialect);
     if (at == kNone) return {Quoted::kOpen, text.size(), text.size()};
-    if (at + 1 == text.size() || text[at + 1] != '"') break;
+    if (at + 1 == text.size() || text[at + 1] != dialect.quote) break;
   }
   const size_t end = ++at;
   while (at < text.size() && text[at] == ' ' && delimiter != ' ') ++at;
@@ -53,6 +79,7 @@ struct Record {
   size_t cells = 0;
   size_t filled = 0;  // counts up to the last cell that is not blank
   bool stray = false, broken = false;
+  bool unfinished = false;  // whether more text might continue it
 };
 
 // Calls `take(index, cell, quoting)` for each cell as it is written. A broken record ends with the
@@ -65,9 +92,10 @@ Record read_record(std::string_view text, size_t at, Dialect dialect, Take take)
     const size_t start = at;
     Quoting quoting = Quoting::kPlain;
     std::string_view cell;
-    if (dialect.quotes && at < text.size() && text[at] == '"') {
-      const Quoted quoted = read_quoted(text, at, dialect.delimiter);
+    if (dialect.quote && at < text.size() && text[at] == dialect.quote) {
+      const Quoted quoted = read_quoted(text, at, dialect);
       record.broken = quoted.kind == Quoted::kBroken || quoted.kind == Quoted::kOpen;
+      record.unfinished = quoted.kind == Quoted::kOpen;
       if (record.broken) break;
       quoting = quoted.kind == Quoted::kClosed ? Quoting::kQuoted : Quoting::kStray;
       if (quoting == Quoting::kQuoted)
@@ -76,8 +104,10 @@ Record read_record(std::string_view text, size_t at, Dialect dialect, Take take)
     if (quoting == Quoting::kQuoted) {
       record.lines += line_ends(cell);
     } else {
-      while (at < text.size() && text[at] != dialect.delimiter && !ends_line(text[at])) ++at;
+      at = plain_end(text, at, dialect);
       cell = text.substr(start, at - start);
+      if (dialect.escape) record.lines += line_ends(cell);
+      record.unfinished = at == text.size();
     }
     take(record.cells++, cell, quoting);
     record.stray |= quoting == Quoting::kStray;
@@ -90,9 +120,35 @@ Record read_record(std::string_view text, size_t at, Dialect dialect, Take take)
   return record;
 }
 
-std::string unquoted(std::string_view cell) {
+bool is_null(std::string_view cell, Dialect dialect) {
+  return cell.size() == 2 && is_escape(cell[0], dialect) && cell[1] == 'N';
+}
+
+// A cell's value. Outside quotes, \N is empty and letters stand for control characters, as in
+// the exports of databases. An escape that means nothing stays, and is counted in `idle`.
+std::string value_of(std::string_view cell, Quoting quoting, Dialect dialect, size_t& idle) {
+  constexpr std::string_view kLetters = "tnrbfvZ0", kControls("\t\n\r\b\f\v\x1a\0", 8);
   std::string out;
-  for (size_t at = 1; at + 1 < cell.size(); at += cell[at] == '"' ? 2 : 1) out += cell[at];
+  if (is_null(cell, dialect)) return out;
+  const bool quoted = quoting == Quoting::kQuoted;
+  if (quoted) cell = cell.substr(1, cell.size() - 2);
+  for (size_t at = 0; at < cell.size(); ++at) {
+    char c = cell[at];
+    if (quoted && c == dialect.quote) {
+      ++at;
+    } else if (is_escape(c, dialect) && at + 1 < cell.size()) {
+      const char next = cell[at + 1];
+      const size_t letter = quoted ? kNone : kLetters.find(next);
+      if (next == c || next == dialect.delimiter || ends_line(next) || next == '"' ||
+          next == '\'' || (dialect.quote && next == dialect.quote))
+        c = next, ++at;
+      else if (letter != kNone)
+        c = kControls[letter], ++at;
+      else
+        ++idle;
+    }
+    out += c;
+  }
   return out;
 }
 
@@ -102,12 +158,41 @@ void append_quoted(std::string& out, std::string_view cell) {
   out += '"';
 }
 
+void append_cell(Mended& mended, std::string_view cell, Quoting quoting, Dialect dialect) {
+  const bool quoted = quoting == Quoting::kQuoted;
+  if (has_escape(cell, dialect) || (quoted && dialect.quote != '"')) {
+    mended.nulls += is_null(cell, dialect);
+    append_quoted(mended.text, value_of(cell, quoting, dialect, mended.idle_escapes));
+  } else if (!quoted && cell.starts_with('"')) {
+    append_quoted(mended.text, cell);
+  } else {
+    mended.text += cell;
+  }
+}
+
+Record pass_record(std::string_view text, size_t at, Dialect dialect) {
+  return read_record(text, at, dialect, [](size_t, std::string_view, Quoting) {});
+}
+
+// With escapes, a line's end says nothing by itself, so each record is walked.
+size_t size_of_finished(std::string_view text, Dialect dialect) {
+  size_t at = 0;
+  while (at < text.size()) {
+    const Record record = pass_record(text, at, dialect);
+    if (record.unfinished) break;
+    at = record.next;
+  }
+  return at;
+}
+
 }  // namespace
 
 Cut cut_records(std::string_view text, Dialect dialect, bool last) {
+  if (has_escape(text, dialect))
+    return {last ? text.size() : size_of_finished(text, dialect), false};
   bool regular = true;
   size_t record = 0;  // the start of the last record that is known to have begun
-  for (size_t from = 0, at; dialect.quotes && (at = text.find('"', from)) != kNone;) {
+  for (size_t from = 0, at; dialect.quote && (at = text.find(dialect.quote, from)) != kNone;) {
     size_t start = at;
     while (start > from && !ends_line(text[start - 1])) --start;
     if (start > from) record = start;
@@ -115,7 +200,7 @@ Cut cut_records(std::string_view text, Dialect dialect, bool last) {
     while (dialect.padded && before > record && text[before - 1] == ' ') --before;
     from = at + 1;
     if (before > record && text[before - 1] != dialect.delimiter) continue;
-    const Quoted cell = read_quoted(text, at, dialect.delimiter);
+    const Quoted cell = read_quoted(text, at, dialect);
     if (cell.kind == Quoted::kOpen && !last) return {record, regular};
     regular &= cell.kind == Quoted::kClosed && cell.end == cell.cell_end;
     if (cell.kind == Quoted::kClosed) from = cell.end;
@@ -128,7 +213,7 @@ Cut cut_records(std::string_view text, Dialect dialect, bool last) {
 size_t size_of_records(std::string_view text, Dialect dialect, size_t count) {
   size_t at = 0;
   while (count && at < text.size()) {
-    const Record record = read_record(text, at, dialect, [](size_t, std::string_view, Quoting) {});
+    const Record record = pass_record(text, at, dialect);
     count -= record.filled > 0;
     at = record.next;
   }
@@ -138,28 +223,30 @@ size_t size_of_records(std::string_view text, Dialect dialect, size_t count) {
 Row read_row(std::string_view text, size_t at, Dialect dialect, size_t most) {
   require(at <= text.size(), "the record starts past the end of the text");
   Row row;
+  size_t idle = 0;
   const auto take = [&](size_t index, std::string_view cell, Quoting quoting) {
-    if (index < most)
-      row.cells.push_back(quoting == Quoting::kQuoted ? unquoted(cell) : std::string(cell));
+    if (index < most) row.cells.push_back(value_of(cell, quoting, dialect, idle));
   };
   Record record = read_record(text, at, dialect, take);
   row.stray = record.stray, row.broken = record.broken;
   if (record.broken) {
     row.cells.clear();
-    record = read_record(text, at, {dialect.delimiter, false, dialect.padded}, take);
+    record = read_record(text, at, {dialect.delimiter, 0, dialect.padded, dialect.escape}, take);
   }
   row.next = record.next, row.lines = record.lines;
   return row;
 }
 
-Survey survey_lines(std::string_view text, char delimiter, std::string_view header) {
+Survey survey_lines(std::string_view text, Dialect dialect, std::string_view header) {
   Survey survey;
+  survey.null_mark = text.find("\\N") != kNone;
   const auto look = [&](size_t start, size_t end) {
     if (start == text.size()) return;
     std::string_view line = text.substr(start, end - start);
     if (line.ends_with('\r')) line.remove_suffix(1);
-    survey.blank |= std::all_of(line.begin(), line.end(),
-                                [&](char c) { return c == delimiter || c == '"' || is_space(c); });
+    survey.blank |= std::all_of(line.begin(), line.end(), [&](char c) {
+      return c == dialect.delimiter || c == dialect.quote || is_space(c);
+    });
     if (line.size() == header.size() + 3 && line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
     survey.headers +=
         !header.empty() && line.size() == header.size() && line[0] == header[0] && line == header;
@@ -185,14 +272,19 @@ Mended mend_records(std::string_view text, Dialect dialect, size_t width) {
   out.reserve(text.size() + text.size() / 8);
   for (size_t at = 0, line = 0; at < text.size();) {
     const size_t written = out.size();
+    const size_t nulls = mended.nulls;
     bool quoted = false;
     const Record record =
         read_record(text, at, dialect, [&](size_t index, auto cell, Quoting quoting) {
           if (index >= width) return;
           if (index) out += dialect.delimiter;
-          quoting == Quoting::kStray ? append_quoted(out, cell) : void(out += cell);
+          append_cell(mended, cell, quoting, dialect);
           quoted |= quoting == Quoting::kQuoted;
         });
+    if (!mended.uneven && !nulls) mended.first_odd_line = line;
+    const bool misquoted = record.broken || record.stray;
+    mended.misquoted += misquoted;
+    if (misquoted || (record.filled && record.cells != width)) mended.uneven += record.lines;
     if (record.broken || record.filled > width) {
       if (!mended.bad++) {
         mended.first_bad_line = line;

@@ -24,7 +24,17 @@ _TEXT = [
 _RECORDS = [*_TEXT, b",", b",", b";", b'"', b'"', b'""', b',"', b'",', b'"\n']
 _LOG = [*_TEXT, b'"', b'\\"', b"\\", b" [", b"] ", b"-", b" HTTP/", b'" "']
 _JSON = [*_TEXT, *(bytes([c]) for c in b'[]{},:"\\/#'), b"null", b'\\"', b"[[", b"]]"]
-_DIALECTS = [(True, False, 1), (True, False, 4), (True, True, 3), (False, False, 2)]
+_RECORDS += [b"'", b",'", b"',", b"\\", b"\\", b"\\N", b'\\"', b"\\,", b"\\\n"]
+_DIALECTS = [
+    ('"', "", False, 1),
+    ('"', "", False, 4),
+    ('"', "", True, 3),
+    ("", "", False, 2),
+    ("'", "", False, 3),
+    ('"', "\\", False, 3),
+    ("'", "\\", True, 1),
+    ("", "\\", False, 2),
+]
 _LOG_LINE = b'::1 - ann [10/Oct/2000:13:55:36 -0700] "GET /a?b HTTP/1.0" 200 23 "-" "b \\"c\\""\n'
 
 
@@ -62,27 +72,42 @@ def check_lines(text):
 def make_records(random):
     width, out = random.randint(1, 4), io.StringIO()
     rows = [[_soup(random, _RECORDS, 3).decode("latin-1") for _ in range(width)] for _ in range(4)]
-    csv.writer(out).writerows(rows)
+    style = random.choice([{}, {}, {"quotechar": "'"}, {"escapechar": "\\", "doublequote": False}])
+    csv.writer(out, **style).writerows(rows)
     return _spoiled(random, out.getvalue().encode("latin-1"), _RECORDS)
 
 
-def _rows(text, quotes, padded=False):
-    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+def _rows(text, quote='"', padded=False):
+    style = {"quotechar": quote} if quote else {"quoting": csv.QUOTE_NONE}
     lines = io.StringIO(text.decode("latin-1"), newline="")
-    return list(csv.reader(lines, quoting=quoting, skipinitialspace=padded, strict=True))
+    return list(csv.reader(lines, skipinitialspace=padded, strict=True, **style))
+
+
+def _check_escapes(text):
+    """Whatever Python's writer escapes comes back as it was."""
+    cells = ["x", *text.decode("latin-1").split("a")[:5]]
+    for quote, quoting in ('"', csv.QUOTE_ALL), ("'", csv.QUOTE_ALL), ('"', csv.QUOTE_NONE):
+        out = io.StringIO()
+        style = {"quotechar": quote, "quoting": quoting, "escapechar": "\\", "doublequote": False}
+        csv.writer(out, **style).writerow(cells)
+        written = unpadded(out.getvalue().encode("latin-1"))
+        assert _rows(_native.Dialect(",", quote, False, "\\").mend(written, len(cells)).text()) == [
+            cells
+        ]
 
 
 def check_records(text):
-    for quotes, padded, width in _DIALECTS:
-        dialect = _native.Dialect(",", quotes, padded)
+    _check_escapes(text)
+    for quote, escape, padded, width in _DIALECTS:
+        dialect = _native.Dialect(",", quote, padded, escape)
         _walk(dialect, text)
         mended = dialect.mend(unpadded(text), width)
-        rows = _rows(mended.text(), quotes)
+        rows = _rows(mended.text())
         assert [len(row) for row in rows] == [width] * len(mended.lines())
         size, regular = dialect.cut(unpadded(text), True)
         assert size == len(text)
         if regular:
-            given = _rows(text, quotes, padded)
+            given = _rows(text, quote, padded)
             assert len(rows) + mended.blank + mended.bad == len(given)
             kept = (row for row in given if not "".join(row[width:]).strip(" \t"))
             if not mended.bad:

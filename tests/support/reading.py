@@ -16,6 +16,7 @@ from tallymark.readers.streams.stream import Stream
 class Read:
     names: list
     notes: list
+    left_out: list
     rows: list = field(default_factory=list)
     places: list = field(default_factory=list)
     bad: int = 0
@@ -31,7 +32,7 @@ def table_of(data, **options):
 
 def read(data, places=False, **options):
     table, notes = table_of(data, **options)
-    got = Read(table.columns, notes.said)
+    got = Read(table.columns, notes.said, notes.left_out)
     for piece in table.pieces(None):
         rows = piece()
         columns = (cells.values.to_pylist() for cells in rows.columns.values())

@@ -5,6 +5,7 @@ To add one, add a field to ``ReadOptions`` and use it. The commands' flags and t
 """
 
 import codecs
+import string
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,6 +30,7 @@ FORMATS = (
 )
 TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
+_MARKS = {"single": "'", "double": '"', "backslash": "\\"}
 
 
 def _option(default: Any, help: str, metavar: str | None = None, **flag: Any) -> Any:
@@ -61,6 +63,16 @@ class ReadOptions(Options):
         default=False, help="The first row is data. Columns are column_1, column_2..."
     )
     no_quotes: bool = _option(default=False, help='A " is text like any other.')
+    quote: str | None = _option(
+        default=None,
+        help="What encloses a cell: a character, or none.  [default: detected]",
+        metavar="CHAR",
+    )
+    escape: str | None = _option(
+        default=None,
+        help="What makes the next character plain text, such as \\, or none.  [default: detected]",
+        metavar="CHAR",
+    )
     sheet: str | int | None = _option(
         default=None, help="The workbook's sheet, by name or number from 1.", metavar="NAME"
     )
@@ -98,6 +110,7 @@ class ReadOptions(Options):
                     f"--delimiter takes one ASCII character or the word tab, not {delimiter!r}."
                 )
             self.settle("delimiter", delimiter)
+        self._check_marks()
         if self.encoding is not None:
             try:
                 b"a".decode(self.encoding, "ignore")
@@ -114,3 +127,24 @@ class ReadOptions(Options):
             raise InputError(
                 f"--time-format takes one of {', '.join(TIME_FORMATS)}, not {self.time_format!r}."
             )
+
+    def _check_marks(self) -> None:
+        taken = {self.delimiter: "--delimiter"}
+        for name, given in ("quote", self.quote), ("escape", self.escape):
+            if given is None:
+                continue
+            mark = _MARKS.get(given, given) or "none"
+            self.settle(name, mark)
+            if mark == "none":
+                continue
+            if len(mark) != 1 or mark not in string.punctuation:
+                raise InputError(
+                    f"--{name} takes one ASCII punctuation mark or the word none, not {given!r}."
+                )
+            if mark in taken:
+                raise InputError(f"--{name} and {taken[mark]} are both {mark}. They must differ.")
+            taken[mark] = f"--{name}"
+        if self.no_quotes and self.quote not in (None, "none"):
+            raise InputError("--quote and --no-quotes contradict each other. Pass one of them.")
+        if self.escape == '"' and self.quote is None:
+            raise InputError("a doubled quote is always read as one. Pass --escape none.")

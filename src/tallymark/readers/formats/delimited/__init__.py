@@ -1,1 +1,1 @@
-"""CSV and its kin: ``dialect`` finds how a file is written, and ``reader`` reads it."""
+"""CSV and its kin: ``dialect`` and ``quoting`` find how it is written; ``reader`` reads it."""

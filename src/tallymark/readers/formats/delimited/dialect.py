@@ -1,19 +1,31 @@
-"""A delimited file's delimiter and header, from its first lines."""
+"""A delimited file's delimiter, quoting and header, from its first lines."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import accumulate
 
 from tallymark import _native
-from tallymark.readers.formats.header import filled, find_header, heads_figures, is_comment
+from tallymark.core.errors import InputError
+from tallymark.readers.formats.delimited.quoting import Quoting, best_quoting
+from tallymark.readers.formats.header import (
+    filled,
+    heads_figures,
+    is_comment,
+    is_figure,
+    search_header,
+)
 from tallymark.readers.limits import MAX_COLUMNS
 from tallymark.readers.options import ReadOptions
 
-DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SAMPLE_ROWS = 200
 _SAMPLE_LINES = 20_000
 """With comments and empty rows, which do not count as rows of the sample."""
 _SAMPLE_CELLS = 100_000
 _SEP_LINE = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[ ,;\t]*(?:\r\n?|\n|\Z)', re.IGNORECASE)
+_SPACED_NAMES = re.compile(rb'(?:#.*\n)*+"[^"\r\n]*"(?:(?: "[^"\r\n]*")++[\r\n]|\r?\n"1" )')
+"""How R's write.table starts a file. Spaces split cells in no other file, unless by a flag."""
 
 Sample = bytes | memoryview
 
@@ -24,6 +36,7 @@ class Layout:
 
     delimiter: str
     padded: bool
+    quoting: Quoting
     above: int
     """How many lines stand above the header."""
     start: int
@@ -35,6 +48,20 @@ class Layout:
     """The share of rows whose quotes are not well formed."""
     unclosed: bool = False
     """Whether a quote in the header never closes."""
+    row_names: bool = False
+    """Whether the header is written without a cell for the first column."""
+    doubtful: bool = False
+    """Whether what stands above the header may be data."""
+    sampled: list[list[str]] = field(default_factory=list)
+    """Every row of the sample, from the top."""
+    lines: list[int] = field(default_factory=list)
+    """How many lines stand above each of those."""
+
+    @property
+    def skips_text(self) -> bool:
+        """Whether some line above the header is not blank."""
+        above = (x for x, line in zip(self.sampled, self.lines, strict=False) if line < self.above)
+        return self.lines[0] > 0 or any(map(filled, above))
 
     def share(self, exactly: bool) -> float:
         """Of the rows that have as many cells as the header or, unless ``exactly``, no more."""
@@ -51,7 +78,8 @@ class Layout:
     def is_table(self) -> bool:
         """Whether text with no telling name is surely a table, and not lines with commas."""
         short_names = all(len(name) < 80 for name in self.header)
-        return len(self.header) > 1 and short_names and self.share(exactly=True) >= 0.9
+        even = self.share(exactly=True) >= 0.9
+        return len(self.header) > 1 and short_names and even and not self.doubtful
 
 
 def _rows(
@@ -74,31 +102,100 @@ def _rows(
     return rows, records
 
 
-def _layout(
-    sample: Sample, delimiter: str, options: ReadOptions, begin: int = 0, padded: bool = False
+def _layout(text: bytes, delimiter: str, options: ReadOptions, begin: int = 0) -> Layout:
+    """The layout under the quoting that fits best. ``begin`` is the size of a ``sep=`` line."""
+    if delimiter in (options.quote, options.escape):
+        raise InputError(
+            f"{delimiter} is taken as the delimiter, so it cannot be the --quote or the --escape. "
+            "Pass the file's --delimiter."
+        )
+
+    @cache
+    def under(quoting: Quoting) -> Layout:
+        return _layout_under(text, delimiter, quoting, options, begin)
+
+    @cache
+    def fit(quoting: Quoting) -> _native.Mended:
+        layout = under(quoting)
+        body = text[layout.end if layout.row_names else layout.start :]
+        return quoting.dialect(delimiter, layout.padded).mend(body, max(len(layout.header), 1))
+
+    first = Quoting.given(options)
+    single = replace(first, quote="'")
+    if (
+        single in first.rivals(text, delimiter, options)
+        and _is_single_quoted(under(first))
+        and fit(single).uneven <= fit(first).uneven
+    ):
+        first = single
+    return under(best_quoting(text, delimiter, first, options, fit))
+
+
+def _is_single_quoted(layout: Layout) -> bool:
+    """Whether single quotes enclose every name, or all the text in the rows."""
+    for rows in [layout.header], layout.rows:
+        cells = (cell for row in rows for cell in row if cell not in ("", "NULL", "NA", "\\N"))
+        texts = [cell for cell in cells if not is_figure(cell)]
+        if len(texts) > 1 and all(len(x) > 1 and x[0] == x[-1] == "'" for x in texts):
+            return True
+    return False
+
+
+def _layout_under(
+    text: bytes,
+    delimiter: str,
+    quoting: Quoting,
+    options: ReadOptions,
+    begin: int,
+    padded: bool = False,
 ) -> Layout:
-    """``begin`` is the size of a ``sep=`` line."""
-    rows, records = _rows(sample, begin, _native.Dialect(delimiter, not options.no_quotes, padded))
+    rows, records = _rows(text, begin, quoting.dialect(delimiter, padded))
     if options.skip is None and not options.no_header:
-        at = find_header(rows)
+        at, doubt = search_header(rows)
     else:
-        at = next((at for at, row in enumerate(rows) if filled(row)), len(rows))
-    above = bool(begin) + sum(record.lines for record in records[:at])
-    start = records[at - 1].next if at else begin
+        at, doubt = next((at for at, row in enumerate(rows) if filled(row)), len(rows)), None
+    lines = list(accumulate((x.lines for x in records), initial=int(begin > 0)))
+    starts = [begin, *(x.next for x in records)]
+    layout = Layout(delimiter, padded, quoting, lines[at], starts[at], starts[at], [], [])
+    layout = replace(layout, doubtful=doubt is not None, sampled=rows, lines=lines)
     if at == len(rows):
-        return Layout(delimiter, padded, above, start, start, [], [])
+        return layout
     later_cells = [row[1:2] for row in rows[at:] if filled(row[1:2])] + [rows[at][1:]]
     spaced = all(cell.startswith(" ") for cells in later_cells for cell in cells if cell)
     if spaced and not padded and delimiter != " " and filled(rows[at][1:]):
-        return _layout(sample, delimiter, options, begin, padded=True)
+        return _layout_under(text, delimiter, quoting, options, begin, padded=True)
     misquoted = sum(x.stray or x.broken for x in records[at:]) / len(records[at:])
+    layout = replace(layout, misquoted=misquoted)
     if options.no_header:
-        header = [""] * max(len(row) for row in rows)
-        return Layout(delimiter, padded, above, start, start, header, rows[at:], misquoted)
-    end, unclosed = records[at].next, records[at].broken
-    return Layout(
-        delimiter, padded, above, start, end, rows[at], rows[at + 1 :], misquoted, unclosed
+        return replace(layout, header=[""] * max(len(row) for row in rows), rows=rows[at:])
+    quoted = all(
+        chr(text[starts[x]]) == quoting.quote for x in range(at, len(rows)) if filled(rows[x])
     )
+    row_names = _has_row_names(rows[at], rows[at + 1 :], quoted and not misquoted, delimiter)
+    return replace(
+        layout,
+        end=records[at].next,
+        header=[""] * row_names + rows[at],
+        rows=rows[at + 1 :],
+        unclosed=records[at].broken,
+        row_names=row_names,
+    )
+
+
+def _has_row_names(header: list[str], below: list[list[str]], quoted: bool, delimiter: str) -> bool:
+    """Whether each row starts with a name of its own that the header has no cell for, as in R.
+
+    Without quotes, a comma or a space too many may as well be part of a value.
+    """
+    rows = [row for row in below if filled(row)]
+    if any(len(row) != len(header) + 1 for row in rows) or not any(x[-1].strip() for x in rows):
+        return False
+    names = [row[0] for row in rows]
+    if not all(header) or len(set(names)) < len(names):
+        return False
+    if len(header) == 1:  # which may as well be a title
+        return quoted and all(map(str.isdigit, names))
+    return quoted or (len(rows) > 1 and delimiter not in ", ")
 
 
 def find_layout(sample: Sample | str, options: ReadOptions, usual: str = ",") -> Layout:
@@ -106,12 +203,14 @@ def find_layout(sample: Sample | str, options: ReadOptions, usual: str = ",") ->
 
     Bytes must be UTF-8.
     """
-    text = sample.encode(errors="replace") if isinstance(sample, str) else sample
+    text = sample.encode(errors="replace") if isinstance(sample, str) else bytes(sample)
     if declared := _SEP_LINE.match(text):
         return _layout(text, options.delimiter or declared[1].decode(), options, declared.end())
     if options.delimiter:
         return _layout(text, options.delimiter, options)
-    present = [x for x in DELIMITERS if x == usual or re.search(re.escape(x.encode()), text)]
+    present = [x for x in "\t;,|" if x == usual or x.encode() in text]
+    present += [" "] if _SPACED_NAMES.match(text) else []
+    present = [x for x in present if x == usual or x not in (options.quote, options.escape)]
     layouts = {x: _layout(text, x, options) for x in present}
     plain = layouts[usual]
 
@@ -119,6 +218,7 @@ def find_layout(sample: Sample | str, options: ReadOptions, usual: str = ",") ->
         even = layout.share(exactly=False) + layout.share(exactly=True) / 2 - layout.misquoted
         return (
             round(even, 1),
+            not layout.doubtful,
             layout.delimiter == "\t",
             len(layout.header),
             layout.delimiter == usual,

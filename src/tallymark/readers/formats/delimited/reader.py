@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -14,7 +14,13 @@ from tallymark.core.errors import InputError
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.formats.delimited.dialect import DELIMITERS, Layout, find_layout
-from tallymark.readers.formats.header import is_comment, tell_of_header, tell_of_last_row
+from tallymark.readers.formats.delimited.quoting import Quoting, best_quoting
+from tallymark.readers.formats.header import (
+    is_comment,
+    locate_header,
+    tell_of_header,
+    tell_of_last_row,
+)
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.limits import MAX_LINE, PIECE
 from tallymark.readers.notes import BLANK, SHORT, Notes
@@ -39,6 +45,10 @@ def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -
     text.keeps_returns = text.marks_pauses = True
     blocks = text.blocks()
     head, layout = _head(blocks, options, usual)
+    if layout.doubtful:
+        locate_header(
+            text.name, layout.sampled, lambda at: f"line {head.line + layout.lines[at]:,}"
+        )
     if layout.unclosed:
         raise InputError(
             f"{text.name}, line {head.line + layout.above:,}: a quote opens in the header and "
@@ -84,7 +94,14 @@ def _head(blocks: Iterator[Block], options: ReadOptions, usual: str) -> tuple[Bl
         head += more
 
 
+def _lines(count: int) -> str:
+    return "1 line" if count == 1 else f"{count:,} lines"
+
+
 def _tell(file: str, layout: Layout, usual: str, options: ReadOptions, notes: Notes) -> None:
+    if options.skip or layout.skips_text:
+        first = "first row" if options.no_header else "header"
+        notes.leave_out(file, f"{_lines((options.skip or 0) + layout.above)} above the {first}")
     if not layout.header:
         return
     if layout.delimiter not in (usual, options.delimiter) and len(layout.header) > 1:
@@ -92,9 +109,15 @@ def _tell(file: str, layout: Layout, usual: str, options: ReadOptions, notes: No
         notes.about(file, f"cells are split at {shown}; --delimiter overrides that")
     if layout.padded:
         notes.about(file, "a space follows every delimiter, and is not counted as part of a cell")
+    given = Quoting.given(options)
+    if layout.quoting.quote != given.quote:
+        notes.about(file, "cells are in single quotes; --quote overrides that")
+    if layout.quoting.escape != given.escape:
+        notes.about(file, "a backslash is read as an escape; --escape none overrides that")
+    if layout.row_names:
+        notes.about(file, "the header is one cell short, so the first column is read as row names")
     if layout.above:
-        lines = "1 line" if layout.above == 1 else f"{layout.above:,} lines"
-        notes.about(file, f"skipped {lines} above the header; --skip overrides that")
+        notes.about(file, f"skipped {_lines(layout.above)} above the header; --skip overrides that")
 
 
 class _Reader:
@@ -110,8 +133,8 @@ class _Reader:
         self._file, self._layout, self._names, self._notes = file, layout, names, notes
         self._header = header if len(names) > 1 else b""
         self._size = _piece_size(len(names), PIECE)
-        self._quotes = not options.no_quotes
-        self._dialect = _native.Dialect(layout.delimiter, self._quotes, layout.padded)
+        self._options = options
+        self._dialect = layout.quoting.dialect(layout.delimiter, layout.padded)
 
     def pieces(self, blocks: Iterator[Block], wanted: list[str] | None) -> Iterator[Piece]:
         columns = self._names if wanted is None else wanted
@@ -141,6 +164,7 @@ class _Reader:
     def _last(self, block: Block) -> Block:
         tail = block.text[-2000:].tobytes()
         if self._layout.above and (fence := _FENCE.search(tail)):
+            self._notes.leave_out(self._file, "the closing fence")
             return block.split(len(block.text) - len(fence[0]))[0]
         lines = tail.rstrip(b' \t\r\n"' + self._layout.delimiter.encode()).splitlines()
         if len(self._names) > 1 and len(lines) > 1:
@@ -157,15 +181,40 @@ class _Reader:
         def place(row: int) -> str:
             return f"line {block.line + mend().lines()[row]:,}"
 
-        blank, headers = self._dialect.survey(block.text, self._header)
+        blank, headers, null_mark = self._dialect.survey(block.text, self._header)
+        null_mark = null_mark and self._options.escape is None and "\\N" not in self._options.null
         rows = None
-        if regular and not (blank or block.returns or self._layout.padded):
+        if regular and not (blank or null_mark or block.returns or self._layout.padded):
             with contextlib.suppress(pa.ArrowInvalid):
-                rows = self._parse(block.text, columns, place)
-        rows = rows or self._mended(mend(), block, columns, place)
+                rows = self._parse(block.text, columns, place, self._layout.quoting.quote)
+        if rows is None:
+            mended = mend()
+            if mended.uneven or (null_mark and not self._layout.quoting.escape):
+                self._check_quoting(block, mended)
+            rows = self._mended(mended, block, columns, place)
         rows.counts[_HEADERS] = headers
         rows.counts[_SWALLOWED] = self._swallowed(block, rows)
         return rows
+
+    def _check_quoting(self, block: Block, mended: _native.Mended) -> None:
+        """Stop where a block is written in another way than the first lines suggested."""
+        layout, text = self._layout, block.text.tobytes()
+        current = layout.quoting
+
+        @cache
+        def fit(quoting: Quoting) -> _native.Mended:
+            dialect = quoting.dialect(layout.delimiter, layout.padded)
+            return mended if quoting == current else dialect.mend(text, len(self._names))
+
+        best = best_quoting(text, layout.delimiter, current, self._options, fit)
+        if best != current:
+            line = block.line + (mended if mended.uneven else fit(best)).first_odd_line
+            marks = "quotes" if best.quote != current.quote else "backslashes"
+            raise InputError(
+                f"{self._file}, line {line:,}: from about here, {marks} are not used as in the "
+                f"first lines. Pass {best.flags(current)} to read the file as these rows suggest, "
+                f"or {current.flags(best)} to read it as it began."
+            )
 
     def _swallowed(self, block: Block, rows: Rows) -> int:
         """How many lines a stray quote may have joined to the row above.
@@ -180,7 +229,7 @@ class _Reader:
         return joined if found == lines * (len(self._names) - 1) else 0
 
     def _mended(self, mended: _native.Mended, block: Block, columns: list[str], place: Any) -> Rows:
-        rows = self._parse(mended.text(), columns, place)
+        rows = self._parse(mended.text(), columns, place, '"')
         rows.counts = {BLANK: mended.blank, SHORT: mended.lengthened, _STRAY: mended.stray}
         if mended.bad:
             cause = (
@@ -192,7 +241,7 @@ class _Reader:
             rows.reject(f"line {block.line + mended.first_bad_line:,}", cause, mended.bad)
         return rows
 
-    def _parse(self, text: bytes | memoryview, columns: list[str], place: Any) -> Rows:
+    def _parse(self, text: bytes | memoryview, columns: list[str], place: Any, quote: str) -> Rows:
         import pyarrow as pa
         from pyarrow import csv
 
@@ -206,7 +255,7 @@ class _Reader:
             csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=self._names),
             csv.ParseOptions(
                 delimiter=self._layout.delimiter,
-                quote_char='"' if self._quotes else False,
+                quote_char=quote or False,
                 newlines_in_values=True,
             ),
             csv.ConvertOptions(
