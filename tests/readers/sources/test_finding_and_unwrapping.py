@@ -8,12 +8,13 @@ import threading
 import pytest
 
 import tallymark as tm
-from support import formats
+from support import formats, workbooks
 from support.formats import COMPRESSIONS, refusal, tarred, top, zipped
 
 COLUMNS = {"host": ["a", "b", "a", "é", "a"], "n": [1, 2, 3, 4, 5]}
 COUNTS = {"a": 3, "b": 1, "é": 1}
 ROWS = formats.records(COLUMNS)
+SHEET = [list(COLUMNS), *(list(row.values()) for row in ROWS)]
 LOG_LINE = '{host} - - [17/May/2015:10:05:03 +0000] "GET / HTTP/1.1" 200 {n}\n'
 FILES = {
     "csv": ("host,n\n" + "".join("{host},{n}\n".format(**row) for row in ROWS)).encode(),
@@ -22,7 +23,10 @@ FILES = {
     "arrows": formats.arrow_stream(COLUMNS),
     "jsonl": formats.json_lines(ROWS),
     "json": json.dumps(ROWS, indent=1).encode(),
-    "xlsx": formats.workbook(data=[list(COLUMNS), *(list(row.values()) for row in ROWS)]),
+    "xlsx": formats.workbook(data=SHEET),
+    "xls": workbooks.xls(data=SHEET),
+    "xlsb": workbooks.xlsb(data=SHEET),
+    "ods": workbooks.ods(data=SHEET),
     "log": "".join(LOG_LINE.format(**row) for row in ROWS).encode(),
     "txt": "a b, a.\n“é” (a)".encode(),
 }
@@ -107,7 +111,9 @@ def test_a_flipped_bit_is_refused_or_changes_no_row(wrapping):
         assert found == [COLUMNS["host"]], at
 
 
-@pytest.mark.parametrize("format", ["parquet", "arrow", "arrows", "xlsx", "json"])
+@pytest.mark.parametrize(
+    "format", ["parquet", "arrow", "arrows", "xlsx", "xls", "xlsb", "ods", "json"]
+)
 def test_a_cut_file_is_refused(format):
     data = FILES[format]
     for size in {*range(8, len(data), 8 if format == "arrows" else 37), len(data) - 1}:
@@ -133,6 +139,7 @@ def test_other_files_laid_end_to_end_are_read_whole_or_refused(command):
         FILES["arrow"] * 2,
         FILES["arrows"] + formats.arrow_stream(small),
         FILES["xlsx"] * 2,
+        FILES["xls"] * 2,
         zipped({"a.csv": FILES["csv"]}) * 2,
     ):
         assert "laid end to end" in refusal(command, "-c", "host", stdin=data)
@@ -170,13 +177,13 @@ def test_layers_have_a_limit(command):
 @pytest.mark.parametrize(
     ("data", "advice"),
     [
-        (b"\xd0\xcf\x11\xe0" + bytes(60), "plain xlsx"),
+        (b"\xd0\xcf\x11\xe0" + bytes(60), "cut short or damaged"),
         (b"SQLite format 3\0", "SQLite"),
         (b"\x04\x22\x4d\x18abc", "lz4 -dc"),
         (tm.Distinct().to_bytes(), "tallymark show"),
         (zipped({"mimetype": b"application/vnd.oasis"}), "not an xlsx"),
     ],
-    ids=["xls", "sqlite", "lz4", "tally", "ods"],
+    ids=["xls", "sqlite", "lz4", "tally", "document"],
 )
 def test_formats_that_are_not_read_are_named(command, data, advice):
     assert advice in refusal(command, stdin=data)

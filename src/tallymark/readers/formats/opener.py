@@ -1,9 +1,10 @@
 """Which reader a stream needs, from its contents and its name."""
 
 import os
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.saved import MAGIC
@@ -17,6 +18,9 @@ from tallymark.readers.streams import archives, compression
 from tallymark.readers.streams.stream import Stream
 from tallymark.readers.streams.text import Text
 
+if TYPE_CHECKING:
+    from tallymark.readers.formats.workbook.book import Book
+
 _BY_SUFFIX = {
     ".csv": "csv",
     ".tsv": "tsv",
@@ -27,12 +31,19 @@ _BY_SUFFIX = {
     ".ndjson": "jsonl",
     ".parquet": "parquet",
     ".xlsx": "xlsx",
+    ".xlsm": "xlsx",
+    ".xltx": "xlsx",
+    ".xltm": "xlsx",
+    ".xls": "xls",
+    ".xlsb": "xlsb",
+    ".ods": "ods",
     ".arrow": "arrow",
     ".arrows": "arrow",
     ".feather": "arrow",
 }
+_WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook. Save it as plain xlsx or CSV",
     b"SQLite format 3\0": "an SQLite database. Export the table as CSV",
     b"%PDF-": "a PDF. Export its data as CSV",
     b"7z\xbc\xaf\x27\x1c": "a 7z archive. Unpack it first",
@@ -94,6 +105,11 @@ class Opener:
         elif archives.is_tar(head):
             for member in archives.tar_members(stream, self.notes):
                 yield from self._member(stream.name, member, depth)
+        elif given in (None, *_WORKBOOKS) and head.startswith(_COMPOUND_FILE):
+            from tallymark.readers.formats.workbook.xls import open_xls
+
+            with stream.seekable_copy() as file:
+                yield self._workbook(stream.name, open_xls(stream.name, file))
         elif given == "parquet" or (not given and head.startswith((b"PAR1\x15", b"PAR1\x19"))):
             from tallymark.readers.formats.columnar import read_parquet
 
@@ -106,19 +122,19 @@ class Opener:
             yield self._text(stream, head)
 
     def _zip(self, name: str, file: IO[bytes], depth: int) -> Iterator[Table]:
-        archive = archives.open_zip(name, file)
-        members = set(archive.namelist())
-        if "xl/workbook.xml" in members:
-            from tallymark.readers.formats.workbook.reader import read_workbook
-            from tallymark.readers.formats.workbook.xlsx import XlsxBook
+        from tallymark.readers.formats.workbook.detect import zipped_book
 
-            book = XlsxBook(name, archive)
-            yield self._placed(read_workbook(name, book, self.options, self.notes))
-        elif {"[Content_Types].xml", "mimetype"} & members:
-            raise InputError(f"{name}: this document is not an xlsx workbook. Save it as one.")
+        archive = archives.open_zip(name, file)
+        if book := zipped_book(name, file, archive):
+            yield self._workbook(name, book)
         else:
             for member in archives.zip_members(name, archive, self.notes):
                 yield from self._member(name, member, depth)
+
+    def _workbook(self, name: str, book: "Book") -> Table:
+        from tallymark.readers.formats.workbook.reader import read_workbook
+
+        return self._placed(read_workbook(name, book, self.options, self.notes))
 
     def _text(self, stream: Stream, head: bytes) -> Table:
         options, name = self.options, stream.name
@@ -127,7 +143,14 @@ class Opener:
             for magic, what in _FOREIGN.items():
                 if head.startswith(magic):
                     raise InputError(f"{name}: this is {what}.")
-        if (claimed := options.format or named) in ("parquet", "xlsx", "arrow"):
+            if named == "xls" and head.removeprefix(BOM_UTF8).lstrip().startswith(b"<"):
+                raise InputError(
+                    f"{name}: this is HTML or XML, and not an xls workbook. "
+                    "Open it in a spreadsheet program, and save it as xlsx."
+                )
+            if named == "xls" and not _COMPOUND_FILE.startswith(head):
+                named = None  # Many programs export delimited text under this name.
+        if (claimed := options.format or named) in ("parquet", "arrow", *_WORKBOOKS):
             raise InputError(
                 f"{name}: this is not a whole {claimed} file. "
                 "Fetch it again, or pass the --format that it has."

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from tallymark.core.errors import TallymarkError
+from tallymark.core.errors import CapacityError, InputError, TallymarkError
+from tallymark.readers.limits import MAX_SHARED_TEXT
 from tallymark.readers.streams.stream import damaged
 
 Row = tuple[int, list[Any]]
@@ -47,3 +48,28 @@ def naming_damage(file: str) -> Iterator[None]:
         raise
     except Exception as error:  # of zip, of XML or of the workbook's own parts
         raise damaged(file, error) from None
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
+            raise
+        raise damaged(file, error) from None
+
+
+def not_a_workbook(file: str) -> InputError:
+    return InputError(
+        f"{file}: this document is not an xlsx, xls, xlsb or ods workbook. Save its table as one."
+    )
+
+
+def needs_password(file: str) -> InputError:
+    return InputError(
+        f"{file}: the workbook needs a password. "
+        "Open it in a spreadsheet program, and save it without one."
+    )
+
+
+def check_shared_text(file: str, size: int) -> None:
+    if size > MAX_SHARED_TEXT:
+        raise CapacityError(
+            f"{file}: its text is more than {MAX_SHARED_TEXT >> 30} GiB, "
+            "which is the limit. Save it as CSV."
+        )

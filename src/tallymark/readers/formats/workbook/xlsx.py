@@ -1,64 +1,51 @@
 """The cells of an xlsx workbook (ECMA-376), streamed from its XML."""
 
 import datetime as dt
-import posixpath
 import re
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
-from xml.parsers import expat
-from zipfile import ZipFile
 
-from tallymark.core.errors import CapacityError
-from tallymark.readers.formats.workbook.book import Row, Sheet, Uncomputed, naming_damage
-from tallymark.readers.limits import MAX_LINE, MAX_SHARED_TEXT
+from tallymark.readers.formats.workbook.book import (
+    Row,
+    Sheet,
+    Uncomputed,
+    check_shared_text,
+    naming_damage,
+)
+from tallymark.readers.formats.workbook.number_formats import TimeReaders, time_readers
+from tallymark.readers.formats.workbook.package import Attributes, Handler, Package, local
+from tallymark.readers.formats.workbook.placeholders import Family, doubts_zeros, family
 
 _MOST_ROWS, _MOST_COLUMNS = 1 << 24, 1 << 14
-_DAY = 86_400_000
-_BUILT_IN_FORMATS = {
-    **dict.fromkeys([14, 15, 16, 17, *range(27, 32), 36, *range(50, 59)], "d"),
-    **dict.fromkeys([18, 19, 20, 21, 32, 33, 34, 35, 45, 47], "h"),
-    22: "d h",
-    46: "[h]",
-}
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
-
-Attributes = dict[str, str]
+_RANGE = re.compile(r"([A-Z]+)\d+:([A-Z]+)(\d+)")
 
 
 class XlsxBook:
-    def __init__(self, name: str, archive: ZipFile) -> None:
-        self._name, self._archive = name, archive
-        with naming_damage(self._name):
-            links = self._elements("xl/_rels/workbook.xml.rels")["Relationship"]
-            parts = {
-                link["Id"]: (
-                    link["Type"].rpartition("/")[2],
-                    posixpath.normpath(posixpath.join("/xl", link["Target"]))[1:],
-                )
-                for link in links
-            }
-            self._parts = dict(parts.values())
-            book = self._elements("xl/workbook.xml")
-            self.sheets = [
-                Sheet(x["name"], parts[x["id"]][1], x.get("state", "visible") != "visible")
-                for x in book["sheet"]
-                if x.get("id") and parts[x["id"]][0] == "worksheet"
-            ]
-            if not self.sheets:
-                raise ValueError("it has no sheet of cells")
-
-        def is_set(element: str, flag: str) -> bool:
-            return any(x.get(flag) in ("1", "true") for x in book.get(element, ()))
-
-        self._from_1904 = is_set("workbookPr", "date1904")
-        self._never_computed = is_set("calcPr", "fullCalcOnLoad")
+    def __init__(self, name: str, package: Package, main: str) -> None:
+        self._name, self._package = name, package
+        links, book = package.links(main), package.elements(main)
+        self._parts = dict(links.values())
+        self.sheets = [
+            Sheet(x["name"], links[x["id"]].part, x.get("state", "visible") != "visible")
+            for x in book.get("sheet", ())
+            if x.get("id") and links[x["id"]].kind == "worksheet"
+        ]
+        if not self.sheets:
+            raise ValueError("it has no sheet of cells")
+        self._from_1904 = any(
+            x.get("date1904") in ("1", "true") for x in book.get("workbookPr", ())
+        )
+        self._doubts_zeros = doubts_zeros(package, book.get("calcPr", [{}])[0], self._parts)
+        self._computed: dict[Sheet, set[Family]] = {}
 
     def rows(self, sheet: Sheet) -> Iterator[Row]:
         with naming_damage(self._name):
-            cells = _SheetCells(self._strings, self._times, self._never_computed)
+            is_computed = partial(self._is_computed, sheet) if self._doubts_zeros else None
+            cells = _SheetCells(self._strings, self._times, is_computed)
             given = 0
-            for _ in self._parse(sheet.part, cells):
+            for _ in self._package.parse(sheet.part, cells):
                 for number, row in cells.rows:
                     if not given < number <= _MOST_ROWS:
                         raise ValueError(f"row {number:,} is out of place")
@@ -66,81 +53,41 @@ class XlsxBook:
                     given = number
                 cells.rows.clear()
 
+    def _is_computed(self, sheet: Sheet, formulas: Family) -> bool:
+        """Whether one of these has a result other than 0. The first call takes a pass to see."""
+        if sheet not in self._computed:
+            cells = _SheetCells(self._strings, {}, lambda _: True)
+            for _ in self._package.parse(sheet.part, cells):
+                cells.rows.clear()
+            self._computed[sheet] = cells.computed
+        return formulas in self._computed[sheet]
+
     @cached_property
     def _strings(self) -> list[str]:
         strings = _Strings()
         if part := self._parts.get("sharedStrings"):
-            if self._archive.getinfo(part).file_size > MAX_SHARED_TEXT:
-                raise CapacityError(
-                    f"{self._name}: its text is more than {MAX_SHARED_TEXT >> 30} GiB, "
-                    "which is the limit. Save it as CSV."
-                )
-            for _ in self._parse(part, strings):
-                pass
+            check_shared_text(self._name, self._package.size(part))
+            self._package.read(part, strings)
         return strings.found
 
     @cached_property
-    def _times(self) -> dict[str, Callable[[float], Any]]:
-        """How to read a number in each style that shows it as a time."""
-        if not (part := self._parts.get("styles")):
-            return {}
-        styles = self._elements(part)
-        own = {int(x["numFmtId"]): x["formatCode"] for x in styles.get("numFmts/numFmt", ())}
-        codes = _BUILT_IN_FORMATS | own
-        readers = (
-            _time_reader(codes.get(int(style.get("numFmtId", 0)), ""), self._from_1904)
-            for style in styles.get("cellXfs/xf", ())
-        )
-        return {str(at): reader for at, reader in enumerate(readers) if reader}
-
-    def _elements(self, part: str) -> dict[str, list[Attributes]]:
-        """A small part's elements, by name and by ``parent/name``."""
-        if self._archive.getinfo(part).file_size > MAX_LINE:
-            raise ValueError(f"{part} is larger than {MAX_LINE >> 20} MiB")
-        elements = _Elements()
-        for _ in self._parse(part, elements):
-            pass
-        return elements.found
-
-    def _parse(self, part: str, handler: "_Handler") -> Iterator[None]:
-        """Pauses after each block."""
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
-        parser.CharacterDataHandler = handler.texts.append
-        parser.StartDoctypeDeclHandler = _refuse_doctype
-        with self._archive.open(part) as file:
-            while block := file.read(1 << 16):
-                parser.Parse(block)
-                if max(file.tell() - parser.CurrentByteIndex, handler.waiting()) > MAX_LINE:
-                    raise ValueError(f"one cell is larger than {MAX_LINE >> 20} MiB")
-                yield
-        parser.Parse(b"", True)
-        yield
+    def _times(self) -> TimeReaders:
+        part = self._parts.get("styles")
+        return time_readers(self._package.elements(part), self._from_1904) if part else {}
 
 
-def _refuse_doctype(*_: object) -> None:
-    raise ValueError("it has a document type declaration")
-
-
-@cache
-def _local(name: str) -> str:
-    return name.rpartition(":")[2]
-
-
-class _Handler:
+class _RichText(Handler):
     def __init__(self) -> None:
-        self.texts: list[str] = []
-        """The text since the last opening tag."""
+        super().__init__()
         self._runs: list[str] = []
         self._phonetic = False
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self.texts.clear()
-        self._phonetic |= _local(tag) == "rPh"
+        self._phonetic |= local(tag) == "rPh"
 
     def end(self, tag: str) -> None:
-        if (tag := _local(tag)) == "t" and not self._phonetic:
+        if (tag := local(tag)) == "t" and not self._phonetic:
             self._runs += self.texts
         elif tag == "rPh":
             self._phonetic = False
@@ -161,41 +108,31 @@ def _unescaped(text: str) -> str:
     return units.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
 
 
-class _Elements(_Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.found: dict[str, list[Attributes]] = {}
-        self._open = [""]
-
-    def start(self, tag: str, attributes: Attributes) -> None:
-        plain = {_local(name): value for name, value in attributes.items()}
-        for key in _local(tag), f"{self._open[-1]}/{_local(tag)}":
-            self.found.setdefault(key, []).append(plain)
-        self._open.append(_local(tag))
-
-    def end(self, tag: str) -> None:
-        self._open.pop()
-
-
-class _Strings(_Handler):
+class _Strings(_RichText):
     def __init__(self) -> None:
         super().__init__()
         self.found: list[str] = []
 
     def end(self, tag: str) -> None:
-        if _local(tag) == "si":
+        if local(tag) == "si":
             self.found.append(self._string())
         else:
             super().end(tag)
 
 
-class _SheetCells(_Handler):
+class _SheetCells(_RichText):
     def __init__(
-        self, strings: list[str], times: dict[str, Callable[[float], Any]], never_computed: bool
+        self, strings: list[str], times: TimeReaders, is_computed: Callable[[Family], bool] | None
     ) -> None:
+        """``is_computed`` is asked about each formula's 0, unless it is ``None``."""
         super().__init__()
         self.rows: list[tuple[int, list[Any]]] = []
-        self._strings, self._times, self._never_computed = strings, times, never_computed
+        self.computed: set[Family] = set()
+        """Where zeros are doubted, the formulas that were seen with another result."""
+        self._strings, self._times, self._is_computed = strings, times, is_computed
+        self._arrays: dict[int, tuple[int, str]] = {}
+        """For a column under an array formula, the array's last row and the formula."""
+        self._spans = ""
         self._row: list[Any] = []
         self._cell: Attributes = {}
         self._saved: str | None = None
@@ -204,16 +141,18 @@ class _SheetCells(_Handler):
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self.texts.clear()
-        if (tag := _local(tag)) == "c":
+        if (tag := local(tag)) == "c":
             self._cell, self._saved, self._formula = attributes, None, None
         elif tag == "row":
             self._row, self._column = [], 0
             self._number = int(attributes.get("r", self._number + 1))
+        elif tag == "f":
+            self._spans = attributes.get("ref", "") if attributes.get("t") == "array" else ""
         elif tag == "rPh":
             self._phonetic = True
 
     def end(self, tag: str) -> None:
-        if (tag := _local(tag)) == "v":
+        if (tag := local(tag)) == "v":
             self._saved = "".join(self.texts)
         elif tag == "c":
             place = self._cell.get("r")
@@ -225,6 +164,9 @@ class _SheetCells(_Handler):
                 self._row.append(value)
         elif tag == "f":
             self._formula = "".join(self.texts)
+            if self._is_computed and (span := _RANGE.fullmatch(self._spans)):
+                columns = range(_column(span[1]), _column(span[2]) + 1)
+                self._arrays |= dict.fromkeys(columns, (int(span[3]), self._formula))
         elif tag == "row":
             if self._row:
                 self.rows.append((self._number, self._row))
@@ -235,12 +177,8 @@ class _SheetCells(_Handler):
         kind, saved = self._cell.get("t", "n"), self._saved
         if kind == "inlineStr":
             return self._string() or saved
-        if self._formula is not None and (
-            saved is None
-            or (saved == "" and kind != "str")
-            or (saved == "0" and self._never_computed)  # XlsxWriter's stand-in for any result
-        ):
-            return Uncomputed(self._formula, saved == "0")
+        if (self._formula is not None or self._arrays) and (lacking := self._uncomputed(kind)):
+            return lacking
         if not saved:
             return None
         if kind == "n":
@@ -258,6 +196,25 @@ class _SheetCells(_Handler):
             return _from_iso(saved)
         return _unescaped(saved)
 
+    def _uncomputed(self, kind: str) -> Uncomputed | None:
+        formula, saved = self._formula, self._saved
+        if formula is None:
+            # XlsxWriter fills the rest of an array with zeros that have no formula.
+            last, formula = self._arrays.get(self._column, (0, ""))
+            if self._number > last or not saved:
+                return None
+            formulas = self._column, f"{{{formula}}}"
+        elif saved is None or (saved == "" and kind != "str"):
+            return Uncomputed(formula)
+        elif self._is_computed:
+            formulas = family(self._column, formula)
+        if self._is_computed:
+            if (kind, saved) == ("n", "0"):
+                return None if self._is_computed(formulas) else Uncomputed(formula, zero=True)
+            if saved and kind != "e":
+                self.computed.add(formulas)
+        return None
+
 
 @cache
 def _column(letters: str) -> int:
@@ -270,29 +227,3 @@ def _from_iso(text: str) -> Any:
     if "-" not in text[:8]:
         return dt.time.fromisoformat(text)
     return (dt.datetime if ":" in text else dt.date).fromisoformat(text)
-
-
-def _time_reader(code: str, from_1904: bool) -> Callable[[float], Any] | None:
-    """Only its number format says that a number is a count of days. ``None`` if it is not."""
-    code = re.sub(r'"[^"]*"|[\\_*].', "", code.lower()).partition(";")[0]
-    if re.search(r"\[(h+|m+|s+)\]", code):
-        return lambda days: dt.timedelta(milliseconds=round(days * _DAY))
-    code = re.sub(r"\[[^]]*\]", "", code)
-    if not re.search("[dmyhs]", code) or re.search("[#?]|general|standard", code):
-        return None
-    has_clock = bool(re.search("[hs]", code))
-    only_clock = has_clock and not re.search("[dy]", code)
-
-    def read(days: float) -> Any:
-        since = dt.timedelta(milliseconds=round(days * _DAY))
-        if only_clock and not since.days:
-            return (dt.datetime.min + since).time()
-        if from_1904:
-            moment = dt.datetime(1904, 1, 1) + since
-        elif since.days == 60:
-            raise ValueError("Excel has a 29 February 1900, and the calendar has none")
-        else:
-            moment = dt.datetime(1899, 12, 31 if 0 <= since.days < 60 else 30) + since
-        return moment if has_clock or since.seconds or since.microseconds else moment.date()
-
-    return read
