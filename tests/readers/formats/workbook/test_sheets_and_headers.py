@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from support.formats import top, workbook
+from support.formats import refusal, top, workbook
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
@@ -59,6 +59,7 @@ def test_rows_above_the_header_are_recorded():
     rows = [["Sales by city"], ["In the year 2024"], [], ["city", "n"], ["Oslo", 1], ["Lima", 2]]
     assert opened(workbook(data=rows))[1].left_out == ["2 rows above the header in b"]
     assert opened(workbook(data=rows[2:]))[1].left_out == []
+    assert opened(workbook(data=rows), skip=3)[1].left_out == ["3 rows above the header in b"]
 
 
 BODY = [["Oslo", 1], ["Lima", 2], ["Rome", 3], ["Bern", 4]]
@@ -79,3 +80,30 @@ def test_a_sheet_gets_the_notes_of_a_csv(command, rows, note, margin):
     said = command("profile", stdin=workbook(data=[margin + row for row in rows])).err
     assert note in said
     assert said.count("looks like") + said.count("are called") == bool(note)
+
+
+@pytest.mark.parametrize("margin", [[], [None]])
+def test_a_wide_row_does_not_become_the_header(command, margin):
+    rows = [
+        ["name", "team"],
+        ["Ann", "red"],
+        ["Bob", "blue"],
+        ["Cy", "red", "late", "sick", "call", "back"],
+        ["Di", "red", None, None, None, 7],
+    ]
+    data = workbook(data=[margin + row for row in rows])
+    assert top(command, "-c", "name", stdin=data) == {"Ann": 1, "Bob": 1, "Cy": 1, "Di": 1}
+
+
+def test_names_that_start_with_a_hash_are_no_comments(command):
+    data = workbook(data=[["#", "name", "total"], ["#1001", "Ann", 5], ["#1002", "Bob", 6]])
+    assert top(command, "-c", "name", stdin=data) == {"Ann": 1, "Bob": 1}
+
+
+@pytest.mark.parametrize("first", [[["city", "rain"], *BODY], [["city"], ["Oslo"], ["Lima"]]])
+@pytest.mark.parametrize("margin", [[], [None]])
+def test_the_first_of_two_stacked_tables_is_not_lost(command, first, margin):
+    second = [["item", "size", "cost", "tax", "due"], *[["pen", 1, 2, 3, 4]] * 9]
+    data = workbook(data=[*first, [], *(margin + row for row in second)])
+    assert "may be data, such as another table" in refusal(command, stdin=data)
+    assert top(command, "--skip", len(first), "-c", "item", stdin=data) == {"pen": 9}

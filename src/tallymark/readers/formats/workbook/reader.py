@@ -64,6 +64,9 @@ def _read_table(name: str, rows: Iterator[Row], options: ReadOptions, notes: Not
     top = options.skip or 0
     rows = dropwhile(lambda row: row[0] <= top, rows)
     head = list(islice(rows, _SAMPLE_ROWS))
+    if top:
+        first = "first row" if options.no_header else "header"
+        notes.leave_out(name, f"{_rows(top)} above the {first}")
     used = sorted({at for _, row in head for at, x in enumerate(row) if x is not None})
     width = used[-1] + 1 if used else 0
 
@@ -82,7 +85,7 @@ def _read_table(name: str, rows: Iterator[Row], options: ReadOptions, notes: Not
         if number > top + 1:
             notes.about(name, f"the header is row {number:,}; --skip overrides that")
         if above:
-            notes.leave_out(name, f"{above:,} row{'s' * (above > 1)} above the header")
+            notes.leave_out(name, f"{_rows(above)} above the header")
         top = number
         names, unnamed = unique_names(name, cells + [None] * (width - len(cells)))
         # A margin, or a column that holds just a title, is no part of the table.
@@ -186,6 +189,10 @@ def _load_table(part: list[Row], chosen: dict[int, str], width: int, blank: int)
     for number, cause in faults.items():
         rows.reject(f"row {number:,}", cause)
     return rows
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _letters(column: int) -> str:
