@@ -7,12 +7,7 @@ from typing import Any
 
 from tallymark.core.errors import InputError
 from tallymark.readers.cells.column import Cells
-from tallymark.readers.formats.header import (
-    is_figure,
-    locate_header,
-    tell_of_header,
-    tell_of_last_row,
-)
+from tallymark.readers.formats.header import locate_header, tell_of_header, tell_of_last_row
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.formats.workbook.book import Book, Row, Sheet, Uncomputed
 from tallymark.readers.notes import BLANK, Notes, quoted
@@ -20,7 +15,6 @@ from tallymark.readers.options import ReadOptions
 
 _CELLS_A_PIECE = 1 << 16
 _SAMPLE_ROWS = 200
-_MOST_MARGIN_TITLES = 5
 
 
 def read_workbook(name: str, book: Book, options: ReadOptions, notes: Notes) -> Table:
@@ -120,15 +114,14 @@ def _rows_above_header(file: str, sample: list[tuple[int, list[str]]]) -> int:
 
 
 def _without_margin(rows: list[list[str]]) -> list[list[str]]:
-    """A title may stand in the margin, to the left of its table."""
+    """A title may stand in the margin, to the left of its table. It is moved over the table."""
     below = rows[len(rows) // 2 :]
     margin = min(
         (next(at for at, x in enumerate(row) if x) for row in below if any(row)), default=0
     )
-    titles = [row for row in rows if any(row[:margin])]
-    if len(titles) > _MOST_MARGIN_TITLES or any(any(x[1:]) or is_figure(x[0]) for x in titles):
+    if any(any(row[1:]) for row in rows if any(row[:margin])):
         return rows
-    return [row[margin:] for row in rows]
+    return [[row[0] or row[margin], *row[margin + 1 :]] for row in rows]
 
 
 def _other_sheets(name: str, book: Book, read: Sheet) -> Iterator[Table]:
