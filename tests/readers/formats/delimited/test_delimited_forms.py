@@ -84,6 +84,7 @@ def test_form_reads_as_the_clean_file(form):
     ("data", "names", "rows"),
     [
         ('a, b\n1, "x, y"\n2,\n', ["a", "b"], [["1", "x, y"], ["2", ""]]),
+        ('a, b\n1,"x, y"\n2, z\n', ["a", "b"], [["1", "x, y"], ["2", "z"]]),
         ('a,b\r1,"x\ry"\r2,"x\ny"\r', ["a", "b"], [["1", "x\ry"], ["2", "x\ny"]]),
         ("a,,a,a_2,\n1,2,3,4,5\n", ["a", "column_2", "a_3", "a_2", "column_5"], [[*"12345"]]),
         ("#id,name\nx,Ann\ny,Bob\n", ["#id", "name"], [["x", "Ann"], ["y", "Bob"]]),

@@ -160,8 +160,14 @@ def _layout_under(
     layout = replace(layout, doubtful=doubt is not None, sampled=rows, lines=lines)
     if at == len(rows):
         return layout
-    later_cells = [row[1:2] for row in rows[at:] if filled(row[1:2])] + [rows[at][1:]]
-    spaced = all(cell.startswith(" ") for cells in later_cells for cell in cells if cell)
+    # A quoted cell often follows its delimiter directly, even where the others have a space.
+    tight = (delimiter + (quoting.quote or '"')).encode()
+    plain = [
+        rows[x] for x in range(at + 1, len(rows)) if tight not in text[starts[x] : starts[x + 1]]
+    ]
+    seconds = [row[1] for row in plain if filled(row[1:2])]
+    seconds = seconds or [row[1] for row in rows[at + 1 :] if filled(row[1:2])]
+    spaced = all(cell.startswith(" ") for cell in seconds + rows[at][1:] if cell)
     if spaced and not padded and delimiter != " " and filled(rows[at][1:]):
         return _layout_under(text, delimiter, quoting, options, begin, padded=True)
     misquoted = sum(x.stray or x.broken for x in records[at:]) / len(records[at:])

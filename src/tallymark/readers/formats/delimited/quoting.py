@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tallymark import _native
 from tallymark.readers.options import ReadOptions
 
@@ -49,8 +51,14 @@ class Quoting:
 
 
 def _starts_a_cell(text: bytes, quote: str, delimiter: str) -> bool:
-    starts = ((before + quote).encode() for before in (delimiter, delimiter + " ", "\n", "\r"))
-    return quote.encode() in text and any(x in b"\n" + text for x in starts)
+    if quote.encode() not in text:
+        return False
+    data = np.frombuffer(text, np.uint8)
+    at = np.flatnonzero(data == ord(quote))
+    before = data[at - 1]
+    opens = (before == ord(delimiter)) | (before == ord("\n")) | (before == ord("\r")) | (at == 0)
+    after_space = at[(before == ord(" ")) & (at > 1)]
+    return bool(opens.any() or (data[after_space - 2] == ord(delimiter)).any())
 
 
 def best_quoting(
