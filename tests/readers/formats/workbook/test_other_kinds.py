@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import zipfile
 
 import pytest
 from msoffcrypto.format.ooxml import OOXMLFile
@@ -57,6 +58,16 @@ def test_a_far_cell_is_refused_before_it_takes_the_memory(command):
     rows = [["a"], [*[None] * 49, 1]]
     for data in ods(10**6, data=rows), xlsb(10**6, data=rows):
         assert "span more than 33,554,432 cells" in refusal(command, stdin=data)
+
+
+@pytest.mark.parametrize("kind", ["sharedStrings", "styles"])
+def test_an_xlsb_workbook_that_lacks_a_part_is_refused(command, kind):
+    archive = zipfile.ZipFile(io.BytesIO(xlsb(data=[["a"], [1]])))
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    link = f'<Relationship Id="s" Type="x/{kind}" Target="{kind}.bin"/></'.encode()
+    listing = "xl/_rels/workbook.bin.rels"
+    parts[listing] = parts[listing].replace(b"</", link)
+    assert f"its part xl/{kind}.bin is missing" in refusal(command, stdin=zipped(parts))
 
 
 def test_a_password_is_named(command):

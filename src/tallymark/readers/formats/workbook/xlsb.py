@@ -20,8 +20,13 @@ _BLOCK = 1 << 20
 def open_xlsb(name: str, file: IO[bytes], package: Package, main: str) -> Book:
     links = package.links(main)
     for kind, part in links.values():
-        if kind == "sharedStrings" and part in package:
+        if kind == "sharedStrings":
             check_shared_text(name, package.size(part))
+        if kind in ("sharedStrings", "styles"):
+            # Calamine does not notice if these are missing or fail their checksums.
+            with package.open(part) as contents:
+                while contents.read(_BLOCK):
+                    pass
     parts = [
         links[body[12 : 12 + 2 * _number(body[8:])].decode("utf-16-le")].part
         for kind, body in _records(package, main)
