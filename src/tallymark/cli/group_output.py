@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tallymark.cli.output import note, print_json
-from tallymark.report.words import group_label, key_text, left_out
+from tallymark.report.words import group_labels, key_text, left_out, top_told_apart
 
 _SHOWN = 20
 
@@ -18,8 +18,12 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
     table = table_of(grouped)
     index = table.index
     order = index.by_size()[: _SHOWN if sys.stdout.isatty() and not as_json else None]
+    values = index.values(order)
     found = zip(
-        index.values(order), index.rows()[order].tolist(), _answers(table, order, n), strict=True
+        values if as_json else group_labels(values),
+        index.rows()[order].tolist(),
+        _answers(table, order, n),
+        strict=True,
     )
     if as_json:
         groups = [
@@ -31,14 +35,14 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
             for group, rows, (name, x) in found
         ]
         return print_json({"rows": index.total, "groups": groups})
-    slack = 0
+    slack: float = 0
     for group, _, (name, answer) in found:
         if name != "top":
-            print(f"{answer if sys.stdout.isatty() else answer.value}\t{group_label(group)}")
+            print(f"{answer if sys.stdout.isatty() else answer.value}\t{group}")
             continue
-        for key, count in answer:
+        for key, count in top_told_apart(answer):
             slack = max(slack, count.high - count.value)
-            print(f"{count.value}\t{group_label(group)}\t{key_text(key)}")
+            print(f"{count.value}\t{group}\t{key_text(key)}")
     sys.stdout.flush()
     if slack:
         note(f"a true count may be higher by up to {slack:,.15g}; --json gives each bound")
@@ -53,7 +57,9 @@ def _answers(table: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
 
     store = table.store
     if store.buckets:
-        fields = (column.tolist() for column in distinct_columns(store, order).values())
+        fields = (
+            column.tolist() for column in distinct_columns(table.index, store, order).values()
+        )
         yield from (("distinct", rounded(Estimate(*row))) for row in zip(*fields, strict=True))
         return
     for group in order.tolist():

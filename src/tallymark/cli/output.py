@@ -71,7 +71,7 @@ def print_estimate(estimate: Any, as_json: bool) -> None:
 def print_top(sketch: Any, n: int, as_json: bool) -> None:
     """A count and a key on each line, as ``uniq -c`` gives them."""
     from tallymark.core.canonical import top_json
-    from tallymark.report.words import key_text
+    from tallymark.report.words import key_text, top_told_apart
 
     top, ceiling = sketch.top(n), sketch.ceiling
     if as_json:
@@ -79,7 +79,7 @@ def print_top(sketch: Any, n: int, as_json: bool) -> None:
     else:
         counts = [f"{count.value:.15g}" if sketch.unit else str(count.value) for _, count in top]
         width = max([7, *map(len, counts)])
-        for (key, _), count in zip(top, counts, strict=True):
+        for (key, _), count in zip(top_told_apart(top), counts, strict=True):
             print(count.rjust(width), key_text(key, keep="\t"))
         sys.stdout.flush()
         if slack := max((count.high - count.low for _, count in top), default=0):

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import struct
-import sys
 from contextlib import suppress
 from decimal import Decimal
 from enum import IntEnum
@@ -13,6 +12,7 @@ import numpy as np
 from tallymark._native import Keys
 from tallymark.core.errors import InputError, KeyTypeError, not_a_key
 from tallymark.core.key_buffers import arrow_chunks, from_numpy_times
+from tallymark.core.optional import imported, is_instance
 from tallymark.core.wire import Reader, Writer
 
 DECIMAL_LIMIT = 10_000
@@ -46,8 +46,7 @@ def name_of(key: Any, position: int) -> object:
 
     The result is the key's name, in a ``bytearray``, or an equal key of a plainer type.
     """
-    pandas = sys.modules.get("pandas")
-    if pandas and (key is pandas.NA or key is pandas.NaT):
+    if key is imported("pandas", "NA") or key is imported("pandas", "NaT"):
         return None
     if isinstance(key, np.generic | np.ndarray):
         return _from_numpy(key, position)
@@ -59,11 +58,13 @@ def name_of(key: Any, position: int) -> object:
         return _from_decimal(key, position)
     if isinstance(key, bytearray | memoryview):
         return bytes(key)
-    if (uuid := sys.modules.get("uuid")) and isinstance(key, uuid.UUID):
+    if is_instance(key, "uuid", "UUID"):
         return _sized(Type.UUID, key.bytes)
-    if (arrow := sys.modules.get("pyarrow")) and isinstance(key, arrow.Scalar):
+    if is_instance(key, "pyarrow", "Scalar"):
         with suppress(KeyTypeError):
-            return bytearray(next(arrow_chunks(arrow.repeat(key, 1), 0)).name(0))
+            return bytearray(
+                next(arrow_chunks(imported("pyarrow.lib", "repeat")(key, 1), 0)).name(0)
+            )
     raise not_a_key(type(key).__name__, position)
 
 

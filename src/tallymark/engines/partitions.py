@@ -15,6 +15,7 @@ from tallymark.core.keys import whole_column
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
 from tallymark.groups.table import GroupTable
+from tallymark.readers.cells.decoding import decoded, is_encoded
 from tallymark.readers.notes import Notes
 from tallymark.tables.profile.result import Profile
 from tallymark.tables.profile.run import run_profile, write_outputs
@@ -135,6 +136,10 @@ class Job:
 
 
 def pick(table: Any, names: list[str]) -> Any:
+    """The keys that these columns make together."""
+    if isinstance(table, pa.Table) and any(is_encoded(table.field(name)) for name in names):
+        parts = [decoded(table.field(name), table[name]) for name in names]
+        return parts[0] if len(names) == 1 else list(zip(*parts, strict=True))
     return table[names[0]] if len(names) == 1 else _selected(table, names)
 
 

@@ -15,6 +15,7 @@ from tallymark.core.keys import key_slices
 from tallymark.core.overflow import exact_sum
 from tallymark.core.sketch import Sketch
 from tallymark.core.threads import uninterrupted
+from tallymark.distinct.default.sketch import cap_count
 from tallymark.groups.index import GroupIndex
 from tallymark.groups.store import GroupStore
 
@@ -57,7 +58,10 @@ class GroupTable:
 
     def sketch(self, number: int) -> Any:
         """A new sketch of the group with this number."""
-        return self.store.sketches(number)[0]
+        (sketch,) = self.store.sketches(number)
+        if self.store.buckets:
+            cap_count(sketch, self.index.rows_of(number))
+        return sketch
 
     def hashed(self, groups: Any, keys: Any, weights: Any) -> tuple[Keys, Keys, Integers | None]:
         """The arguments of ``Grouped.update``, checked, as those of ``add``."""

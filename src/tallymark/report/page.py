@@ -7,7 +7,7 @@ from typing import Any
 
 from tallymark.core.estimate import Estimate
 from tallymark.report.plots import FALL, LINE, new_figure, rendered
-from tallymark.report.words import key_label
+from tallymark.report.words import key_label, top_told_apart
 
 _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #111827; background: #fff;
@@ -74,7 +74,7 @@ def bars(title: str, labels: Sequence[str], values: Sequence[Estimate], width: f
 
 
 def key_bars(title: str, tops: Mapping[str, list[tuple[Any, Estimate]]]) -> str:
-    named = [(name, top[:20]) for name, top in tops.items() if top]
+    named = [(name, top_told_apart(top[:20])) for name, top in tops.items() if top]
     plots = (
         bars(key_label(name, 50), [key_label(key, 36) for key, _ in top], [x for _, x in top])
         for name, top in named[:MOST_PLOTS]

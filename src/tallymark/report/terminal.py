@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tallymark.core.estimate import Estimate
-from tallymark.report.words import count_text, harmless, key_label, plus_minus
+from tallymark.report.words import count_text, harmless, key_label, plus_minus, top_told_apart
 
 _KEY_WIDTH = 40
 _RULED_HEAD = box.Box("    \n" * 2 + "────\n" + "    \n" * 5)
@@ -94,7 +94,7 @@ class KeyList:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
         line = Text()
-        for key, count in self.top:
+        for key, count in top_told_apart(self.top):
             tally = f" ({self.describe(count)})"
             label = Text(key_label(key))
             label.truncate(

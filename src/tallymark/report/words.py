@@ -1,6 +1,8 @@
 """Keys and estimates in few characters. A key is only ever text, whatever is in it."""
 
 import math
+from collections.abc import Callable, Sequence
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 from tallymark.core.estimate import Estimate, percent, printed
@@ -31,6 +33,39 @@ def key_label(key: Any, most: int = 200) -> str:
     text = key_text(key)
     text = text if len(text) <= most else text[: most - 1] + "…"
     return text if text and text == text.strip() else f'"{text}"'
+
+
+def told_apart(keys: Sequence[Any]) -> list[Any]:
+    """The keys for one list, changed so that those of different types do not print alike.
+
+    Among keys of other types, text gets quotes. Among floats, a decimal says that it is one.
+
+    >>> [key_text(key) for key in told_apart([1, "1", (2, "x"), ("2", "x")])]
+    ['1', '"1"', '(2, x)', '("2", x)']
+    """
+    width = max((len(key) for key in keys if isinstance(key, tuple)), default=0)
+    rows = [key for key in keys if isinstance(key, tuple)]
+    parts = [iter(told_apart([row[at] for row in rows if at < len(row)])) for at in range(width)]
+    is_mixed = any(key is not None and not isinstance(key, str | bytes) for key in keys)
+    has_floats = any(isinstance(key, float) for key in keys)
+
+    def apart(key: Any) -> Any:
+        if isinstance(key, tuple):
+            return tuple(next(part) for part in parts[: len(key)])
+        if is_mixed and isinstance(key, str | bytes):
+            return f'"{key_text(key)}"'
+        return f"{key_text(key)} (decimal)" if has_floats and isinstance(key, Decimal) else key
+
+    return list(map(apart, keys))
+
+
+def top_told_apart(top: Sequence[tuple[Any, Estimate]]) -> list[tuple[Any, Estimate]]:
+    return list(zip(told_apart([key for key, _ in top]), (x for _, x in top), strict=True))
+
+
+def keys_text(top: Sequence[tuple[Any, Estimate]], describe: Callable[[Estimate], str]) -> str:
+    """Keys and their counts, for one cell of a table."""
+    return ", ".join(f"{key_label(key, 40)} ({describe(x)})" for key, x in top_told_apart(top))
 
 
 def counted(number: int, noun: str) -> str:
@@ -70,8 +105,6 @@ def plus_minus(estimate: Estimate, decimals: int | None = None) -> tuple[str, st
 
 def _with_exponents(value: float, reach: float) -> tuple[str, str]:
     """Two digits of the reach, rounded up, and the value down to the same place."""
-    from decimal import ROUND_CEILING, Context, Decimal
-
     bar = Context(2, ROUND_CEILING).create_decimal(str(reach))
     digits = Decimal(value).adjusted() - bar.adjusted() + 2
     return f"{value:.{min(max(digits, 1), 17)}g}", f"±{float(bar):.2g}"
@@ -93,8 +126,8 @@ def change_text(change: Estimate) -> str:
     return " to ".join(f"{x:+,}" if isinstance(x, int) else f"{x:+,.15g}" for x in ends)
 
 
-def group_label(group: Any) -> str:
-    return "(missing)" if group is None else key_label(group)
+def group_labels(groups: Sequence[Any]) -> list[str]:
+    return ["(missing)" if group is None else key_label(group) for group in told_apart(groups)]
 
 
 def left_out(groups: int) -> str:

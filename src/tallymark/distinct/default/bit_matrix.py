@@ -1,7 +1,7 @@
 """The state of ``Distinct``: its keys while they are few, and then a matrix of bits."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
@@ -34,6 +34,8 @@ class BitMatrix(State):
     """Sorted fingerprints in the exact form. Otherwise the matrix, with one row a level."""
     most: float = math.inf
     """An upper bound on the count, such as the number of rows a profile read. It is not saved."""
+    known: int | None = field(default=None, init=False)
+    """The count, where another sketch knows it. It is not saved, and any change forgets it."""
 
     @property
     def buckets(self) -> int:
@@ -85,7 +87,7 @@ class BitMatrix(State):
         return replace(self, words=state.matrix(self.buckets))
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
-        if self.most < math.inf:
+        if self.most < math.inf or self.known is not None:
             return replace(self, most=math.inf).plan(batch)
         state = self
         if self.exact:

@@ -60,6 +60,8 @@ class Distinct(Sketch[BitMatrix]):
         with self._settled() as state:
             if state.exact:
                 return exactly(len(state.words), self.confidence)
+            if state.known is not None:
+                return exactly(state.known, self.confidence)
             ones = state.ones(state.buckets)
         value, low, high = count_brackets(ones[None], state.buckets, self.confidence)[:, 0]
         return rounded(within(value, low, high, self.confidence, most=state.most))
@@ -81,7 +83,9 @@ class Distinct(Sketch[BitMatrix]):
             return Overlap(mine, theirs)
 
 
-def cap_count(sketch: Distinct, keys: int) -> None:
-    """Keep the estimate at or below a known bound, such as the number of rows that were read."""
+def cap_count(sketch: Distinct, keys: int, exact: bool = False) -> None:
+    """Tell a sketch that it has at most this many keys or, with ``exact``, just this many."""
     with Driver(sketch).locked() as state:
-        Driver(sketch).commit(replace(state, most=keys))
+        state = replace(state, most=keys)
+        object.__setattr__(state, "known", keys if exact else None)
+        Driver(sketch).commit(state)

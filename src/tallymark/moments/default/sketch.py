@@ -3,6 +3,8 @@
 import math
 from numbers import Real
 
+from tallymark.core.arrays import Integers
+from tallymark.core.driver import Driver
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, mapped
 from tallymark.core.shape import checked_goals, checked_seed
@@ -55,8 +57,8 @@ class Moments(SummingSketch[Tower]):
         """The sum of ``|x| ** p``. At 0 it counts the keys whose total is not zero."""
         p = checked_order("p", p)
         with self._settled() as state:
-            if state.exact:
-                steps = exactly(exact.moment(state.counts, p), self.confidence)
+            if state.totals is not None:
+                steps = exactly(exact.moment(state.totals, p), self.confidence)
             elif p == 1 and not state.signed:
                 steps = exactly(state.total, self.confidence)
             else:
@@ -80,8 +82,8 @@ class Moments(SummingSketch[Tower]):
             nats = mapped(self.moment(0), lambda keys: math.log(max(keys, 1)))
         else:
             with self._settled() as state:
-                if state.exact:
-                    nats = exactly(exact.renyi(state.counts, alpha), self.confidence)
+                if state.totals is not None:
+                    nats = exactly(exact.renyi(state.totals, alpha), self.confidence)
                 else:
                     nats = estimators.renyi(state, alpha)
         return mapped(nats, lambda x: x / math.log(base))
@@ -123,6 +125,11 @@ class Moments(SummingSketch[Tower]):
                 return (self - other).norm(p)
             steps = exact_moment_of_difference(mine, theirs, p, (1, 1))
         return root(self._in_units(exactly(steps, min(self.confidence, other.confidence)), p), p)
+
+
+def tell_totals(sketch: Moments, totals: Integers) -> None:
+    """Give a sketch every key's total, from another that holds them. Any change forgets them."""
+    Driver(sketch).state.solved["totals"] = totals
 
 
 def checked_order(name: str, order: float) -> float:

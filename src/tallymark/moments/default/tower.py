@@ -44,6 +44,11 @@ class Tower(State):
     """A cache for the estimators. Every update makes a new state, whose cache is empty."""
 
     @property
+    def totals(self) -> Integers | None:
+        """Every key's total, where this state holds them or was told them by ``tell_totals``."""
+        return self.counts if self.exact else self.solved.get("totals")
+
+    @property
     def copies(self) -> int:
         return self.shape.sizes[0]
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from tallymark.readers.cells.column import Cells
+from tallymark.readers.cells.decoding import arrow_cells
+from tallymark.readers.formats.pandas_index import with_stored_index
 from tallymark.readers.formats.table import Piece, Rows, Table, numbered, unique_names
 from tallymark.readers.limits import PIECE, PIECE_ROWS
 
@@ -12,8 +13,9 @@ from tallymark.readers.limits import PIECE, PIECE_ROWS
 def arrow_rows(table: Any, names: list[str], wanted: list[str] | None, first: int) -> Rows:
     """Rows from an Arrow table or batch whose columns have these names."""
     chosen = set(names if wanted is None else wanted)
-    cells = {x: Cells.typed(table.column(at)) for at, x in enumerate(names) if x in chosen}
-    return Rows(table.num_rows, cells, numbered("row", first))
+    fields = table.schema
+    cells = {x: arrow_cells(fields[at], table[at]) for at, x in enumerate(names) if x in chosen}
+    return Rows(table.num_rows, cells, numbered("row", first), first=first)
 
 
 def regrouped(batches: Iterable[Any]) -> Iterator[Any]:
@@ -33,7 +35,7 @@ def regrouped(batches: Iterable[Any]) -> Iterator[Any]:
         yield pa.Table.from_batches(waiting)
 
 
-def read_batches(name: str, schema: Any, batches: Iterable[Any]) -> Table:
+def read_batches(name: str, schema: Any, batches: Iterable[Any], rows: int | None = None) -> Table:
     names, _ = unique_names(name, schema.names)
 
     def pieces(wanted: list[str] | None) -> Iterator[Piece]:
@@ -42,4 +44,4 @@ def read_batches(name: str, schema: Any, batches: Iterable[Any]) -> Table:
             yield partial(arrow_rows, table, names, wanted, first)
             first += table.num_rows
 
-    return Table(name, names, pieces)
+    return with_stored_index(Table(name, names, pieces), schema, rows)

@@ -8,7 +8,9 @@ from functools import partial
 from typing import Any
 
 from tallymark.core.errors import InputError, TallymarkError
+from tallymark.readers.cells.decoding import PARQUET_INTERVAL
 from tallymark.readers.formats.batches import arrow_rows, read_batches
+from tallymark.readers.formats.pandas_index import with_stored_index
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.limits import PIECE, PIECE_ROWS
 from tallymark.readers.notes import Notes
@@ -79,6 +81,7 @@ def read_arrow(stream: Stream) -> Table:
     import pyarrow as pa
 
     batches: Iterable[Any]
+    rows = None
     with _naming_damage(stream.name):
         if stream.peek(6) == b"ARROW1":
             source = stream.random_access()
@@ -86,16 +89,29 @@ def read_arrow(stream: Stream) -> Table:
                 raise joined(stream.name, "Arrow")
             file = pa.ipc.open_file(source)
             batches = map(file.get_batch, range(file.num_record_batches))
+            rows = _count_rows(source) if b"pandas" in (file.schema.metadata or {}) else None
         else:
             file = pa.ipc.open_stream(messages := _Messages(stream))
             batches = _streamed(stream.name, messages, file)
-        return read_batches(stream.name, file.schema, _guarded(stream.name, batches))
+        return read_batches(stream.name, file.schema, _guarded(stream.name, batches), rows)
+
+
+def _count_rows(source: Any) -> int:
+    """Of an Arrow file, by reading just its first column."""
+    import pyarrow as pa
+
+    file = pa.ipc.open_file(source)
+    if file.schema.names:
+        file = pa.ipc.open_file(source, options=pa.ipc.IpcReadOptions(included_fields=[0]))
+    return sum(file.get_batch(at).num_rows for at in range(file.num_record_batches))
 
 
 def read_parquet(stream: Stream, notes: Notes) -> Table:
     with _naming_damage(stream.name):
         reader = _Parquet(stream, notes)
-    return Table(stream.name, reader.names, reader.pieces)
+    return with_stored_index(
+        Table(stream.name, reader.names, reader.pieces), reader.schema, reader.rows
+    )
 
 
 def _leaves(values: Any) -> Iterator[Any]:
@@ -115,7 +131,10 @@ class _Parquet:
 
         self._stream, self._source = stream, stream.random_access()
         file = pq.ParquetFile(self._source)
-        self._metadata, self._fields = file.metadata, file.schema_arrow.names
+        self.schema, self.rows = file.schema_arrow, file.metadata.num_rows
+        self._metadata, self._fields = file.metadata, self.schema.names
+        leaves = file.metadata.schema
+        self._intervals = {leaf.path for leaf in leaves if leaf.converted_type == "INTERVAL"}
         self.names, _ = unique_names(stream.name, self._fields)
         self._notes, self._time_unit = notes, "us"
         self._groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
@@ -209,7 +228,7 @@ class _Parquet:
                     for batch in self._open(group).iter_batches(
                         step, [at], columns, use_threads=False
                     ):
-                        yield partial(arrow_rows, batch, names, wanted, first)
+                        yield partial(arrow_rows, self._marked(batch), names, wanted, first)
                         first += batch.num_rows
             self._stream.position = size * at // len(groups)
         if waiting:
@@ -227,4 +246,11 @@ class _Parquet:
                 table = read(groups)
             except pa.ArrowNotImplementedError:  # a dictionary in a list cannot span row groups
                 table = pa.concat_tables(read([at]) for at in groups)
-        return arrow_rows(table, columns or self.names, wanted, first)
+        return arrow_rows(self._marked(table), columns or self.names, wanted, first)
+
+    def _marked(self, table: Any) -> Any:
+        """The table or batch, with the fields of Parquet's intervals marked as such."""
+        for at, field in enumerate(table.schema if self._intervals else ()):
+            if field.name in self._intervals:
+                table = table.set_column(at, field.with_metadata(PARQUET_INTERVAL), table[at])
+        return table

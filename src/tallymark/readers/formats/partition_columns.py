@@ -22,8 +22,18 @@ def folder_cells(folders: Iterable[str]) -> dict[str, str]:
     for folder in folders:
         name, equals, text = (unquote(x, errors="surrogateescape") for x in folder.partition("="))
         if equals and name.strip():
-            cells[name.strip()] = "" if text == _MISSING else text
+            cells[name.strip()] = "" if text == _MISSING or folder.endswith("=NULL") else text
     return cells
+
+
+def with_null_settled(paths: list[list[str]]) -> list[list[str]]:
+    """These files' folders, with ``p=NULL`` escaped wherever it stands for the text ``NULL``.
+
+    DuckDB 1.4 names a null's folder so. A writer that has used Hive's name for one did not.
+    """
+    nulls = (x for folders in paths for x in folders if x.endswith(f"={_MISSING}"))
+    texts = {x.removesuffix(_MISSING) + "NULL" for x in nulls}
+    return [[x[:-1] + "%4C" if x in texts else x for x in folders] for folders in paths]
 
 
 def with_folders(table: Table, cells: Mapping[str, str], notes: Notes) -> Table:

@@ -19,6 +19,8 @@ class Rows:
     bad: int = 0
     first_bad: tuple[str, str] | None = None
     """The place of the first bad row, and its cause."""
+    first: int = 0
+    """The first row's number in its table, from 1, in the formats that know it."""
 
     def reject(self, place: str, cause: str, count: int = 1) -> None:
         self.bad += count
@@ -39,6 +41,10 @@ class Table:
     """Takes the columns that are wanted, or ``None`` for all. It can be called once."""
     unnamed: set[str] = field(default_factory=set)
     """The columns whose names were made up."""
+    labels: list[str] = field(default_factory=list)
+    """Columns that just label the rows. They are read only if they are asked for by name."""
+    from_pandas: bool = False
+    """Whether this is a pandas frame, or a file that keeps one's index apart from its columns."""
     sheet: str | None = None
     """Its title, if it is a sheet of a workbook."""
     other_sheets: Callable[[], Iterable["Table"]] = tuple

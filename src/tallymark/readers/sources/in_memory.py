@@ -1,6 +1,7 @@
 """Tables that are typed already: Arrow's, pandas', Polars', and anything that streams Arrow."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,10 +10,14 @@ import numpy as np
 from tallymark.core.errors import InputError, KeyTypeError, a_type
 from tallymark.core.optional import is_instance, is_pandas_column
 from tallymark.readers.cells.column import Cells
+from tallymark.readers.cells.decoding import arrow_cells
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.formats.batches import arrow_rows, read_batches, regrouped
+from tallymark.readers.formats.pandas_index import named_levels, with_stored_index
 from tallymark.readers.formats.table import Piece, Rows, Table, numbered, unique_names
 from tallymark.readers.limits import PIECE_ROWS
+from tallymark.readers.notes import Notes
+from tallymark.readers.sources.consumed import watched
 
 IN_MEMORY = "the table"
 
@@ -20,12 +25,14 @@ _NUMPY_KINDS = {"S": Kind.TEXT, "U": Kind.TEXT, "M": Kind.TIMESTAMP, "m": Kind.D
 _ARROW_TICKS = [(unit, 1) for unit in ("s", "ms", "us", "ns")]
 
 
-def read_object(source: Any) -> Table:
+def read_object(source: Any, notes: Notes) -> Table:
     import pyarrow as pa
 
     if is_instance(source, "pandas", "Series") or is_instance(source, "polars", "Series"):
         source = source.to_frame()
-    if isinstance(source, Mapping) or is_instance(source, "pandas", "DataFrame"):
+    if is_instance(source, "pandas", "DataFrame"):
+        return replace(_read_columns([*source.items(), *named_levels(source)]), from_pandas=True)
+    if isinstance(source, Mapping):
         return _read_columns(list(source.items()))
     if is_instance(source, "polars", "DataFrame") and any(map(_beyond_arrow, source.dtypes)):
         return _read_columns([(column.name, column) for column in source.get_columns()])
@@ -34,21 +41,26 @@ def read_object(source: Any) -> Table:
     if is_instance(source, "duckdb", "DuckDBPyRelation"):
         return _read_lazily(source.columns, partial(_duckdb_batches, source))
     if is_instance(source, "pyarrow.dataset", "Dataset"):
-        return _read_lazily(source.schema.names, partial(_dataset_batches, source))
+        table = _read_lazily(source.schema.names, partial(_dataset_batches, source))
+        return with_stored_index(table, source.schema)
     source = source.to_reader() if is_instance(source, "pyarrow.dataset", "Scanner") else source
     for module, engine in ("pyspark.", "spark"), ("dask.", "dask"):
         if type(source).__module__.startswith(module):
             raise KeyTypeError(
                 f"this frame is on a cluster. Use tallymark.engines.{engine}.profile."
             )
+    if isinstance(source, pa.Table):
+        return read_batches(IN_MEMORY, source.schema, source.to_batches(), source.num_rows)
+    reader = source
     if not isinstance(source, pa.RecordBatchReader):
         if not hasattr(source, "__arrow_c_stream__"):
             raise KeyTypeError(
                 f"{a_type(source)} is not a table. Pass a path, a data frame, "
                 "an Arrow table or stream, or a dict of columns."
             )
-        source = pa.RecordBatchReader.from_stream(source)
-    return read_batches(IN_MEMORY, source.schema, source)
+        reader = pa.RecordBatchReader.from_stream(source)
+    table = read_batches(IN_MEMORY, reader.schema, reader)
+    return table if hasattr(source, "__len__") else watched(table, source, notes)
 
 
 def _read_lazily(
@@ -141,7 +153,12 @@ def cells_of(column: Any) -> Cells:
         kind = _NUMPY_KINDS[dtype.kind]
         if kind == Kind.TEXT or np.datetime_data(dtype) not in _ARROW_TICKS:
             return Cells(column, kind)
-    return Cells.typed(_arrow_or_list(column))
+    import pyarrow as pa
+
+    if not isinstance(values := _arrow_or_list(column), list):
+        return arrow_cells(pa.field("", values.type), values)
+    spans = {kind for kind in set(map(type, values)) if kind.__name__ in ("Period", "Interval")}
+    return Cells.typed([str(x) if type(x) in spans else x for x in values] if spans else values)
 
 
 def _arrow_or_list(column: Any) -> Any:

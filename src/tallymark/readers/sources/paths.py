@@ -8,7 +8,9 @@ from fnmatch import fnmatchcase
 
 from tallymark.core.errors import InputError
 from tallymark.core.files import Path
+from tallymark.readers.formats.partition_columns import with_null_settled
 from tallymark.readers.notes import Notes
+from tallymark.readers.streams import lakes
 from tallymark.readers.streams.hidden import HIDDEN, is_hidden
 
 STDIN = "-"
@@ -40,10 +42,11 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
             files += found
         bases += [_base(path)] * (path != STDIN)
     root = os.path.commonpath(bases) if bases else ""
-    return [
-        (x, [] if x == STDIN else os.path.abspath(x).removeprefix(root).split(os.sep)[:-1])
+    below = [
+        [] if x == STDIN else os.path.abspath(x).removeprefix(root).split(os.sep)[:-1]
         for x in files
     ]
+    return list(zip(files, with_null_settled(below), strict=True))
 
 
 def _matching(pattern: str, notes: Notes) -> list[str]:
@@ -90,11 +93,8 @@ def _inside(folder: str, notes: Notes, above: tuple[str, ...] = ()) -> Iterator[
     real = os.path.realpath(folder)
     if real in above:
         return
-    if os.path.isdir(os.path.join(folder, "_delta_log")):
-        raise InputError(
-            f"{folder}: this is a Delta table, whose files may hold deleted rows. "
-            "Export it as Parquet, or name its files to read them all."
-        )
+    if kind := lakes.lake_at(folder) or (None if above else lakes.lake_above(folder)):
+        raise lakes.refusal(folder, kind)
     for name in sorted(os.listdir(folder)):
         path = os.path.join(folder, name)
         if is_hidden(name):

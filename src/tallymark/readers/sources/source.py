@@ -8,6 +8,7 @@ from typing import Any
 from tallymark.core.errors import InputError
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Table
+from tallymark.readers.sources.consumed import check_not_at_end
 from tallymark.readers.sources.paths import STDIN, expand
 from tallymark.readers.streams.stream import Stream
 
@@ -42,11 +43,13 @@ class Source:
             for path, folders in self._found:
                 yield from self._file(path, self._opener.below(folders))
         elif hasattr(self._source, "readinto") or hasattr(self._source, "encoding"):
-            yield from self._read(Stream(*_binary(self._source)), self._opener)
+            stream = Stream(*_binary(self._source))
+            check_not_at_end(self._source, stream)
+            yield from self._read(stream, self._opener)
         else:
             from tallymark.readers.sources.in_memory import read_object
 
-            yield read_object(self._source)
+            yield read_object(self._source, self._opener.notes)
 
     def _file(self, path: str, opener: Opener) -> Iterator[Table]:
         if path == STDIN:

@@ -7,6 +7,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from tallymark.core.errors import InputError
 from tallymark.readers.notes import Notes
+from tallymark.readers.streams import lakes
 from tallymark.readers.streams.hidden import HIDDEN, is_hidden
 from tallymark.readers.streams.stream import Stream, damaged, joined
 
@@ -106,6 +107,8 @@ def tar_members(stream: Stream, notes: Notes) -> Iterator[Stream]:
 
 
 def _wanted(path: str, member: str, is_file: bool, notes: Notes) -> bool:
+    if kind := lakes.lake_of_member(member):
+        raise lakes.refusal(path, kind)
     hidden = any(map(is_hidden, member.split("/")))
     notes.count(HIDDEN if hidden else _LINKS, hidden or not is_file, path)
     return is_file and not hidden

@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,8 @@ from tallymark.readers.streams.stream import Stream, damaged
 
 SUFFIXES = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".tgz")
 _STARTS = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"BZh91AY&SY", b"\xfd7zXZ\0", b"PK\x03\x04")
+_WINDOW_BITS = 31
+"""zstd and xz remember as much text as their writer chose to, which is at most 2 GiB."""
 
 
 class _Members(io.RawIOBase):
@@ -35,6 +38,15 @@ class _Members(io.RawIOBase):
                 return len(text)
 
 
+def _zstd_decompressor() -> Any:
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: _WINDOW_BITS})
+
+
 def check_started(stream: Stream) -> None:
     """Refuse a file with a compressed file's name that is cut off within its signature."""
     head = re.sub(rb"^BZh\d", b"BZh9", stream.peek(10))
@@ -52,9 +64,7 @@ def decompressed(stream: Stream) -> Stream | None:
 
         inner = gzip.GzipFile(fileobj=io.BufferedReader(stream, 1 << 18))
     elif re.match(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", head):
-        import pyarrow as pa
-
-        inner = pa.CompressedInputStream(io.BufferedReader(stream), "zstd")
+        inner = _Members(stream, _zstd_decompressor)
     elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", head):
         import bz2
 
@@ -62,7 +72,7 @@ def decompressed(stream: Stream) -> Stream | None:
     elif head.startswith(b"\xfd7zXZ\0"):
         import lzma
 
-        inner = _Members(stream, lambda: lzma.LZMADecompressor(memlimit=1 << 30))
+        inner = _Members(stream, lambda: lzma.LZMADecompressor(memlimit=1 << _WINDOW_BITS))
     else:
         return None
     return Stream(stream.name, inner)

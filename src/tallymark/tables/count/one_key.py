@@ -8,9 +8,11 @@ from tallymark.core.driver import traits
 from tallymark.core.errors import InputError
 from tallymark.core.saved import Saveable
 from tallymark.core.sketch import Sketch
+from tallymark.distinct.default.sketch import Distinct, cap_count
 from tallymark.readers.notes import Notes
 from tallymark.tables.scan.column_kinds import KindLedger, Kinds
 from tallymark.tables.scan.key_sketcher import NEGATIVE, NO_KEY, KeySketcher, Prepared
+from tallymark.tables.scan.null_hints import hint_at_nulls
 from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.request import Names, Request, ScanOptions, column_specs
@@ -74,4 +76,8 @@ def sketch_key(source: Any, template: Template, request: Request) -> Template:
     if sketcher.signed and traits(template).names_keys:
         request.notes.say(NEGATIVE)
     sketch: Template = sketcher.sketches()[0]
+    if isinstance(sketch, Distinct):
+        cap_count(sketch, sketcher.present)
+    elif specs and traits(sketch).names_keys:
+        hint_at_nulls({"+".join(specs): sketch}, request.notes)
     return sketch

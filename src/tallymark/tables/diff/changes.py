@@ -43,3 +43,7 @@ class Changes:
     only_right: list[str]
     listed: Listed | None = None
     notes: list[str] = field(default_factory=list, compare=False)
+    left_out: tuple[str, ...] = field(default=(), compare=False)
+    """What was passed over, such as titles and bad rows. ``same`` says nothing about it."""
+    sheets: tuple[str, ...] = ()
+    """Between workbooks, the other sheets that differ or are on one side alone."""

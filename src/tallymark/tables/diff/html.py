@@ -1,9 +1,15 @@
 """A comparison of two tables, in a notebook."""
 
 from tallymark.report.html import html_table
-from tallymark.report.words import change_text, figure, harmless, key_label
+from tallymark.report.words import change_text, figure, harmless, key_label, keys_text
 from tallymark.tables.diff.changes import Changes
-from tallymark.tables.diff.text import cell_text, diff_legend, missing_text, summary
+from tallymark.tables.diff.text import (
+    cell_text,
+    diff_legend,
+    missing_text,
+    rows_told_apart,
+    summary,
+)
 
 _MOST_ROWS = 100
 
@@ -13,14 +19,14 @@ def diff_html(diff: Changes) -> str:
         [
             harmless(name),
             *(figure(x.moved), figure(x.shift, 4), figure(x.shared), missing_text(x.missing)),
-            ", ".join(f"{key_label(key, 40)} ({change_text(by)})" for key, by in x.top[:5]),
+            keys_text(x.top[:5], change_text),
         ]
         for name, x in diff.columns.items()
     ]
     titles = ["column", "moved", "shift", "keys shared", "missing", "rose and fell most"]
     page = html_table(" ".join(summary(diff)), titles, rows, diff_legend(diff))
     if listed := diff.listed:
-        for caption, found in ("Removed", listed.removed), ("Added", listed.added):
+        for caption, found in zip(("Removed", "Added"), rows_told_apart(listed), strict=True):
             if names := list(dict.fromkeys(name for row in found[:_MOST_ROWS] for name in row)):
                 cells = [[cell_text(row.get(x)) for x in names] for row in found[:_MOST_ROWS]]
                 rest = f"and {len(found) - _MOST_ROWS:,} more" * (len(found) > _MOST_ROWS)

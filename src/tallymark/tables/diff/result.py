@@ -20,6 +20,7 @@ class Diff(Changes):
         result["columns"] = {name: column.to_dict() for name, column in self.columns.items()}
         if self.only_left or self.only_right:
             result["only"] = {"left": self.only_left, "right": self.only_right}
+        result |= {x: list(getattr(self, x)) for x in ("sheets", "left_out") if getattr(self, x)}
         if listed := self.listed:
             added, removed = (
                 [{name: key_json(cell) for name, cell in row.items()} for row in rows]

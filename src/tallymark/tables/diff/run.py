@@ -62,7 +62,9 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
         # the same ones. Then -c can only choose which columns are reported.
         shown = column_specs(options.columns)
         settled = replace(settled, columns=saved[0].options()["columns"])
-    spec = ProfileSpec.of(settled, notes)
+    # The heavy keys make the figures exact, so they are kept even if none is to be named.
+    spec = ProfileSpec.of(replace(settled, top=1), notes)
+    spec = replace(spec, settings=replace(spec.settings, top=settled.top))
     for side in sides:
         if side.contents and options.key:
             _check_key(side, spec.key)
@@ -107,6 +109,7 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
         *only,
         listed,
         notes.said,
+        tuple(notes.left_out),
     )
 
 

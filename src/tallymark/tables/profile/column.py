@@ -1,7 +1,7 @@
 """The sketches of one column, and the answers that a profile gives from them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tallymark.core.arrays import Integers, Words
@@ -12,7 +12,7 @@ from tallymark.core.saved import read_nested, write_nested
 from tallymark.core.wire import Reader, Writer
 from tallymark.distinct.default.sketch import Distinct, cap_count
 from tallymark.heavy.default.sketch import HeavyHitters
-from tallymark.moments.default.sketch import Moments
+from tallymark.moments.default.sketch import Moments, tell_totals
 from tallymark.report.words import order_name
 from tallymark.tables.profile.settings import Settings
 from tallymark.tables.scan.column_kinds import Kinds, joined_kinds, read_kinds, write_kinds
@@ -44,9 +44,18 @@ class ColumnSketches:
     kinds: Kinds
     signed: bool
     """Whether some weight was negative, so that ``heavy`` holds absolute weights."""
+    all_weigh: bool = field(compare=False)
+    """Whether no weight was 0. A key of weight 0 is distinct, and the other sketches lack it."""
 
     def __post_init__(self) -> None:
-        cap_count(self.distinct, self.present)
+        """While the heavy keys hold every key, they give the other sketches exact answers."""
+        totals = self.totals()
+        if totals is not None:
+            tell_totals(self.moments, totals[1])
+        if totals is not None and self.all_weigh and not self.signed:
+            cap_count(self.distinct, len(totals[1]), exact=True)
+        else:
+            cap_count(self.distinct, self.present)
 
     def public(self) -> ColumnProfile:
         return ColumnProfile(self.distinct, self.moments, self.heavy, self.missing)
@@ -64,6 +73,7 @@ class ColumnSketches:
             sketcher.present,
             held,
             sketcher.signed,
+            sketcher.all_weigh,
         )
 
     def totals(self) -> tuple[Words, Integers] | None:
@@ -121,6 +131,7 @@ class ColumnSketches:
             self.present + other.present,
             kinds,
             self.signed or other.signed,
+            self.all_weigh and other.all_weigh,
         )
 
     def write(self, out: Writer) -> None:
@@ -141,4 +152,6 @@ class ColumnSketches:
         units = {sketch.unit for sketch in (moments, heavy or moments)}
         agree = seeds == {settings.seed} and units == {settings.unit} and distinct.unit is None
         source.check(agree, "a column's seed or unit is not its profile's")
-        return cls(distinct, moments, heavy, rows - present, present, kinds, signed)
+        return cls(
+            distinct, moments, heavy, rows - present, present, kinds, signed, not settings.weight
+        )

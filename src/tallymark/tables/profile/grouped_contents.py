@@ -36,12 +36,14 @@ class GroupedColumn:
             )
         return self.present[:groups]
 
-    def of(self, group: int, rows: int) -> ColumnSketches:
+    def of(self, group: int, rows: int, weighted: bool) -> ColumnSketches:
         sketches: list[Any] = [*self.store.sketches(group), None]
         distinct, moments, heavy = sketches[:3]
         present = int(self.counts(group + 1)[group])
         kinds = self.kinds if present else ()
-        return ColumnSketches(distinct, moments, heavy, rows - present, present, kinds, self.signed)
+        return ColumnSketches(
+            distinct, moments, heavy, rows - present, present, kinds, self.signed, not weighted
+        )
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,10 @@ class GroupedContents(Mapping[Any, Profile]):
 
     def of(self, number: int) -> Contents:
         rows = self.index.rows_of(number) if number < len(self.index) else 0
-        columns = {name: column.of(number, rows) for name, column in self.columns.items()}
+        columns = {
+            name: column.of(number, rows, bool(self.settings.weight))
+            for name, column in self.columns.items()
+        }
         return Contents(rows, self.settings, columns)
 
     def largest(self, count: int | None = None) -> Iterator[tuple[Any, Contents]]:

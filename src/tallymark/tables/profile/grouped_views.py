@@ -13,9 +13,9 @@ from tallymark.report.words import (
     count_text,
     counted,
     figure,
-    group_label,
+    group_labels,
     harmless,
-    key_label,
+    keys_text,
     left_out,
     legend,
     order_name,
@@ -49,7 +49,7 @@ def _footer(profile: GroupedContents, shown: list[Estimate]) -> str:
 def groups_view(profile: GroupedContents) -> RenderableType:
     groups, settings = list(profile.largest(SHOWN)), profile.settings
     parts: list[RenderableType] = [Text(_heading(profile), "bold")]
-    labels = [group_label(key) for key, _ in groups]
+    labels = group_labels([key for key, _ in groups])
     shown: list[Estimate] = []
     if groups:
         rows = terminal.estimate_cells([exactly(x.rows, 1) for _, x in groups])
@@ -81,23 +81,22 @@ def groups_view(profile: GroupedContents) -> RenderableType:
 
 def groups_html(profile: GroupedContents) -> str:
     groups, settings = list(profile.largest(SHOWN)), profile.settings
+    labels = group_labels([key for key, _ in groups])
     rows, titles = [], ["missing", "distinct", "entropy"]
     shown: list[Estimate] = []
     for name in profile.columns:
-        for key, group in groups:
+        for label, (_, group) in zip(labels, groups, strict=True):
             column = group.columns[name]
             found = _figures(column, settings.orders)
             titles, cells = (
                 list(found),
                 [figure(x, 3 if title == "entropy" else None) for title, x in found.items()],
             )
-            keys = ", ".join(
-                f"{key_label(x, 40)} ({count_text(n)})" for x, n in column.top(min(settings.top, 3))
-            )
+            keys = keys_text(column.top(min(settings.top, 3)), count_text)
             rows.append(
                 [
                     harmless(name),
-                    group_label(key),
+                    label,
                     f"{group.rows:,}",
                     *cells,
                     keys or no_top(column),

@@ -1,7 +1,14 @@
 """A profile as a table in a notebook, and as the page that ``--html`` writes."""
 
 from tallymark.report.html import html_table
-from tallymark.report.words import count_text, harmless, key_label, legend, order_name, plus_minus
+from tallymark.report.words import (
+    count_text,
+    harmless,
+    keys_text,
+    legend,
+    order_name,
+    plus_minus,
+)
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.text import heading, no_top
 
@@ -14,7 +21,7 @@ def profile_html(profile: Contents) -> str:
         moments = [column.moment(p) for p in settings.orders]
         figures = [plus_minus(distinct), plus_minus(entropy, 3), *map(plus_minus, moments)]
         top = column.top(min(settings.top, 5))
-        keys = ", ".join(f"{key_label(key, 40)} ({count_text(count)})" for key, count in top)
+        keys = keys_text(top, count_text)
         cells = [" ".join(pair).strip() for pair in figures]
         rows.append([harmless(name), f"{column.missing:,}", *cells, keys or no_top(column)])
         shown += [distinct, entropy, *moments]

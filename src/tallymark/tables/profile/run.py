@@ -8,6 +8,7 @@ from tallymark.readers.notes import Notes
 from tallymark.tables.profile.result import Profile, page_of
 from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
 from tallymark.tables.profile.table_sketcher import TableSketcher
+from tallymark.tables.scan.null_hints import hint_at_nulls
 from tallymark.tables.scan.request import column_specs
 
 
@@ -35,7 +36,9 @@ def run_profile(source: Any, options: ProfileOptions, notes: Notes) -> Profile:
 
         result: Profile = GroupedProfile(profile_groups(source, spec, by), notes.said)
     else:
-        result = Profile(TableSketcher(spec).run(source), notes.said)
+        contents = TableSketcher(spec).run(source)
+        hint_at_nulls({name: x.heavy for name, x in contents.columns.items() if x.heavy}, notes)
+        result = Profile(contents, notes.said)
     write_outputs(result, options)
     return result
 

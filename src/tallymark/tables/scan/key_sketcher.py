@@ -18,8 +18,8 @@ _FEW_KEYS = 1 << 14
 NO_KEY = "left out {count:,} row{s} whose key is missing"
 NEGATIVE = "some weights are negative, so top keys rank by the sum of absolute weights"
 
-Prepared = tuple[int, bool, list[Any]]
-"""For one piece: how many keys it had, whether a weight was negative, and each sketch's part."""
+Prepared = tuple[int, bool, bool, list[Any]]
+"""One piece's count of keys, whether a weight was negative, or was 0, and each sketch's part."""
 
 
 def batches_for(
@@ -51,19 +51,20 @@ class KeySketcher:
     def __init__(self, templates: list[Sketch[Any]], tallies: bool = True) -> None:
         self._tallies = tallies and len(templates) > 1
         self.present = 0
-        self.signed = False
+        self.signed, self.all_weigh = False, True
         self._templates = templates
         self._collectors = [Driver(template).collector() for template in templates]
 
     def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
         appearing, weighed, batches = batches_for(self._templates, keys, weights, self._tallies)
         parts = [x.prepare(batch) for x, batch in zip(self._collectors, batches, strict=True)]
-        return appearing.total, weighed.signed, parts
+        return appearing.total, weighed.signed, len(weighed) < len(appearing), parts
 
     def accept(self, prepared: Prepared) -> None:
-        present, signed, parts = prepared
+        present, signed, weightless, parts = prepared
         self.present += present
         self.signed |= signed
+        self.all_weigh &= not weightless
         for collector, part in zip(self._collectors, parts, strict=True):
             collector.accept(part)
 

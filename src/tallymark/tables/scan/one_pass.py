@@ -1,7 +1,7 @@
 """One pass over a source: threads load and sketch its pieces, and results come back in order."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
@@ -12,6 +12,7 @@ from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
 from tallymark.readers.notes import BAD, quoted
 from tallymark.readers.sources.source import Source
+from tallymark.report.words import counted
 from tallymark.tables.scan.column_names import Registry, unknown_column, wanted_columns
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.request import Request
@@ -34,6 +35,9 @@ class OpenTable:
 
     table: Table
     parsers: WeightsAndTimes
+    good: int = 0
+    bad: int = 0
+    first_bad: str = ""
     names: dict[str, str] = field(default_factory=dict)
     """For each of its columns, the name that it shares with the other tables' like columns."""
 
@@ -65,6 +69,7 @@ class Scan(Generic[Result]):
         opener = Opener(request.options, request.notes, request.whole_lines, request.named)
         self._source = Source(source, opener)
         self._files: list[str] = []
+        self._with_bad_rows: dict[OpenTable, None] = {}
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
         waiting: list[_Done[Result]] = []
@@ -87,6 +92,7 @@ class Scan(Generic[Result]):
             waiting.clear()
         if waiting:
             raise _needs_flag(waiting)
+        self._tell_of_bad_rows()
         if (self.columns or self.rows) and (
             absent := wanted_columns(self._request.named, self.columns)[1]
         ):
@@ -94,10 +100,22 @@ class Scan(Generic[Result]):
             raise unknown_column(where, absent[0], self.columns)
         self._notes.finish()
 
+    def _tell_of_bad_rows(self) -> None:
+        """If every row was bad, the table was not understood, and an answer would mean nothing."""
+        for source in self._with_bad_rows:
+            name = source.table.name
+            if not source.good and not self.rows:
+                raise InputError(
+                    f"{name}: every row is bad, so --skip-bad-rows leaves nothing. "
+                    f"The first is {source.first_bad}."
+                )
+            self._notes.leave_out(name, counted(source.bad, "bad row"))
+
     def _pieces(self) -> Iterator[tuple[OpenTable, Piece]]:
         request = self._request
         for table in self._source.tables():
             self._files.append(table.name)
+            table = self._with_labels(table)
             source = OpenTable(
                 table, WeightsAndTimes(request.weight, request.unit, request.time, request.options)
             )
@@ -117,8 +135,20 @@ class Scan(Generic[Result]):
                     self._notes.about(
                         table.name, f"no column {quoted(name)}, so it is missing there"
                     )
-            for piece in table.pieces(None if request.columns is None else wanted):
+                if request.columns is None:
+                    wanted = table.columns if table.labels else None
+            for piece in table.pieces(wanted):
                 yield source, piece
+
+    def _with_labels(self, table: Table) -> Table:
+        """The table, with those of its rows' labels that were asked for as columns."""
+        asked = wanted_columns(self._request.named, table.labels)[0]
+        for name in table.labels if self._request.columns is None else ():
+            if name not in asked:
+                note = f"left out pandas' index, which has no name; -c {name} reads it"
+                self._notes.about(table.name, note)
+                self._notes.leave_out(table.name, "the unnamed index")
+        return replace(table, columns=[*(table.columns or ()), *asked]) if asked else table
 
     def _meet(self, source: OpenTable, columns: Sequence[str]) -> None:
         names = self._registry.match(columns, source.names)
@@ -157,7 +187,8 @@ class Scan(Generic[Result]):
         try:
             done.results = [self._work(part)] if part.size or rows.columns else []
         except KeyTypeError as error:
-            raise KeyTypeError(f"{source.table.name}, from {rows.place(0)}: {error}") from None
+            where = f"{source.table.name}, {_column_at_fault(part)}from {rows.place(0)}"
+            raise KeyTypeError(f"{where}: {error}") from None
         return done
 
     def _stop_at_bad_row(self, source: OpenTable, rows: Rows) -> None:
@@ -177,8 +208,21 @@ class Scan(Generic[Result]):
         if rows.first_bad:
             place, cause = rows.first_bad
             self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
+            done.source.first_bad = done.source.first_bad or f"{place}: {cause}"
+            self._with_bad_rows[done.source] = None
+        done.source.good += done.size
+        done.source.bad += rows.bad
         if self._notes.progress:
             self._notes.progress(self.rows, self._source.position, self._source.size)
+
+
+def _column_at_fault(part: Part) -> str:
+    for name in part.rows.columns:
+        try:
+            part.column(name)
+        except KeyTypeError:
+            return f"column {quoted(name)}, "
+    return ""
 
 
 def _needs_flag(waiting: list[_Done[Any]]) -> InputError:

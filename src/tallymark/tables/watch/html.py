@@ -10,7 +10,7 @@ from tallymark.core.estimate import Estimate, exactly, mapped
 from tallymark.report.html import html_table
 from tallymark.report.page import inline, key_bars, page, section
 from tallymark.report.plots import ALERT, LINE, new_figure, rendered
-from tallymark.report.words import counted, harmless, key_label
+from tallymark.report.words import counted, harmless, key_label, told_apart
 from tallymark.tables.watch.text import when
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport
 
@@ -37,7 +37,7 @@ def watch_page(reports: Sequence[WindowReport]) -> bytes:
             harmless(alert.column),
             alert.statistic,
             alert.direction,
-            ", ".join(key_label(key, 80) for key in alert.keys),
+            ", ".join(key_label(key, 80) for key in told_apart(alert.keys)),
         ]
         for x in reports
         for alert in x.alerts

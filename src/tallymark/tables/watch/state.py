@@ -133,7 +133,14 @@ class Watcher(Saveable):
                 append_part(column.norm, for_norm, min(rows, total), total)
             distinct, moments, heavy = pane.sketches[3 * at : 3 * at + 3]
             profile = ColumnSketches(
-                distinct, moments, heavy, pane.counts[0] - present, present, (), False
+                distinct,
+                moments,
+                heavy,
+                pane.counts[0] - present,
+                present,
+                (),
+                False,
+                not self.settings.weight,
             )
             columns[name] = report = ColumnReport(
                 profile.missing,

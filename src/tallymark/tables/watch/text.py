@@ -10,7 +10,15 @@ from rich.text import Text
 from tallymark.core.estimate import Estimate
 from tallymark.report import terminal
 from tallymark.report.terminal import KeyList
-from tallymark.report.words import count_text, counted, figure, harmless, key_label, order_name
+from tallymark.report.words import (
+    count_text,
+    counted,
+    figure,
+    harmless,
+    key_label,
+    order_name,
+    told_apart,
+)
 from tallymark.tables.watch.alerts import Alert
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport
 
@@ -27,7 +35,7 @@ def when(edge: dt.datetime | int) -> str:
 
 
 def alert_text(alert: Alert) -> str:
-    keys = ", ".join(key_label(key, 60) for key in alert.keys)
+    keys = ", ".join(key_label(key, 60) for key in told_apart(alert.keys))
     return f"{harmless(alert.column)} {alert.statistic} {alert.direction}" + f": {keys}" * bool(
         keys
     )
