@@ -72,7 +72,9 @@ def test_flights_fit_eighty_columns_with_error_bars(command, flights_csv):
     assert max(map(len, rows)) <= 80
     figures, _, top = (row for row in rows if row.startswith("tailnum"))
     assert figures.split()[1] == "2,512"
-    assert figures.count("±") == 3
+    assert figures.split()[2:] == ["4,043", "11.309", "56,722,784"]
+    unnamed = command("profile", flights_csv, "--null", "NA", "-c", "tailnum", "-n", "0").out
+    assert unnamed.splitlines()[4].count("±") == 3
     assert "N725MQ (575)" in top
     assert "2,970,896,868" in next(row for row in rows if row.startswith("dest"))
 

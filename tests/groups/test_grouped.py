@@ -182,7 +182,7 @@ def test_flights_by_origin_hold_the_exact_answers(command, flights_csv):
     found = command(
         "profile", flights_csv, "--by", "origin", "--null", "NA", *chosen, "--json"
     ).json
-    flights, misses = pd.read_csv(flights_csv, usecols=["origin", *columns]), 0
+    flights = pd.read_csv(flights_csv, usecols=["origin", *columns])
     assert [x["group"] for x in found["groups"]] == ["EWR", "JFK", "LGA"]
     for group in found["groups"]:
         rows = flights[flights.origin == group["group"]]
@@ -193,11 +193,7 @@ def test_flights_by_origin_hold_the_exact_answers(command, flights_csv):
             truths = len(counts), shapes.renyi(counts.values, 1), shapes.moment(counts.values, 2)
             estimates = column["distinct"], column["entropy"], column["moments"]["2"]
             for estimate, truth in zip(estimates, truths, strict=True):
-                assert estimate["exact"] == (name != "tailnum")
-                missed = not holds(tm.Estimate(**estimate), truth)
-                assert not (missed and estimate["exact"])
-                misses += missed
-    assert misses <= allowed_misses(9, 0.05)
+                assert estimate["exact"] and holds(tm.Estimate(**estimate), truth)
 
 
 def test_profiles_by_group_merge_save_roll_up_and_export():

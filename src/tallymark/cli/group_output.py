@@ -57,9 +57,10 @@ def _answers(table: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
 
     store = table.store
     if store.buckets:
-        fields = (
-            column.tolist() for column in distinct_columns(table.index, store, order).values()
-        )
+        columns, rows = distinct_columns(store, order), table.index.rows()[order]
+        # A group has no more keys than rows.
+        columns |= {name: columns[name].clip(max=rows) for name in ("value", "low", "high")}
+        fields = (column.tolist() for column in columns.values())
         yield from (("distinct", rounded(Estimate(*row))) for row in zip(*fields, strict=True))
         return
     for group in order.tolist():

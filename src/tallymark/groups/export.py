@@ -16,7 +16,7 @@ _FIELDS = "value", "low", "high", "confidence", "exact"
 _MATRIX_BYTES = 1 << 24
 
 
-def distinct_columns(index: GroupIndex, store: GroupStore, groups: Integers) -> dict[str, Any]:
+def distinct_columns(store: GroupStore, groups: Integers) -> dict[str, Any]:
     """The fields of each group's distinct count, worked out for all of them at once."""
     sizes, confidence = store.sizes(groups), store.templates[0].confidence
     figures, large = np.tile(sizes.astype(float), (3, 1)), np.flatnonzero(sizes < 0)
@@ -24,7 +24,6 @@ def distinct_columns(index: GroupIndex, store: GroupStore, groups: Integers) -> 
     for part in (large[at : at + step] for at in range(0, len(large), step)):
         ones = np.bitwise_count(store.matrices(groups[part])).sum(axis=2, dtype=np.int64)
         figures[:, part] = count_brackets(ones, store.buckets, confidence)
-    figures = np.minimum(figures, index.rows()[groups])  # a group has no more keys than rows
     return dict(zip(_FIELDS, (*figures, np.full(len(groups), confidence), sizes >= 0), strict=True))
 
 
@@ -62,7 +61,7 @@ def grouped_table(
     order = index.by_size()
     columns = {"group": value_column(index.values(order)), "rows": index.rows()[order]}
     if ask is None and store.buckets:
-        columns |= distinct_columns(index, store, order)
+        columns |= distinct_columns(store, order)
     elif ask := ask or getattr(type(store.templates[0]), "estimate", None):
         columns |= estimate_column([ask(store.sketches(group)[0]) for group in order.tolist()])
     if sketches or "value" not in columns:

@@ -15,7 +15,6 @@ from tallymark.core.keys import key_slices
 from tallymark.core.overflow import exact_sum
 from tallymark.core.sketch import Sketch
 from tallymark.core.threads import uninterrupted
-from tallymark.distinct.default.sketch import cap_count
 from tallymark.groups.index import GroupIndex
 from tallymark.groups.store import GroupStore
 
@@ -58,10 +57,7 @@ class GroupTable:
 
     def sketch(self, number: int) -> Any:
         """A new sketch of the group with this number."""
-        (sketch,) = self.store.sketches(number)
-        if self.store.buckets:
-            cap_count(sketch, self.index.rows_of(number))
-        return sketch
+        return self.store.sketches(number)[0]
 
     def hashed(self, groups: Any, keys: Any, weights: Any) -> tuple[Keys, Keys, Integers | None]:
         """The arguments of ``Grouped.update``, checked, as those of ``add``."""

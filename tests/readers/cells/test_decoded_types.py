@@ -108,7 +108,12 @@ def test_periods_in_a_file_are_read_without_pandas(tmp_path):
 
 
 def test_an_sql_interval_is_a_duration_unless_it_has_months(tmp_path):
-    spans = "interval 1 day", "interval 24 hours", "interval 14 months + interval 1500 ms", "null"
+    spans = (
+        "interval 1 day",
+        "interval 24 hours",
+        "interval 14 months + to_milliseconds(1500)",
+        "null",
+    )
     for source in stored(" union all ".join(f"select {x} as x" for x in spans), tmp_path):
         assert counts(source) == {dt.timedelta(days=1): 2, "P14MT1.5S": 1}
     assert pq.read_schema(tmp_path / "x.parquet").field("x").type == pa.binary(12)
