@@ -61,13 +61,16 @@ def test_a_far_cell_is_refused_before_it_takes_the_memory(command):
 
 
 @pytest.mark.parametrize("kind", ["sharedStrings", "styles"])
-def test_an_xlsb_workbook_that_lacks_a_part_is_refused(command, kind):
+def test_an_xlsb_workbook_with_a_missing_or_damaged_part_is_refused(command, kind):
     archive = zipfile.ZipFile(io.BytesIO(xlsb(data=[["a"], [1]])))
     parts = {name: archive.read(name) for name in archive.namelist()}
     link = f'<Relationship Id="s" Type="x/{kind}" Target="{kind}.bin"/></'.encode()
     listing = "xl/_rels/workbook.bin.rels"
     parts[listing] = parts[listing].replace(b"</", link)
     assert f"its part xl/{kind}.bin is missing" in refusal(command, stdin=zipped(parts))
+    data = bytearray(zipped({f"xl/{kind}.bin": b"abc", **parts}))
+    data[14] ^= 1  # the checksum in the first part's own header
+    assert "does not match the index" in refusal(command, stdin=bytes(data))
 
 
 def test_a_password_is_named(command):

@@ -1,6 +1,7 @@
 """The parts of a zipped document, their XML, and the relationships that lead to them."""
 
 import posixpath
+import struct
 from collections.abc import Iterator
 from functools import cache
 from typing import IO, NamedTuple
@@ -52,6 +53,20 @@ class Package:
 
     def open(self, part: str) -> IO[bytes]:
         return self._archive.open(self._member(part))
+
+    def check(self, part: str) -> None:
+        """Raise unless a part, its own header and the zip's index all agree."""
+        member, file = self._archive.getinfo(self._member(part)), self._archive.fp
+        with self.open(part) as contents:
+            size = sum(map(len, iter(lambda: contents.read(1 << 20), b"")))
+        assert file is not None
+        file.seek(member.header_offset + 14)
+        own = struct.unpack("<III", file.read(12))
+        listed = member.CRC, member.compress_size, member.file_size
+        # A header has zeros where the part was streamed, and all ones where it is in Zip64.
+        agree = all(x in (y, 0, 0xFFFFFFFF) for x, y in zip(own, listed, strict=True))
+        if size != member.file_size or not agree:
+            raise ValueError(f"its part {part} does not match the index")
 
     def _member(self, part: str) -> str:
         if part not in self:

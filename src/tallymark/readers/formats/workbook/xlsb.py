@@ -23,10 +23,7 @@ def open_xlsb(name: str, file: IO[bytes], package: Package, main: str) -> Book:
         if kind == "sharedStrings":
             check_shared_text(name, package.size(part))
         if kind in ("sharedStrings", "styles"):
-            # Calamine does not notice if these are missing or fail their checksums.
-            with package.open(part) as contents:
-                while contents.read(_BLOCK):
-                    pass
+            package.check(part)  # Calamine goes on without these if it cannot open them.
     parts = [
         links[body[12 : 12 + 2 * _number(body[8:])].decode("utf-16-le")].part
         for kind, body in _records(package, main)
