@@ -60,12 +60,15 @@ class Package:
         with self.open(part) as contents:
             size = sum(map(len, iter(lambda: contents.read(1 << 20), b"")))
         assert file is not None
-        file.seek(member.header_offset + 14)
-        own = struct.unpack("<III", file.read(12))
+        file.seek(member.header_offset + 6)
+        flags, method, time, date, *own = struct.unpack("<HHHHIII", file.read(20))
+        day = 1980 + (date >> 9), date >> 5 & 15, date & 31
+        clock = time >> 11, time >> 5 & 63, 2 * (time & 31)
         listed = member.CRC, member.compress_size, member.file_size
         # A header has zeros where the part was streamed, and all ones where it is in Zip64.
         agree = all(x in (y, 0, 0xFFFFFFFF) for x, y in zip(own, listed, strict=True))
-        if size != member.file_size or not agree:
+        indexed = member.file_size, member.flag_bits, member.compress_type, member.date_time
+        if not agree or (size, flags, method, day + clock) != indexed:
             raise ValueError(f"its part {part} does not match the index")
 
     def _member(self, part: str) -> str:
