@@ -15,6 +15,8 @@ from tallymark._native import Keys
 from tallymark.core.keys import whole_column
 from tallymark.readers.cells import kinds
 from tallymark.readers.cells.kinds import Kind
+from tallymark.readers.cells.nested import as_key
+from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.options import ReadOptions
 
 
@@ -40,11 +42,14 @@ class Cells:
     kind: Kind
     empty_is_key: bool = False
     """Whether an empty cell of a text format counts, as a whole line does."""
+    shape: Shape | None = None
+    """The other table's shape, if a comparison has read these cells as that."""
 
     @classmethod
     def typed(cls, values: Any) -> "Cells":
         if isinstance(values, list):
-            return cls(values, kinds.of_objects(values))
+            has_dicts = dict in set(map(type, values))
+            return cls(values, kinds.of_objects(values) | (Kind.NESTED * has_dicts))
         empty = values.null_count == len(values)
         return cls(values, kinds.NOTHING if empty else kinds.of_arrow(values.type))
 
@@ -63,7 +68,12 @@ class Cells:
     def raw_keys(self, seed: int) -> Keys:
         if isinstance(self.values, Lines):
             return _native.from_lines(self.values.text, seed)
-        return whole_column(self.dense().values, seed)
+        values = self.dense().values
+        if self.kind & Kind.NESTED and isinstance(values, list):
+            # Values that are nested too deep are left for whole_column, which names their place.
+            with contextlib.suppress(RecursionError):
+                values = list(map(as_key, values))
+        return whole_column(values, seed)
 
     def keys(self, seed: int, options: ReadOptions) -> Keys:
         """The cells as keys, hashed now, after ``--as-text``, ``--trim`` and the like."""

@@ -1,22 +1,23 @@
 """Reads a column of text as the type that it has in another table."""
 
+import ast
 import datetime as dt
-import json
 import re
+from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
 import numpy as np
 
-from tallymark.core.times import Form
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.kinds import TEXTS, Kind
-from tallymark.readers.cells.nested import as_key
 from tallymark.readers.cells.numbers import respelt
 from tallymark.readers.cells.parser import as_mask
-from tallymark.readers.cells.times import read_texts, shown_by
+from tallymark.readers.cells.shapes import Shape
+from tallymark.readers.cells.times import read_near
 from tallymark.readers.options import ReadOptions
 
 _NUMBER = re.compile(
@@ -24,6 +25,14 @@ _NUMBER = re.compile(
 )
 _TRUTHS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _BILLION = 10**9
+_ISO_DURATION = re.compile(r"(-?)P(?:(-?\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?")
+_CLOCK_DURATION = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([-+]?)(\d+):(\d\d):([\d.]+))?")
+
+UNREAD = "kept {count:,} cell{s} of column COLUMN as text, not as KIND; FLAG may be needed"
+_SERIALS = (
+    "read {count:,} number{s} of column COLUMN as a spreadsheet's days since 1900; "
+    "--time-format s reads epoch seconds"
+)
 
 
 def _decimal(text: str) -> Decimal:
@@ -44,15 +53,23 @@ def _as_in_json(text: str) -> float:
     return (int if text.lstrip("-").isdigit() else float)(_decimal(text))
 
 
-def _duration(text: str) -> np.timedelta64:
-    """The canonical text, or days and a clock as Python and pandas write them."""
-    if iso := re.fullmatch(r"(-?)PT([\d.]+)S", text):
-        seconds = _decimal(iso[1] + iso[2])
-    elif clock := re.fullmatch(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):([\d.]+)", text):
-        days, hours, minutes, rest = (_decimal(x or "0") for x in clock.groups())
-        seconds = ((days * 24 + hours) * 60 + minutes) * 60 + rest
+def _duration(text: str) -> np.timedelta64 | None:
+    """ISO 8601, or days and a clock as Python, pandas and DuckDB write them."""
+    if text == "NaT":
+        return None
+    if iso := _ISO_DURATION.fullmatch(text):
+        whole_sign, days, hours, minutes, rest = iso.groups()
+        clock_sign = ""
+    elif clock := _CLOCK_DURATION.fullmatch(text):
+        days, clock_sign, hours, minutes, rest = clock.groups()
+        whole_sign = ""
     else:
         raise ValueError
+    if not any((days, hours, minutes, rest)):
+        raise ValueError
+    seconds = (_decimal(hours or "0") * 60 + _decimal(minutes or "0")) * 60 + _decimal(rest or "0")
+    seconds = _decimal(days or "0") * 86400 + (-seconds if clock_sign == "-" else seconds)
+    seconds = -seconds if whole_sign else seconds
     if (seconds * 10**6) % 1:
         return np.timedelta64(int(seconds * _BILLION), "ns")
     return np.timedelta64(int(seconds * 10**6), "us")
@@ -68,6 +85,10 @@ def _time_of_day(text: str) -> Any:
     return pa.scalar(microseconds * 1000 + int(finer[1].ljust(3, "0")), pa.time64("ns"))
 
 
+def _uuid(text: str) -> UUID:
+    return UUID(bytes=as_bytes(text, False)) if text.startswith(("b'", 'b"')) else UUID(text)
+
+
 _READERS: dict[Kind, tuple[str | None, Callable[[str], Any]]] = {
     Kind.INTEGER | Kind.FLOAT: (None, _as_in_json),
     Kind.FLOAT: ("float64", lambda text: float(_decimal(text))),
@@ -77,8 +98,7 @@ _READERS: dict[Kind, tuple[str | None, Callable[[str], Any]]] = {
     Kind.BOOLEAN: ("bool", lambda text: _TRUTHS[text.lower()]),
     Kind.DURATION: (None, _duration),
     Kind.TIME_OF_DAY: (None, _time_of_day),
-    Kind.UUID: (None, UUID),
-    Kind.NESTED: (None, lambda text: as_key(json.loads(text))),
+    Kind.UUID: (None, _uuid),
 }
 """For each kind, the widest first: a type that Arrow can cast to, and a reader of one cell."""
 
@@ -91,22 +111,36 @@ def can_retype(kind: Kind) -> bool:
     return bool(kind) and one_family and not kind & TEXTS
 
 
-def retyped(cells: Cells, kind: Kind, options: ReadOptions) -> tuple[Cells, int]:
-    """The cells as this kind, and how many are not of it. Those stay text, and so differ."""
+def as_bytes(text: str, may_be_uuid: bool) -> bytes:
+    """Binary data as Python prints it, or with DuckDB's escapes."""
+    if may_be_uuid and re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){4}[0-9a-f]{8}", text, re.I):
+        return UUID(text).bytes
+    if re.fullmatch(r"""b('(?:[^'\\]|\\[\\'tnrx])*'|"(?:[^"\\]|\\[\\tnrx])*")""", text):
+        with suppress(ValueError, SyntaxError):
+            return bytes(ast.literal_eval(text))
+    try:
+        raw = text.encode(errors="surrogateescape")
+    except UnicodeError:
+        raw = text.encode(errors="surrogatepass")
+    return re.sub(rb"\\x([0-9A-F]{2})", lambda found: bytes([int(found[1], 16)]), raw)
+
+
+def retyped(cells: Cells, shape: Shape, options: ReadOptions, counts: Counter[str]) -> Cells:
+    """The cells as this plain shape. Those that are not of it are counted, and stay text."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    texts = cells.texts()
+    texts, kind = cells.texts(), shape.kind
     blanks = pa.array(["", *options.null], texts.type)
     blank = pc.is_in(pc.ascii_trim_whitespace(texts) if options.trim else texts, blanks)
     texts = pc.if_else(blank, pa.scalar(None, texts.type), texts)
     if kind & Kind.TIMESTAMP:
-        return _timestamps(texts, options)
+        return _timestamps(texts, shape, options, counts)
     arrow_type, read = _READERS.get(kind) or next(_READERS[x] for x in _READERS if x in kind)
     numeric = bool(kind & _NUMBERS)
     if arrow_type and not _has_hex(texts, kind) and not (numeric and options.decimal == ","):
         try:
-            return Cells(texts.cast(arrow_type), kind), 0
+            return Cells(texts.cast(arrow_type), kind)
         except pa.ArrowInvalid:
             pass
     texts = respelt(texts, options.decimal) if numeric else texts
@@ -115,7 +149,8 @@ def retyped(cells: Cells, kind: Kind, options: ReadOptions) -> tuple[Cells, int]
     values = [_or_text(read, text) for text in spelt]
     codes = np.from_dlpack(coded.indices).astype(np.int64)
     unread = np.array([isinstance(value, str) for value in values])[codes]
-    return Cells([values[code] for code in codes.tolist()], kind), int(unread.sum())
+    counts[UNREAD] += int(unread.sum())
+    return Cells([values[code] for code in codes.tolist()], kind)
 
 
 def _has_hex(texts: Any, kind: Kind) -> bool:
@@ -140,14 +175,9 @@ def _or_text(read: Callable[[str], Any], text: Any) -> Any:
         return text
 
 
-def _timestamps(texts: Any, options: ReadOptions) -> tuple[Cells, int]:
-    forms, seconds, nanoseconds = read_texts(texts, options.time_format)
-    if (
-        not options.time_format
-        and forms.max(initial=0) >= Form.EITHER
-        and (shown := shown_by(forms))
-    ):
-        _, seconds, nanoseconds = read_texts(texts, shown)
+def _timestamps(texts: Any, shape: Shape, options: ReadOptions, counts: Counter[str]) -> Cells:
+    seconds, nanoseconds, serials = read_near(texts, options.time_format, shape.span)
+    counts[_SERIALS] += serials
     missing = as_mask(texts.is_null())
     unread = (nanoseconds < 0) & ~missing
     fine = (nanoseconds > 0) & (nanoseconds % 1000 > 0)
@@ -155,10 +185,11 @@ def _timestamps(texts: Any, options: ReadOptions) -> tuple[Cells, int]:
     coarse = (seconds * 10**6 + nanoseconds // 1000).view("M8[us]")
     coarse[missing] = np.datetime64("NaT", "us")
     if not unread.any() and not fine.any():
-        return Cells(coarse, Kind.TIMESTAMP), 0
+        return Cells(coarse, Kind.TIMESTAMP)
     values: list[Any] = list(coarse)
     for row in np.flatnonzero(fine & ~unread).tolist():
         values[row] = np.datetime64(int(seconds[row]) * _BILLION + int(nanoseconds[row]), "ns")
     for row in np.flatnonzero(unread).tolist():
         values[row] = texts[row].as_buffer().to_pybytes()
-    return Cells(values, Kind.TIMESTAMP), int(unread.sum())
+    counts[UNREAD] += int(unread.sum())
+    return Cells(values, Kind.TIMESTAMP)

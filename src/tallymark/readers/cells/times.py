@@ -23,6 +23,7 @@ _MEANINGS = {
     "us": "epoch microseconds",
     "ns": "epoch nanoseconds",
 }
+_SERIAL_OF_1970, _LAST_SERIAL = 25_569, 2_958_465
 _YEARLESS = "took {count:,} time{s} with no year to be from the last twelve months"
 
 
@@ -43,6 +44,42 @@ def shown_by(forms: NDArray[np.uint8]) -> str | None:
     if counts[Form.DAY_FIRST] or counts[Form.MONTH_FIRST]:
         return "dmy" if counts[Form.DAY_FIRST] >= counts[Form.MONTH_FIRST] else "mdy"
     return None if counts[Form.EITHER] else "ymd"
+
+
+def read_near(
+    texts: Any, spelling: str | None, span: tuple[float, float] | None
+) -> tuple[Integers, Integers, int]:
+    """Seconds, nanoseconds, and how many cells were a spreadsheet's days.
+
+    Numbers are read by their size, unless another unit puts more of them in the other side's span.
+    """
+    forms, seconds, nanoseconds = read_texts(texts, spelling)
+    if spelling or forms.max(initial=0) < Form.EITHER:
+        return seconds, nanoseconds, 0
+    if shown := shown_by(forms):
+        _, seconds, nanoseconds = read_texts(texts, shown)
+    numbers = forms >= Form.COMPACT
+    if not numbers.any():
+        return seconds, nanoseconds, 0
+
+    def outside(reading: tuple[Integers, Integers, int]) -> int:
+        low, high = span or (-np.inf, np.inf)
+        inside = (reading[0] >= low - 1) & (reading[0] <= high + 1) & (reading[1] >= 0)
+        return int(np.count_nonzero(numbers & ~inside))
+
+    readings = [(seconds, nanoseconds, 0)]
+    _, days, billionths = read_texts(texts, "s")
+    if np.all((billionths >= 0) & (days >= 0) & (days <= _LAST_SERIAL), where=numbers):
+        # Spreadsheets count a 29 February 1900, and keep times to the millisecond.
+        days = days + (days < 60) - _SERIAL_OF_1970
+        milliseconds = days * 86_400_000 + np.rint(billionths * 0.0864).astype(np.int64)
+        whole = np.where(numbers, milliseconds // 1000, seconds)
+        rest = np.where(numbers, milliseconds % 1000 * 10**6, nanoseconds)
+        readings.insert(0, (whole, rest, int(numbers.sum())))
+    if span and shown in TIME_FORMATS[2:] and 2 * outside(readings[0]) > numbers.sum():
+        readings += [(*read_texts(texts, unit)[1:], 0) for unit in TIME_FORMATS[3:]]
+    best = min(readings, key=outside)
+    return best if 2 * outside(best) <= numbers.sum() else readings[0]
 
 
 class TimeParser(Parser):

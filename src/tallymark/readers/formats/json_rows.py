@@ -2,16 +2,21 @@
 
 import json
 import math
+import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Any
 
 from tallymark import _native
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.nested import as_key
+from tallymark.readers.formats.json_frames import Frame, find_frame
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
 from tallymark.readers.limits import MAX_LINE, MAX_NESTING, PIECE
 from tallymark.readers.notes import BLANK, quoted
@@ -21,6 +26,7 @@ VALUE = "value"
 """The column of rows that are not objects."""
 
 _SAMPLE_ROWS = 64
+_FRAME_CELLS = 1 << 17
 _WRAPPED = (
     "read {count:,} JSON object{s} with an array of objects inside as one row; "
     "to count the array's rows, pipe in jq -c '.NAME[]'"
@@ -42,6 +48,7 @@ def _float(text: str) -> float:
 
 
 _decode = json.JSONDecoder(object_pairs_hook=_object, parse_float=_float).decode
+_decode_exactly = json.JSONDecoder(parse_float=Decimal).decode
 
 
 def json_format(sample: bytes) -> str | None:
@@ -60,25 +67,67 @@ def json_format(sample: bytes) -> str | None:
     return "jsonl" if isinstance(value, dict) or rest.strip() else "json"
 
 
+@dataclass
+class JsonRows(Rows):
+    """Rows that keep their text, since a comparison may need what their columns leave out."""
+
+    text: bytes = b""
+    kept: list[int] | None = None
+    """The lines that are rows, where some may not be."""
+
+    @cached_property
+    def _objects(self) -> list[Any]:
+        lines = self.text.decode().split("\n")
+        kept = range(self.size) if self.kept is None else self.kept
+        rows = (_decode_exactly(lines[at]) for at in kept)
+        return [row if type(row) is dict else {VALUE: row} for row in rows]
+
+    def as_written(self, path: str) -> list[Any]:
+        """The values at a dotted path, with their fields in order and their numbers exact."""
+        return [_at(row, path) for row in self._objects]
+
+    def whole(self, path: str) -> Cells:
+        """The values at a dotted path, where an object is one cell."""
+        return Cells.typed(list(map(_with_floats, self.as_written(path))))
+
+
+def _at(value: Any, path: str) -> Any:
+    if type(value) is not dict:
+        return None
+    if path in value:
+        return value[path]
+    inner = (_at(value[x], path[len(x) + 1 :]) for x in value if path.startswith(f"{x}."))
+    return next((found for found in inner if found is not None), None)
+
+
+def _with_floats(value: Any) -> Any:
+    if type(value) is dict:
+        return {name: _with_floats(part) for name, part in value.items()}
+    if type(value) is list:
+        return list(map(_with_floats, value))
+    return float(value) if type(value) is Decimal else value
+
+
+_Lines = tuple[bytes, Callable[[int], int]]
+"""One value a line, and the line of the file that each began on."""
+
+
 def read_json_lines(text: Text, whole: bool) -> Table:
     """``whole`` rows are one key each, whatever their fields."""
     text.piece_size = PIECE // 2
-
-    def pieces(wanted: list[str] | None) -> Iterator[Piece]:
-        for block in text.blocks():
-            yield partial(_load, text.name, block.text.tobytes(), block.line.__add__, whole)
-
-    return Table(text.name, None, pieces)
+    parts = ((block.text.tobytes(), block.line.__add__) for block in text.blocks())
+    by_name = text.options.format is None and re.search(r"\.(jsonl|ndjson)(\.\w+)?$", text.name)
+    return _table(text, parts, whole, not by_name and text.options.format != "jsonl")
 
 
 def read_json(text: Text, whole: bool) -> Table:
     text.piece_size, text.breaks = PIECE // 2, b"\n,"
     values = _native.JsonValues()
 
-    def feed(data: bytes | memoryview, line: int, last: bool) -> Iterator[Piece]:
+    def feed(data: bytes | memoryview, line: int, last: bool) -> Iterator[_Lines]:
         lines, starts = values.feed(data, line, last)
         if lines:
-            yield partial(_load, text.name, lines, starts.item, whole)
+            yield lines, starts.item
         where = f"{text.name}, line {values.line:,}"
         if values.fault:
             raise InputError(f"{where}: this is not valid JSON: {values.fault}. Mend the file.")
@@ -88,23 +137,66 @@ def read_json(text: Text, whole: bool) -> Table:
                 "Make the rows an array at the top level, or JSON Lines."
             )
 
-    def pieces(wanted: list[str] | None) -> Iterator[Piece]:
+    def parts() -> Iterator[_Lines]:
         for block in text.blocks():
             yield from feed(block.text, block.line, False)
         yield from feed(b"", 0, True)
 
+    return _table(text, parts(), whole, text.sample()[0].lstrip().startswith(b"{"))
+
+
+def _table(text: Text, parts: Iterator[_Lines], whole: bool, may_be_frame: bool) -> Table:
+    def pieces(wanted: list[str] | None) -> Iterator[Piece]:
+        ahead = list(islice(parts, 1))
+        if may_be_frame and ahead and (value := _lone_object(ahead[0][0])) is not None:
+            # A live stream's first row must not wait for its second, unless it looks like a table.
+            if not text.live or all(type(x) in (dict, list) for x in value.values()):
+                ahead += islice((part for part in parts if part[0].strip()), 1)
+                if len(ahead) == 1 and (frame := find_frame(text.name, value)):
+                    yield from _frame_pieces(text, frame, whole)
+                    return
+        for lines, line_of in chain(ahead, parts):
+            yield partial(_load, text.name, lines, line_of, whole)
+
     return Table(text.name, None, pieces)
 
 
-def _load(file: str, text: bytes, line_of: Callable[[int], int], whole: bool) -> Rows:
+def _lone_object(lines: bytes) -> dict[str, Any] | None:
+    try:
+        value = None if b"\n" in lines.strip() else _decode(lines.decode())
+    except (ValueError, RecursionError):
+        return None  # the reader of rows names the fault
+    return value if type(value) is dict else None
+
+
+def _frame_pieces(text: Text, frame: Frame, whole: bool) -> Iterator[Piece]:
+    note = f"read as a table in pandas' {quoted(frame.layout)} layout"
+    if frame.has_own_labels:
+        text.notes.leave_out(text.name, "the labels of the rows")
+        note += ", without the labels of its rows"
+    text.notes.about(text.name, f"{note}; --format jsonl reads a line as one row")
+    check_width(text.name, len(frame.columns))
+    rows, first = iter(frame.rows), 1
+    while part := list(islice(rows, _FRAME_CELLS // (len(frame.columns) + 1))):
+        lines = "".join(json.dumps(dict(zip(frame.columns, x, strict=True))) + "\n" for x in part)
+        yield partial(_load, text.name, lines.encode(), first.__add__, whole, "row")
+        first += len(part)
+    if first == 1:
+        yield partial(Rows, 0, {name: Cells.typed([]) for name in frame.columns}, str)
+
+
+def _load(
+    file: str, text: bytes, line_of: Callable[[int], int], whole: bool, word: str = "line"
+) -> Rows:
     count = _native.census(text)[0] + (not text.endswith(b"\n"))
     if not whole and (columns := _by_arrow(text, count)) is not None:
         check_width(file, len(columns))
-        return Rows(count, columns, lambda row: f"line {line_of(row):,}")
+        return JsonRows(count, columns, lambda row: f"{word} {line_of(row):,}", text=text)
 
     kept: list[int] = []
     sparse: dict[str, dict[int, Any]] = {}
-    rows = Rows(0, {}, lambda row: f"line {line_of(kept[row]):,}", {BLANK: 0})
+    rows = JsonRows(0, {}, lambda row: f"{word} {line_of(kept[row]):,}", text=text, kept=kept)
+    rows.counts[BLANK] = 0
     for index, line in enumerate(text.decode().split("\n")[:count]):
         if not line.strip():
             rows.counts[BLANK] += 1
@@ -113,9 +205,9 @@ def _load(file: str, text: bytes, line_of: Callable[[int], int], whole: bool) ->
             row = _decode(line)
             cells = _flattened(row)
         except (ValueError, RecursionError) as error:
-            rows.reject(f"line {line_of(index):,}", _cause(error, line))
+            rows.reject(f"{word} {line_of(index):,}", _cause(error, line))
             continue
-        if count == 1 and line_of(0) == 1 and type(row) is dict:
+        if count == 1 and word == "line" and line_of(0) == 1 and type(row) is dict:
             rows.counts[_WRAPPED] = _holds_rows(row)
         if whole and type(row) is dict:
             cells = {VALUE: tuple(sorted(x for x in cells.items() if x[1] is not None))}

@@ -61,7 +61,7 @@ class Block:
 
 class Text:
     def __init__(self, stream: Stream, options: ReadOptions, notes: Notes) -> None:
-        self.name, self._notes = stream.name, notes
+        self.name, self.options, self.notes = stream.name, options, notes
         self.piece_size = PIECE
         self.breaks = b"\n"
         """The bytes after which a block may end."""
@@ -126,7 +126,7 @@ class Text:
 
     def _with_newlines(self, text: bytes, returns: int) -> memoryview:
         if b"\n" in text and returns > text.count(b"\r\r\n") and not self._told_of_returns:
-            self._notes.about(self.name, "line endings are mixed; a lone CR ends a line")
+            self.notes.about(self.name, "line endings are mixed; a lone CR ends a line")
             self._told_of_returns = True
         return memoryview(_without_lone_returns(text))
 
@@ -166,7 +166,7 @@ class Text:
     def _without_end_mark(self, text: memoryview) -> memoryview:
         if text[-2:].tobytes() not in (b"\n\x1a", b"\r\x1a", b"\x1a"):
             return text
-        self._notes.about(self.name, "skipped the Ctrl-Z that marks the file's end")
+        self.notes.about(self.name, "skipped the Ctrl-Z that marks the file's end")
         return text[:-1]
 
     def _recoded(self, text: memoryview, line: int, encoded: int, stray: int) -> memoryview:
@@ -201,7 +201,7 @@ class Text:
         else:
             self._code_page = encodings.guess_code_page(block)
             note = f"is not UTF-8, so it is read as {self._code_page}, a guess"
-        self._notes.about(self.name, f"the text {note}; --encoding overrides that")
+        self.notes.about(self.name, f"the text {note}; --encoding overrides that")
 
 
 def _last_break(buffer: memoryview, breaks: bytes) -> int:

@@ -1,8 +1,9 @@
 """One of the two tables of a comparison, which is either data to read or a profile."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from io import IOBase
 from itertools import product
 from typing import Any
 
@@ -11,14 +12,22 @@ from tallymark.core.keywords import Chosen
 from tallymark.core.optional import is_instance
 from tallymark.core.saved import MAGIC, Saveable, load
 from tallymark.readers.cells.kinds import Kind
-from tallymark.readers.cells.retype import can_retype
+from tallymark.readers.cells.reshape import needs_reshaping
+from tallymark.readers.cells.shapes import Origin, Shape, of_profile
 from tallymark.readers.notes import Notes
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.result import Profile, contents_of
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.profile.table_sketcher import TableSketcher
-from tallymark.tables.scan.column_names import normalised
+from tallymark.tables.scan.column_names import find, normalised, parts_of
 from tallymark.tables.scan.one_pass import Scan
+from tallymark.tables.scan.part import Part
+from tallymark.tables.scan.request import Request
+from tallymark.tables.scan.retyping import inside, shape_of
+
+_EXAMPLES = 1000
+_TOLD_BY_KEYS = Kind.NESTED | Kind.TIMESTAMP | Kind.TEXT
+"""The kinds of which a profile's keys tell more than the kind does."""
 
 
 @dataclass
@@ -29,6 +38,7 @@ class ComparedTable:
     contents: Contents | None = None
     spec: ProfileSpec | None = None
     """How the data was last read."""
+    _shapes: dict[str, Shape] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Any, name: str) -> "ComparedTable":
@@ -64,19 +74,81 @@ class ComparedTable:
         )
         return isinstance(self.source, Mapping) or any(is_instance(self.source, *x) for x in frames)
 
-    def read(self, spec: ProfileSpec, types: Mapping[str, Kind] | None = None) -> None:
-        """Profile the data. Text cells are read as the ``types`` that the other side has."""
-        typed = {name: kind for name, kind in (types or {}).items() if can_retype(kind)}
-        self.spec = replace(spec, request=replace(spec.request, types=typed))
-        self.contents = TableSketcher(self.spec).run(self.source)
+    def shapes(self) -> dict[str, Shape]:
+        """Of each column that has been read, or that the profile holds."""
+        rows, columns = self.profile.whole_rows, self.profile.columns
+        if self.spec is not None:
+            return {name: self._shapes.get(name, Shape()) for name in self._names()}
+        found = {name: x.kinds[0] for name, x in columns.items() if len(x.kinds) == 1}
+        return {
+            name: of_profile(kind, self.examples(name) if kind & _TOLD_BY_KEYS else [])
+            for name, kind in (found | (rows.columns if rows else {})).items()
+        }
 
-    def starts_with_text(self, spec: ProfileSpec) -> bool:
-        """Whether the first rows are of a text format. A stream is not looked into."""
+    def _names(self) -> Iterable[str]:
+        rows = self.profile.whole_rows
+        return rows.columns if rows else self._shapes
+
+    def examples(self, name: str) -> list[Any]:
+        """Some of a column's keys."""
+        column = self.profile.columns.get(name)
+        return [key for key, _ in column.heavy.top(_EXAMPLES)] if column and column.heavy else []
+
+    def read(self, spec: ProfileSpec, types: Mapping[str, Shape] | None = None) -> None:
+        """Profile the data. Cells are read as the ``types`` that the other side has."""
+        request = self._request(spec)
+        # A name that the user gave may be a JSON object, or a field of a struct.
+        parts = [part for name in request.wanted for part in name.split("+") if part]
+        known = dict(types or {})
+        known |= {part: Shape() for part in parts if find(part, known) is None}
+        if self.rereadable and (dotted := [name for name in request.wanted if "." in name]):
+            first = self._first_shapes(replace(request, columns=None, also=()))
+            structs = [x for x, shape in first.items() if shape.origin > Origin.JSON]
+            paths = {name: _outermost(name, structs) for name in dotted}
+            request = replace(request, structs=paths)
+        self.spec = replace(spec, request=replace(request, types=known))
+        sketcher = TableSketcher(self.spec)
+        self.contents, self._shapes = sketcher.run(self.source), sketcher.shapes
+
+    def needs_types(self, types: Mapping[str, Shape]) -> bool:
+        """Whether the data must be read again, now that the other side's types are known."""
+        mine = self.shapes()
+        for name, shape in mine.items():
+            other = find(name, types)
+            if other is None and shape.has_structs and inside(name, types):
+                return True
+            if other is not None and needs_reshaping(shape, types[other]):
+                return True
+        return any(x.has_structs and inside(name, mine) for name, x in types.items())
+
+    def origin(self, spec: ProfileSpec) -> Origin:
+        """That of the first rows. A stream is not looked into, and may be text."""
         if not self.rereadable:
-            return True
-        request = replace(spec.request, notes=Notes(lambda _: None), threads=1)
-        scan = Scan(self.source, request, lambda part: list(map(part.kind, part.rows.columns)))
-        return Kind.WRITTEN in next(iter(scan), (None, []))[1]
+            return Origin.TEXT
+        request = self._request(spec)
+        if any("." in name for name in request.wanted):
+            request = replace(request, columns=None, also=())
+        return min((x.origin for x in self._first_shapes(request).values()), default=Origin.ARROW)
+
+    def _request(self, spec: ProfileSpec) -> Request:
+        is_file = isinstance(self.source, str | os.PathLike | list | tuple | IOBase)
+        return replace(spec.request, compared=True, in_memory=not is_file)
+
+    def _first_shapes(self, request: Request) -> dict[str, Shape]:
+        request = replace(request, notes=Notes(lambda _: None), threads=1, types={}, structs={})
+
+        def shapes(part: Part) -> dict[str, Shape]:
+            return {name: shape_of(part.rows, name, request) for name in part.rows.columns}
+
+        return next((found for _, found in Scan(self.source, request, shapes)), {})
+
+
+def _outermost(spec: str, columns: list[str]) -> str:
+    """A key's spec, with each path into one of these columns replaced by that column."""
+    return "+".join(
+        find(part, columns) or next((x for x in columns if inside(x, [part])), part)
+        for part in parts_of(spec, columns)
+    )
 
 
 def _is_stream(path: Any) -> bool:
@@ -108,11 +180,13 @@ def reading_turns(
 def _reading_order(
     left: ComparedTable, right: ComparedTable, specs: tuple[ProfileSpec, ProfileSpec]
 ) -> tuple[int, int]:
-    """A profile, or a typed table, goes first, so that text can be read as its types."""
+    """The side with more types goes first, so that the other can be read as those."""
     if left.contents or right.contents:
         return (0, 1) if left.contents else (1, 0)
-    swap = left.starts_with_text(specs[0]) and right.rereadable
-    return (1, 0) if swap and not (left.rereadable and right.starts_with_text(specs[1])) else (0, 1)
+    mine = left.origin(specs[0])
+    if mine == Origin.ARROW or not right.rereadable:
+        return 0, 1
+    return (1, 0) if not left.rereadable or right.origin(specs[1]) > mine else (0, 1)
 
 
 def inherited(options: Chosen, *sides: ComparedTable) -> Chosen:

@@ -59,5 +59,7 @@ def _rows_at(part: Part, rows: Integers) -> list[Row]:
     for name in part.rows.columns:
         keys = part.column(name).take(rows)
         absent = missing_rows(keys, part.seed).tolist()
-        columns[part.names[name]] = [None if x else key_at(keys, at) for at, x in enumerate(absent)]
+        columns[part.shared(name)] = [
+            None if x else key_at(keys, at) for at, x in enumerate(absent)
+        ]
     return [{name: cells[at] for name, cells in columns.items()} for at in range(len(rows))]

@@ -5,15 +5,15 @@ from typing import Any
 
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, rounded
-from tallymark.readers.cells.kinds import Kind
-from tallymark.readers.cells.retype import can_retype
+from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.columns import exact_totals, shared_keys
 from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited, reading_turns
+from tallymark.tables.diff.saved_types import check_saved_types
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.scan.column_kinds import joined_kinds
-from tallymark.tables.scan.column_names import find, unknown_column
+from tallymark.tables.scan.column_names import find, parts_of, unknown_column
 
 
 @dataclass(frozen=True)
@@ -41,16 +41,14 @@ def join_size(
     mine, theirs = (ProfileSpec.of(replace(options, columns=name), notes) for name in on)
     specs = mine, theirs
     for at, other in reading_turns(sides, specs):
-        side, known = sides[at], _column(sides[other], on[other]).kinds
-        if side.contents is None or (
-            side.rereadable
-            and any(can_retype(kind) for kind in known)
-            and Kind.WRITTEN in _column(side, on[at]).kinds
-        ):
-            parts = on[at].split("+") if len(known) > 1 else [on[at]]
-            side.read(specs[at], dict(zip(parts, known, strict=False)))
+        side, known = sides[at], _shapes(sides[other], on[other])
+        parts = on[at].split("+") if len(known) > 1 else [on[at]]
+        types = dict(zip(parts, known, strict=False))
+        if side.contents is None or (side.rereadable and side.needs_types(types)):
+            side.read(specs[at], types)
 
     sides[0].profile.settings.check_against(sides[1].profile.settings)
+    check_saved_types(sides, notes)
     a, b = map(_column, sides, on)
     if a.kinds and b.kinds and len(a.kinds) != len(b.kinds):
         raise InputError(f"{on[0]} and {on[1]} differ in their number of columns. Pair them up.")
@@ -60,6 +58,13 @@ def join_size(
         rows = sum(x * y for x, y in zip(totals[1].tolist(), totals[2].tolist(), strict=True))
         return JoinSize(exactly(rows, shared.confidence), shared)
     return JoinSize(rounded(a.moments.inner(b.moments)), shared)
+
+
+def _shapes(side: ComparedTable, key: str) -> list[Shape]:
+    """One for each of the columns that make the key."""
+    kinds, shapes = _column(side, key).kinds, side.shapes()
+    parts = [find(part, shapes) for part in parts_of(key, shapes)]
+    return [shapes[x] if x else Shape(kind) for x, kind in zip(parts, kinds, strict=False)]
 
 
 def _column(side: ComparedTable, name: str) -> ColumnSketches:

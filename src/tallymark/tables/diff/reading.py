@@ -4,13 +4,15 @@ from dataclasses import replace
 
 from tallymark.core.errors import InputError
 from tallymark.readers.cells.kinds import TEXTS, Kind
-from tallymark.readers.cells.retype import can_retype
+from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import Notes, quoted
 from tallymark.tables.diff.compared_table import ComparedTable, reading_turns
+from tallymark.tables.diff.saved_types import check_saved_types
 from tallymark.tables.profile.rows import RowProfile
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.scan.column_kinds import joined_kinds
 from tallymark.tables.scan.column_names import find, paired, wanted_columns
+from tallymark.tables.scan.retyping import inside
 
 
 def whole_rows(side: ComparedTable) -> RowProfile:
@@ -22,20 +24,24 @@ def whole_rows(side: ComparedTable) -> RowProfile:
 def read_both(sides: tuple[ComparedTable, ComparedTable], spec: ProfileSpec) -> None:
     """Profile each side that is data.
 
-    Text cells are read as the types that the other side has. Whole rows are fingerprinted on the
+    Cells are read as the types that the other side has. Whole rows are fingerprinted on the
     columns that both sides have. A side is read twice if it went first and either was not known.
     """
     for at, across in reading_turns(sides, (spec, spec)):
         side, other = sides[at], sides[across]
-        known = whole_rows(other).columns
-        if side.contents is None or (side.rereadable and _must_read_again(side, known)):
+        known, types = whole_rows(other).columns, other.shapes()
+        if side.contents is None or (side.rereadable and _must_read_again(side, types)):
             # An empty file has no columns, and must not leave the other side with none.
             in_rows = tuple(known) if known else None
             if side.contents and in_rows:
-                in_rows = tuple(wanted_columns(in_rows, whole_rows(side).columns)[0]) or None
-            side.read(replace(spec, row_columns=in_rows), known)
+                mine = whole_rows(side).columns
+                regrouped = [x for x in known if inside(x, mine)]
+                regrouped += [x for name in mine for x in inside(name, known)]
+                in_rows = (*wanted_columns(in_rows, mine)[0], *regrouped) or None
+            side.read(replace(spec, row_columns=in_rows), types)
     for side, other in sides, sides[::-1]:
         _match_empty_text(side, whole_rows(other).columns, spec.request.notes)
+    check_saved_types(sides, spec.request.notes)
 
 
 def _match_empty_text(side: ComparedTable, known: dict[str, Kind], notes: Notes) -> None:
@@ -58,15 +64,9 @@ def _match_empty_text(side: ComparedTable, known: dict[str, Kind], notes: Notes)
             return
 
 
-def _must_read_again(side: ComparedTable, known: dict[str, Kind]) -> bool:
-    mine = whole_rows(side).columns
-    for name, kind in mine.items():
-        other = find(name, known)
-        if known and other is None:
-            return any(find(x, known) for x in mine)
-        if other is not None and kind == Kind.WRITTEN and can_retype(known[other]):
-            return True
-    return False
+def _must_read_again(side: ComparedTable, types: dict[str, Shape]) -> bool:
+    shared = [find(name, types) is not None for name in whole_rows(side).columns]
+    return (any(shared) and not all(shared)) or side.needs_types(types)
 
 
 def check_kinds(sides: tuple[ComparedTable, ComparedTable]) -> None:

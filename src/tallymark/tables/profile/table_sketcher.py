@@ -7,6 +7,7 @@ from typing import Any
 from tallymark import _native
 from tallymark.core.arrays import Words
 from tallymark.readers.cells.kinds import NOTHING
+from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import quoted
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.contents import Contents
@@ -18,6 +19,7 @@ from tallymark.tables.scan.column_names import display_name, wanted_columns
 from tallymark.tables.scan.key_sketcher import NEGATIVE, KeySketcher, Prepared
 from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
+from tallymark.tables.scan.retyping import inside, shape_of
 from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
 
 
@@ -28,6 +30,7 @@ class _Sketched:
     columns: dict[str, Prepared] = field(default_factory=dict)
     kinds: dict[str, Kinds] = field(default_factory=dict)
     """Of each chosen key, and of each column that is read, by its shared name."""
+    shapes: dict[str, Shape] = field(default_factory=dict)
     rows: Prepared | None = None
     key: tuple[Prepared, Words] | None = None
 
@@ -37,12 +40,14 @@ def row_columns(spec: ProfileSpec, columns: Collection[str]) -> Collection[str]:
     if spec.row_columns is not None:
         return wanted_columns(spec.row_columns, columns)[0]
     request = spec.request
-    return columns if request.columns is None else wanted_columns(request.named, columns)[0]
+    return columns if request.columns is None else wanted_columns(request.wanted, columns)[0]
 
 
 class TableSketcher:
     def __init__(self, spec: ProfileSpec) -> None:
         self._spec = spec
+        self.shapes: dict[str, Shape] = {}
+        """Of each column that is read for a comparison."""
         self._columns: dict[str, KeySketcher] = {}
         self._rows, self._key = (KeySketcher(spec.row_sketches, tallies=False) for _ in range(2))
         self._repeats = RepeatFinder() if spec.key else None
@@ -57,6 +62,8 @@ class TableSketcher:
             if sketched.key and self._repeats:
                 self._key.accept(sketched.key[0])
                 self._repeats.add(sketched.key[1])
+            for name, shape in sketched.shapes.items():
+                self.shapes[name] = self.shapes.get(name, shape) | shape
             ledger.add(table, table.table.name, sketched.kinds)
         return self._contents(scan, ledger.finish())
 
@@ -68,8 +75,10 @@ class TableSketcher:
     def _sketch(self, part: Part) -> _Sketched:
         spec, result, rows = self._spec, _Sketched(), RowHash(part)
         specs, own = spec.request.columns, part.rows.columns
+        if spec.request.compared:
+            result.shapes = {part.shared(x): shape_of(part.rows, x, spec.request) for x in own}
         for name, keys in rows.joining(row_columns(spec, own) if spec.row_sketches else ()):
-            result.kinds[shared := part.names[name]] = (part.kind(name),)
+            result.kinds[shared := part.shared(name)] = (part.kind(name),)
             if specs is None and spec.column_sketches:
                 result.columns[shared] = self._column(shared).prepare(keys, part.weights)
         if spec.column_sketches:
@@ -83,17 +92,22 @@ class TableSketcher:
             result.key = self._key.prepare(_native.from_fingerprints(words, part.seed), None), words
         return result
 
+    def _met(self, scan: Scan[_Sketched]) -> dict[str, None]:
+        """The table's columns, with a struct's fields in its place if a comparison split it."""
+        made = [name for name in self.shapes if name not in scan.columns]
+        return {x: None for name in scan.columns for x in inside(name, made) or [name]}
+
     def _contents(self, scan: Scan[_Sketched], kinds: dict[str, Kinds]) -> Contents:
         spec, request = self._spec, self._spec.request
-        columns, empty = {}, set()
-        for name in (request.columns or scan.columns) if spec.column_sketches else ():
+        columns, empty, met = {}, set(), self._met(scan)
+        for name in (request.columns or met) if spec.column_sketches else ():
             sketcher = self._columns.pop(name, None) or KeySketcher(spec.column_sketches)
             if name in scan.unnamed and not sketcher.present and request.columns is None:
                 request.notes.say(f"left out {quoted(name)}, which has no name and no values")
                 empty.add(name)
                 continue
             column = ColumnSketches.of(sketcher, scan.rows, kinds.get(name, ()))
-            columns[display_name(name, scan.columns)] = column
+            columns[display_name(name, met)] = column
             if sketcher.signed and column.heavy:
                 request.notes.say(NEGATIVE)
 
@@ -105,8 +119,8 @@ class TableSketcher:
 
         whole = key = None
         if spec.row_sketches:
-            whole = of_rows(self._rows, row_columns(spec, scan.columns), False)
+            whole = of_rows(self._rows, row_columns(spec, met), False)
         if self._repeats:
-            names = wanted_columns(spec.key, scan.columns)[0] or spec.key
+            names = wanted_columns(spec.key, met)[0] or spec.key
             key = of_rows(self._key, names, self._repeats.found())
         return Contents(scan.rows, spec.settings, columns, whole, key)

@@ -36,6 +36,10 @@ class Part:
     def size(self) -> int:
         return self.rows.size if self.kept is None else len(self.kept)
 
+    def shared(self, name: str) -> str:
+        """A column that a comparison has made of others has its own name alone."""
+        return self.names.get(name, name)
+
     def column(self, name: str | None) -> Keys:
         """One of this table's columns by its own name. ``None`` is a column that it lacks."""
         if name is None or name not in self.rows.columns:
@@ -65,8 +69,8 @@ class Part:
         """Each chosen key by its spec or, with no choice, each column by its shared name."""
         if specs is None:
             for name in self.rows.columns:
-                if self.names[name] not in without:
-                    yield self.names[name], self.column(name), (self.kind(name),)
+                if self.shared(name) not in without:
+                    yield self.shared(name), self.column(name), (self.kind(name),)
         else:
             for spec in specs:
                 yield spec, *self.key([spec])

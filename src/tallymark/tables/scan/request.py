@@ -6,7 +6,7 @@ from typing import Any
 
 from tallymark.core.shape import checked_seed
 from tallymark.core.weights import checked_unit
-from tallymark.readers.cells.kinds import Kind
+from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
 
@@ -36,12 +36,24 @@ class Request:
     """Whether a text file's lines are its keys, unless an option says that it has columns."""
     options: ReadOptions = field(default_factory=ReadOptions)
     notes: Notes = field(default_factory=Notes)
-    types: Mapping[str, Kind] = field(default_factory=dict)
-    """For a comparison: the kind that each column has in the other table."""
+    compared: bool = False
+    """Whether the table is one side of a comparison."""
+    types: Mapping[str, Shape] = field(default_factory=dict)
+    """For a comparison: the shape that each column has in the other table."""
+    structs: Mapping[str, str] = field(default_factory=dict)
+    """For a comparison: the struct column that each wanted dotted path leads into."""
+    in_memory: bool = False
+    """For a comparison: whether the table is an object, and not a file."""
+
+    @property
+    def wanted(self) -> tuple[str, ...]:
+        """The names that the user gave."""
+        return (*(self.columns or ()), *self.also, *filter(None, (self.weight, self.time)))
 
     @property
     def named(self) -> tuple[str, ...]:
-        return (*(self.columns or ()), *self.also, *filter(None, (self.weight, self.time)))
+        """The columns to ask a reader for."""
+        return tuple(self.structs.get(name, name) for name in self.wanted)
 
     def quietly(self) -> "Request":
         """For another pass over the same data, which would repeat its notes."""

@@ -1,0 +1,249 @@
+"""Reads cells of any origin as the shape that their column has in another table."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+
+from tallymark.readers.cells import kinds, shapes
+from tallymark.readers.cells.column import Cells
+from tallymark.readers.cells.kinds import TEXTS, Kind
+from tallymark.readers.cells.literals import parse_literal
+from tallymark.readers.cells.nested import as_key
+from tallymark.readers.cells.retype import UNREAD, as_bytes, can_retype, retyped
+from tallymark.readers.cells.shapes import Origin, Shape, is_list
+from tallymark.readers.options import ReadOptions
+
+_FROM_STRINGS = Kind.TIMESTAMP | Kind.DURATION | Kind.TIME_OF_DAY | Kind.DECIMAL | Kind.UUID
+_FROM_NUMBERS = Kind.TIMESTAMP | Kind.DURATION | Kind.DECIMAL | Kind.FLOAT32
+"""The kinds that JSON and workbooks lack, and so write as strings or as numbers."""
+_NUMBERS = Kind.INTEGER | Kind.FLOAT
+
+_MILLISECONDS = "read {count:,} number{s} of column COLUMN as milliseconds"
+_DAYS = "read {count:,} number{s} of column COLUMN as days"
+
+
+def _takes(shape: Shape, origin: Origin) -> tuple[bool, bool]:
+    """Whether strings, and whether numbers, of this origin are read as this plain shape."""
+    if origin > Origin.SHEET or shape.kind & Kind.NESTED:
+        return False, False
+    if not can_retype(shape.kind):
+        return shape.detail == "binary", False
+    strings = origin == Origin.TEXT or shape.detail == "decimal" or shape.kind & _FROM_STRINGS
+    return bool(strings), bool(shape.kind & _FROM_NUMBERS)
+
+
+def needs_reshaping(mine: Shape, theirs: Shape) -> bool:
+    """Whether equal values could be different keys, unless mine are read as theirs."""
+    if not mine.kind or mine.origin == Origin.PROFILE:
+        return False
+    if theirs.kind == Kind.UUID and mine.may_be_uuid:
+        return True
+    if theirs.kind != Kind.NESTED:
+        strings, numbers = _takes(theirs, mine.origin)
+        return bool((strings and mine.kind & TEXTS) or (numbers and mine.kind & _NUMBERS))
+    if mine.origin in (Origin.TEXT, Origin.SHEET):
+        return True
+    if not mine.kind & Kind.NESTED or theirs.origin < Origin.OBJECTS:
+        return False
+    if mine.origin == Origin.JSON or theirs.has_dicts:
+        return mine.origin == Origin.JSON
+    if theirs.examples and mine.has_structs and not mine.has_dicts:
+        # The profile may be of JSON, whose objects are pairs of a name and a value.
+        return bool(shapes.pair_names(theirs.examples) & {x[-1] for x in mine.paths()})
+    paths = mine.paths(), theirs.paths()
+    return mine.has_dicts or (paths[0] != paths[1] and sorted(paths[0]) == sorted(paths[1]))
+
+
+@dataclass
+class Reshaper:
+    origin: Origin
+    options: ReadOptions
+    counts: Counter[str] = field(default_factory=Counter)
+    """How many values each note applies to. ``COLUMN`` in a note stands for the column's name."""
+
+    def cells(self, cells: Cells, shape: Shape) -> Cells:
+        strings, _ = _takes(shape, self.origin)
+        if cells.kind in TEXTS and strings and can_retype(shape.kind):
+            if self.origin == Origin.TEXT or not self.options.as_text:
+                return retyped(cells, shape, self.options, self.counts)
+        values = _objects(cells.dense().values)
+        if shape.kind == Kind.NESTED:
+            if self.origin in (Origin.TEXT, Origin.SHEET):
+                return self._from_literals(values, shape)
+            shape = _settled(shape, values)
+        values = self.values(values, shape)
+        if shape.detail == "binary":
+            return Cells(values, cells.kind)
+        if shape.kind == Kind.FLOAT32 and kinds.of_objects(values) == Kind.FLOAT:
+            import pyarrow as pa
+
+            values = pa.array(values, pa.float32())
+        return Cells(values, shape.kind, shape=shape)
+
+    def _from_literals(self, cells: list[Any], shape: Shape) -> Cells:
+        known = shape.is_definite
+        values: list[Any] = []
+        for cell in cells:
+            if not isinstance(cell, str) or cell in ("", *self.options.null):
+                values.append(None if isinstance(cell, str) else cell)
+                continue
+            try:
+                values.append(parse_literal(cell, shape) if known else _untyped(cell, shape))
+            except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+                values.append(cell)
+                self.counts[UNREAD] += 1
+        # --null does not look inside a cell.
+        inner = Reshaper(Origin.TEXT, replace(self.options, null=()), self.counts)
+        shape = _settled(shape, values)
+        return Cells(inner.values(values, shape), Kind.NESTED, shape=shape)
+
+    def values(self, values: list[Any], shape: Shape) -> list[Any]:
+        """Each value as a key. One that does not fit the shape stays as it is, and so differs."""
+        if shape.item is not None:
+            return self._lists(values, shape, shape.item)
+        if shape.fields is not None:
+            return self._structs(values, shape)
+        return self._plain(values, shape)
+
+    def _lists(self, values: list[Any], shape: Shape, item: Shape) -> list[Any]:
+        if len(item.fields or ()) == 2:
+            key = next(iter((item.fields or {}).values()))
+            values = self._with_entries(values, key, shape.named)
+        items = iter(self.values([x for value in values if is_list(value) for x in value], item))
+        return [tuple(islice(items, len(x))) if is_list(x) else self._key(x) for x in values]
+
+    def _with_entries(self, values: list[Any], key: Shape, sort: bool) -> list[Any]:
+        """Objects as the entries of maps. Their names are text, whatever a map's keys are."""
+        names = list({x: None for value in values if type(value) is dict for x in value})
+        keys = Reshaper(Origin.TEXT, self.options, self.counts).values(names, key)
+        read = dict(zip(names, keys, strict=True))
+        return [
+            [(read[x], value[x]) for x in (sorted(value, key=str) if sort else value)]
+            if type(value) is dict
+            else value
+            for value in values
+        ]
+
+    def _structs(self, values: list[Any], shape: Shape) -> list[Any]:
+        fields = shape.fields or {}
+
+        def by_name(value: Any) -> dict[str, Any] | None:
+            if type(value) is dict:
+                return {str(name): part for name, part in value.items()}
+            fits = is_list(value) and len(value) == len(fields) and not shape.named
+            return dict(zip(fields, value, strict=True)) if fits else None
+
+        objects = list(map(by_name, values))
+        columns = {
+            name: self.values([x.get(name) if x else None for x in objects], part)
+            for name, part in fields.items()
+        }
+        keys = []
+        for at, found in enumerate(objects):
+            if found is None:
+                keys.append(self._key(values[at]))
+                continue
+            extra = {x: self._key(found[x]) for x in found if x not in fields}
+            if shape.named:
+                known = {x: columns[x][at] for x in found if x in fields}
+                keys.append(tuple(sorted((known | extra).items())))
+            else:
+                rest = sorted(pair for pair in extra.items() if pair[1] is not None)
+                keys.append((*(column[at] for column in columns.values()), *rest))
+        return keys
+
+    def _key(self, value: Any) -> Any:
+        """As it would be read by itself. JSON's fractions came as decimals, to keep their digits."""
+        if self.origin == Origin.JSON:
+            if isinstance(value, list | tuple):
+                return tuple(map(self._key, value))
+            if type(value) is dict:
+                return tuple((name, self._key(value[name])) for name in sorted(value))
+            return float(value) if type(value) is Decimal else value
+        return as_key(value)
+
+    def _plain(self, values: list[Any], shape: Shape) -> list[Any]:
+        import pyarrow as pa
+
+        strings, numbers = _takes(shape, self.origin)
+        if shape.detail == "binary":
+            return [
+                as_bytes(x, shape.may_be_uuid) if strings and type(x) is str else self._key(x)
+                for x in values
+            ]
+        if shape.kind == Kind.UUID:
+            values = [UUID(bytes=x) if type(x) is bytes and len(x) == 16 else x for x in values]
+        texts: dict[int, str] = {}
+        for at, value in enumerate(values if strings or numbers else ()):
+            if type(value) is str and strings:
+                texts[at] = value
+            elif type(value) in (int, float, Decimal) and numbers and value == value:
+                texts[at] = self._spelt(value, shape)
+        keys = list(map(self._key, values))
+        if texts:
+            raw = [text.encode(errors="surrogatepass") for text in texts.values()]
+            written = pa.array(raw, pa.large_binary()).view(pa.large_string())
+            options = replace(self.options, decimal=".")
+            read = retyped(Cells(written, Kind.WRITTEN), shape, options, self.counts).values
+            for at, key in zip(texts, _objects(read), strict=True):
+                is_day = shape.detail == "date" and isinstance(key, np.datetime64)
+                keys[at] = key.astype("M8[D]") if is_day and key == key.astype("M8[D]") else key
+        return keys
+
+    def _spelt(self, number: Any, shape: Shape) -> str:
+        if shape.kind != Kind.DURATION:
+            return str(number)
+        self.counts[_DAYS if self.origin == Origin.SHEET else _MILLISECONDS] += 1
+        exact = Decimal(str(number))
+        if self.origin == Origin.SHEET and exact.is_finite():
+            exact = (exact * 86_400_000).to_integral_value()
+        return f"{'-' * (exact < 0)}PT{abs(exact) / 1000:f}S"
+
+
+def _settled(shape: Shape, values: list[Any]) -> Shape:
+    if shape.origin != Origin.PROFILE:
+        return shape
+    guess = shapes.guessed(values, list(shape.examples))
+    return replace(guess, kind=Kind.NESTED, doubt=guess.least_shared)
+
+
+def _untyped(cell: str, shape: Shape) -> Any:
+    """Where the other side's type is not known in full, JSON's own types stand."""
+    try:
+        value = json.loads(cell)
+        as_key(value)  # refuses one that is nested too deep
+    except ValueError:
+        if not shape.examples and not shape.has_structs and shape.item is None:
+            raise
+        return parse_literal(cell, shape)
+    return value
+
+
+def _objects(values: Any) -> list[Any]:
+    """A column as a list, with times in all their digits."""
+    import pyarrow as pa
+
+    if isinstance(values, pa.ChunkedArray):
+        return [value for chunk in values.chunks for value in _objects(chunk)]
+    if not isinstance(values, pa.Array):
+        return values.tolist() if getattr(values, "dtype", np.dtype("O")).kind == "U" else [*values]
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        raw = values.cast(pa.large_binary()).to_pylist()
+        return [x if x is None else x.decode(errors="surrogateescape") for x in raw]
+    return list(map(_object, values)) if "[ns" in str(values.type) else values.to_pylist()
+
+
+def _object(scalar: Any) -> Any:
+    import pyarrow as pa
+
+    if not scalar.is_valid:
+        return None
+    if isinstance(scalar, pa.StructScalar):
+        return {name: _object(part) for name, part in scalar.items()}
+    return _objects(scalar.values) if isinstance(scalar, pa.ListScalar) else scalar
