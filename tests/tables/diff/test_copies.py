@@ -1,4 +1,4 @@
-"""A table equals its own copy, whatever wrote it and in whichever format. An edited one does not."""
+"""A table equals its own copy, whatever wrote it and in any format. An edited one differs."""
 
 import datetime as dt
 import random

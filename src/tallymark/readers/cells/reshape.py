@@ -69,9 +69,9 @@ class Reshaper:
 
     def cells(self, cells: Cells, shape: Shape) -> Cells:
         strings, _ = _takes(shape, self.origin)
-        if cells.kind in TEXTS and strings and can_retype(shape.kind):
-            if self.origin == Origin.TEXT or not self.options.as_text:
-                return retyped(cells, shape, self.options, self.counts)
+        # With --as-text, dates take the longer way, which tells them from times at midnight.
+        if cells.kind in TEXTS and strings and can_retype(shape.kind) and not self.options.as_text:
+            return retyped(cells, shape, self.options, self.counts)
         values = _objects(cells.dense().values)
         if shape.kind == Kind.NESTED:
             if self.origin in (Origin.TEXT, Origin.SHEET):
@@ -159,7 +159,7 @@ class Reshaper:
         return keys
 
     def _key(self, value: Any) -> Any:
-        """As it would be read by itself. JSON's fractions came as decimals, to keep their digits."""
+        """As it would be read by itself. JSON's fractions came as exact decimals."""
         if self.origin == Origin.JSON:
             if isinstance(value, list | tuple):
                 return tuple(map(self._key, value))

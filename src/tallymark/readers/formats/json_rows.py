@@ -148,13 +148,13 @@ def read_json(text: Text, whole: bool) -> Table:
 def _table(text: Text, parts: Iterator[_Lines], whole: bool, may_be_frame: bool) -> Table:
     def pieces(wanted: list[str] | None) -> Iterator[Piece]:
         ahead = list(islice(parts, 1))
-        if may_be_frame and ahead and (value := _lone_object(ahead[0][0])) is not None:
-            # A live stream's first row must not wait for its second, unless it looks like a table.
-            if not text.live or all(type(x) in (dict, list) for x in value.values()):
-                ahead += islice((part for part in parts if part[0].strip()), 1)
-                if len(ahead) == 1 and (frame := find_frame(text.name, value)):
-                    yield from _frame_pieces(text, frame, whole)
-                    return
+        value = _lone_object(ahead[0][0]) if may_be_frame and ahead else None
+        # A live stream's first row must not wait for its second, unless it looks like a table.
+        if value and (not text.live or all(type(x) in (dict, list) for x in value.values())):
+            ahead += islice((part for part in parts if part[0].strip()), 1)
+            if len(ahead) == 1 and (frame := find_frame(text.name, value)):
+                yield from _frame_pieces(text, frame, whole)
+                return
         for lines, line_of in chain(ahead, parts):
             yield partial(_load, text.name, lines, line_of, whole)
 

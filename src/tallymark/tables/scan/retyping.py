@@ -57,9 +57,9 @@ def retype(rows: Rows, request: Request) -> None:
         mine = shape_of(rows, name, request)
         if not needs_reshaping(mine, theirs):
             continue
-        if isinstance(rows, JsonRows) and mine.origin == Origin.JSON:
-            if theirs.kind & (Kind.NESTED | Kind.DECIMAL) and cells.kind != Kind.TEXT:
-                cells = Cells(rows.as_written(name), cells.kind)
+        needs_source = theirs.kind & (Kind.NESTED | Kind.DECIMAL) and cells.kind != Kind.TEXT
+        if isinstance(rows, JsonRows) and mine.origin == Origin.JSON and needs_source:
+            cells = Cells(rows.as_written(name), cells.kind)
         reshaper = Reshaper(mine.origin, request.options)
         cells = reshaper.cells(cells, theirs)
         rows.columns[name] = replace(cells, shape=cells.shape or theirs)
