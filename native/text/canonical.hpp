@@ -1,4 +1,4 @@
-// The canonical text of any key: see docs/reading.md.
+// The canonical text of any key: see docs/matching.md.
 #pragma once
 
 #include "keys/stored.hpp"

@@ -67,6 +67,8 @@ def diff(left: str, right: str, max_shift: float | None, as_json: bool, **given:
             )
         if apart := result.only_left + result.only_right:
             note(f"on one side alone, so not held to --max-shift: {harmless(', '.join(apart))}")
+        if result.sheets:
+            note("--max-shift looks at one sheet of each workbook; --sheet picks another")
         shifted = [name for name, column in result.columns.items() if column.shift.low > max_shift]
         if fails := bool(shifted):
             note(f"shifted by more than {max_shift:g}: {harmless(', '.join(shifted))}")

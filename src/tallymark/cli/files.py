@@ -10,7 +10,8 @@ import click
 from tallymark.core.errors import FormatError, InputError
 
 _DATA = re.compile(
-    r"\.(csv|tsv|tab|psv|txt|log|json|jsonl|ndjson|parquet|xlsx|arrows?|feather|gz|zst|bz2|xz|zip)$",
+    r"\.(csv|tsv|tab|psv|txt|log|json|jsonl|ndjson|parquet|xls[xbm]?|xlt[xm]|ods|arrows?|feather"
+    r"|gz|zst|bz2|xz|zip)$",
     re.IGNORECASE,
 )
 

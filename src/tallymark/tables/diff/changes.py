@@ -46,4 +46,4 @@ class Changes:
     left_out: tuple[str, ...] = field(default=(), compare=False)
     """What was passed over, such as titles and bad rows. ``same`` says nothing about it."""
     sheets: tuple[str, ...] = ()
-    """Between workbooks, the other sheets that differ or are on one side alone."""
+    """Between workbooks of several sheets, those that differ or are on one side alone."""

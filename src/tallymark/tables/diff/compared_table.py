@@ -15,6 +15,7 @@ from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.cells.reshape import needs_reshaping
 from tallymark.readers.cells.shapes import Origin, Shape, of_profile
 from tallymark.readers.notes import Notes
+from tallymark.tables.diff.surroundings import Surroundings
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.result import Profile, contents_of
 from tallymark.tables.profile.spec import ProfileSpec
@@ -38,6 +39,7 @@ class ComparedTable:
     contents: Contents | None = None
     spec: ProfileSpec | None = None
     """How the data was last read."""
+    surroundings: Surroundings = field(default_factory=Surroundings)
     _shapes: dict[str, Shape] = field(default_factory=dict)
 
     @classmethod
@@ -106,7 +108,9 @@ class ComparedTable:
             structs = [x for x, shape in first.items() if shape.origin > Origin.JSON]
             paths = {name: _outermost(name, structs) for name in dotted}
             request = replace(request, structs=paths)
-        self.spec = replace(spec, request=replace(request, types=known))
+        self.spec = replace(
+            spec, request=replace(request, types=known, on_table=self.surroundings.meet)
+        )
         sketcher = TableSketcher(self.spec)
         self.contents, self._shapes = sketcher.run(self.source), sketcher.shapes
 
@@ -135,7 +139,9 @@ class ComparedTable:
         return replace(spec.request, compared=True, in_memory=not is_file)
 
     def _first_shapes(self, request: Request) -> dict[str, Shape]:
-        request = replace(request, notes=Notes(lambda _: None), threads=1, types={}, structs={})
+        request = replace(
+            request, notes=Notes(lambda _: None), threads=1, types={}, structs={}, on_table=None
+        )
 
         def shapes(part: Part) -> dict[str, Shape]:
             return {name: shape_of(part.rows, name, request) for name in part.rows.columns}

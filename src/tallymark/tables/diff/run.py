@@ -15,6 +15,7 @@ from tallymark.tables.diff.differing_rows import rows_among
 from tallymark.tables.diff.reading import check_kinds, read_both, whole_rows
 from tallymark.tables.diff.result import Diff
 from tallymark.tables.diff.rows import RowDiff, changed_keys, has_repeats, row_diff
+from tallymark.tables.diff.surroundings import differing_sheets
 from tallymark.tables.profile.rows import check_same_key, key_name
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.profile.table_sketcher import TableSketcher
@@ -91,7 +92,13 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
         for other, name in shared.items()
     }
     ranked = sorted(columns.items(), key=lambda x: (-x[1].moved.value, -x[1].shift.value))
-    only = [x for x in mine if x not in columns], [x for x in theirs if x not in shared]
+    alone = [x for x in mine if x not in columns], [x for x in theirs if x not in shared]
+    only_left, only_right = (
+        side.surroundings.without_index(side.name, names, other.surroundings, notes)
+        for side, other, names in zip(sides, sides[::-1], alone, strict=True)
+    )
+    differ = not rows.none or bool(only_left or only_right)
+    sheets = differing_sheets([(x.name, x.surroundings) for x in sides], differ, notes)
     if not alike and not columns:
         notes.say("the sides have no column in common")
     elif not alike:
@@ -102,14 +109,16 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     elif shown and not rows.none and len(columns) < len(a.columns):
         notes.say("a profile's rows are compared whole, so -c limits just the columns reported")
     return Diff(
-        rows.none and not any(only),
+        not differ and not sheets,
         RowChanges(a.rows, b.rows, rows.added, rows.removed),
         _key_changes(sides, rows, notes),
         dict(ranked),
-        *only,
+        only_left,
+        only_right,
         listed,
         notes.said,
         tuple(notes.left_out),
+        sheets,
     )
 
 

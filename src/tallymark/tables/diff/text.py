@@ -38,7 +38,7 @@ def summary(diff: Changes) -> list[str]:
         if names:
             lines.append(f"Columns on the {side} alone: {harmless(', '.join(names))}.")
     if diff.sheets:
-        lines.append(f"Other sheets that differ: {harmless(', '.join(map(quoted, diff.sheets)))}.")
+        lines.append(f"Sheets that differ: {harmless(', '.join(map(quoted, diff.sheets)))}.")
     return [*lines, *_left_out(diff)]
 
 

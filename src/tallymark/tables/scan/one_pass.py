@@ -139,6 +139,8 @@ class Scan(Generic[Result]):
                     wanted = table.columns if table.labels else None
             for piece in table.pieces(wanted):
                 yield source, piece
+            if request.on_table:
+                request.on_table(table, request)
 
     def _with_labels(self, table: Table) -> Table:
         """The table, with those of its rows' labels that were asked for as columns."""

@@ -1,12 +1,13 @@
 """What one pass over a table is asked to read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tallymark.core.shape import checked_seed
 from tallymark.core.weights import checked_unit
 from tallymark.readers.cells.shapes import Shape
+from tallymark.readers.formats.table import Table
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
 
@@ -44,6 +45,8 @@ class Request:
     """For a comparison: the struct column that each wanted dotted path leads into."""
     in_memory: bool = False
     """For a comparison: whether the table is an object, and not a file."""
+    on_table: Callable[[Table, "Request"], None] | None = None
+    """For a comparison: is shown each table once its rows are read, and before it is closed."""
 
     @property
     def wanted(self) -> tuple[str, ...]:

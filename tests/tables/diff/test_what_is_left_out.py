@@ -1,0 +1,87 @@
+"""diff compares all that it can, and its verdict names the rest."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import tallymark as tm
+from support.formats import workbook
+
+PEOPLE = [["name", "age"], ["Ann", 30], ["Bob", 41]]
+RATES = [["rate"], [0.5], [0.25]]
+
+
+@pytest.fixture
+def books(tmp_path):
+    def write(left, right):
+        paths = tmp_path / "left.xlsx", tmp_path / "right.xlsx"
+        for path, sheets in zip(paths, (left, right), strict=True):
+            path.write_bytes(workbook(**sheets))
+        return paths
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("other", "sheets"),
+    [
+        ({"people": PEOPLE, "rates": RATES}, ()),
+        ({"people": PEOPLE, "rates": [RATES[0], RATES[2], RATES[1]]}, ()),
+        ({"people": PEOPLE, "rates": RATES, "blank": []}, ()),
+        ({"people": PEOPLE, "rates": [["rate"], [0.5], [0.26]]}, ("rates",)),
+        ({"people": PEOPLE, "rates": [["share"], [0.5], [0.25]]}, ("rates",)),
+        ({"people": PEOPLE, "rates": [*RATES, [0.5]]}, ("rates",)),
+        ({"people": PEOPLE}, ("rates",)),
+        ({"people": PEOPLE, "rates": RATES, "more": [[1]]}, ("more",)),
+        ({"people": PEOPLE[:2], "rates": RATES}, ("people",)),
+    ],
+)
+def test_workbooks_that_differ_in_any_sheet_differ(books, other, sheets):
+    paths = books({"cover": [], "people": PEOPLE, "rates": RATES}, {"cover": [], **other})
+    for left, right in paths, paths[::-1]:
+        found = tm.diff(left, right, list=True)
+        assert (found.same, found.sheets) == (not sheets, sheets)
+        assert all(f'"{title}"' in str(found) for title in sheets)
+
+
+def test_the_command_names_the_sheet_and_sheet_compares_one(books, command):
+    paths = books({"a": PEOPLE, "b": RATES}, {"a": PEOPLE, "b": RATES[:2]})
+    done = command("diff", *paths, "--json")
+    assert (done.status, json.loads(done.out)["sheets"]) == (1, ["b"])
+    assert command("diff", *paths, "--sheet", "a").status == 0
+
+
+def test_against_another_format_other_sheets_are_left_out_aloud(books):
+    path, _ = books({"a": PEOPLE, "b": RATES}, {"a": []})
+    found = tm.diff(path, {"name": ["Ann", "Bob"], "age": [30, 41]})
+    assert found.same
+    assert f'Left out: the sheet "b" in {path}.' in " ".join(str(found).split())
+
+
+@pytest.mark.parametrize("index", [None, [5, 9, 7]])
+@pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])
+def test_a_frame_equals_the_file_that_holds_its_index(tmp_path, index, name):
+    frame = pd.DataFrame({"a": [1, 2, 3], "b": ["x", "y", "z"]}, index=index)
+    (frame.to_csv if name == "t.csv" else frame.to_excel)(tmp_path / name)
+    frame.to_parquet(tmp_path / "t.parquet")
+    for typed in frame, tmp_path / "t.parquet":
+        found = tm.diff(typed, tmp_path / name)
+        assert found.same
+        assert f"the unnamed index in {tmp_path / name}" in found.left_out
+    assert not tm.diff(frame.assign(a=[1, 2, 4]), tmp_path / name).same
+    assert not tm.diff(frame.to_dict("list"), tmp_path / name).same
+
+
+def test_skipped_rows_are_in_the_verdict_and_skipping_all_fails(tmp_path, command):
+    good, some, none = (tmp_path / f"{x}.csv" for x in ("good", "some", "none"))
+    rows = "a,b\n" + "1,2\n" * 30
+    good.write_text(rows)
+    some.write_text(rows + "1,2,3\n")
+    none.write_text("a,b\n1,2,3,4\n5,6,7,8\n")
+    done = command("diff", good, some, "--skip-bad-rows")
+    assert done.status == 0
+    assert "Left out: 1 bad row" in done.out
+    done = command("diff", none, none, "--skip-bad-rows", "--skip", "0")
+    assert done.status == 2
+    assert "every row is bad" in done.err
