@@ -56,7 +56,7 @@ def test_against_another_format_other_sheets_are_left_out_aloud(books):
     path, _ = books({"a": PEOPLE, "b": RATES}, {"a": []})
     found = tm.diff(path, {"name": ["Ann", "Bob"], "age": [30, 41]})
     assert found.same
-    assert f'Left out: the sheet "b" in {path}.' in " ".join(str(found).split())
+    assert found.left_out == (f'the sheet "b" in {path}',)
 
 
 @pytest.mark.parametrize("index", [None, [5, 9, 7]])

@@ -71,7 +71,9 @@ def test_the_flights_hint_at_their_missing_values(flights_csv, command):
     hint = '"NA" is among the top keys of 2 columns; if it means missing, pass --null NA'
     assert hint in command("profile", flights_csv, *columns).err
     assert "--null" not in command("profile", flights_csv, *columns, "--null", "NA").err
-    assert "--null '\\N'" in command("top", "-c", "a", stdin=b"a,b\n\\N,1\n").err
+    assert (
+        "--null '\\N'" in command("top", "-c", "a", "--escape", "none", stdin=b"a,b\n\\N,1\n").err
+    )
 
 
 @pytest.mark.parametrize("keys", [[1, "1"], [True, "true"], [0.5, Decimal("0.5")], [(1,), ("1",)]])
