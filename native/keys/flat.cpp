@@ -9,7 +9,8 @@
 namespace tallymark {
 namespace {
 
-// A codec reads one value: it has `width`, `may_miss`, `hash` and `name`.
+// A codec reads one value: it has `width`, `may_miss`, `hash` and `name`. If its values are of a
+// plain type, it also has `plain` and `read`.
 template <class Codec>
 struct Flat : Column {
   Flat(const Hasher& hasher, Codec codec, Strided values)
@@ -20,6 +21,24 @@ struct Flat : Column {
     for (size_t i = 0; i < count; ++i) out[i] = codec.hash(hasher, values.at(start + i));
   }
   void name(size_t row, NameWriter out) const override { codec.name(values.at(row), out); }
+
+  static constexpr bool kIsPlain = requires { &Codec::plain; };
+  Plain plain() const override {
+    if constexpr (kIsPlain) return codec.plain();
+    return {};
+  }
+  bool read(size_t start, size_t count, Cell* __restrict out) const override {
+    bool fits = kIsPlain;
+    if constexpr (kIsPlain) {
+      for (size_t i = 0; i < count; ++i) fits &= codec.read(values.at(start + i), out[i]);
+    }
+    return fits;
+  }
+  const double* reals() const override {
+    const bool doubles = Flat::plain().type == Type::kFloat && codec.width == 8;
+    const bool adjacent = values.stride == 8 && uintptr_t(values.data) % 8 == 0;
+    return doubles && adjacent ? reinterpret_cast<const double*>(values.data) : nullptr;
+  }
 
   Codec codec;
   Strided values;
@@ -34,6 +53,11 @@ struct Integer {
     return hasher.integer(i64(load<T>(at)));
   }
   void name(const u8* at, NameWriter out) const { out.integer(load<T>(at)); }
+  Plain plain() const { return {Type::kInteger, 0}; }
+  bool read(const u8* at, Cell& out) const {
+    out = {u64(load<T>(at)), 0, true};
+    return !std::is_same_v<T, u64> || i64(out.word) >= 0;
+  }
 };
 
 // Integers that fit int64 go through the vector mixer.
@@ -80,6 +104,12 @@ struct Real {
     const double value = double(load<T>(at));
     std::isnan(value) ? out.missing() : out.real(value);
   }
+  Plain plain() const { return {Type::kFloat, 0}; }
+  bool read(const u8* at, Cell& out) const {
+    const double value = double(load<T>(at));
+    out = {std::bit_cast<u64>(value), 0, !std::isnan(value)};
+    return true;
+  }
 };
 
 struct WideInteger {
@@ -104,6 +134,14 @@ struct Decimal {
   static constexpr bool may_miss = false;
   u64 hash(const Hasher& hasher, const u8* at) const { return hasher.decimal(at, width, exponent); }
   void name(const u8* at, NameWriter out) const { out.decimal(at, width, exponent); }
+  Plain plain() const { return {Type::kDecimal, exponent}; }
+  bool read(const u8* at, Cell& out) const {
+    const i64 low = width == 4 ? load<i32>(at) : load<i64>(at);
+    out = {u64(low), 0, true};
+    bool fits = exponent <= 0 && exponent >= -18;
+    for (size_t byte = 8; byte < width; byte += 8) fits &= load<i64>(at + byte) == low >> 63;
+    return fits;
+  }
 };
 
 // A tick lasts `scale / kPerSecond` seconds. NumPy writes a missing time as the least int64.
@@ -127,6 +165,13 @@ struct Ticks {
   }
   void name(const u8* at, NameWriter out) const {
     is_missing(at) ? out.missing() : out.time(type, time(at));
+  }
+  Plain plain() const {
+    return {type, kPerSecond == 1 ? 0 : kPerSecond == 1000 ? -3 : kPerSecond == 1000000 ? -6 : -9};
+  }
+  bool read(const u8* at, Cell& out) const {
+    out = {u64(i64(load<T>(at))) * u64(scale), 0, !is_missing(at)};
+    return true;
   }
 };
 

@@ -11,6 +11,38 @@ namespace tallymark {
 
 constexpr size_t kBlock = 512;
 
+// The one type that all of a column's keys have, where each fits a word. A float's word is its
+// bits. Any other number or time is its word times 10^exponent, and a time counts seconds.
+struct Plain {
+  Type type = Type::kMissing;  // for a column that has no such type
+  i32 exponent = 0;
+
+  bool operator==(const Plain&) const = default;
+
+  Time time(u64 word) const {
+    i64 per_second = 1;
+    for (i32 digit = exponent; digit < 0; ++digit) per_second *= 10;
+    const i64 rest = i64(word) % per_second, borrow = rest < 0;
+    return {i64(word) / per_second - borrow,
+            u32((rest + borrow * per_second) * (1000000000 / per_second))};
+  }
+
+  void name(u64 word, NameWriter out) const {
+    if (type == Type::kMissing) return out.missing();
+    if (type == Type::kInteger) return out.integer(i64(word));
+    if (type == Type::kFloat) return out.real(std::bit_cast<double>(word));
+    if (type != Type::kDecimal) return out.time(type, time(word));
+    out.decimal(reinterpret_cast<const u8*>(&word), sizeof word, exponent);
+  }
+};
+
+// One key of a plain type. For text, the word is the address of `size` bytes.
+struct Cell {
+  u64 word;
+  u32 size;
+  bool present;
+};
+
 // No method needs the GIL. A missing key hashes to `hasher.missing()`.
 struct Column {
   explicit Column(const Hasher& hasher) : hasher(hasher) {}
@@ -23,6 +55,13 @@ struct Column {
   // Where fingerprints are stored already, or the keys are plain int64, kernels read them in place.
   virtual const u64* hashed() const { return nullptr; }
   virtual const u64* integers() const { return nullptr; }
+
+  // Likewise for doubles, for the sketches of values.
+  virtual const double* reals() const { return nullptr; }
+
+  // Writes the cells of some rows, in the column's plain type. Returns false if one does not fit.
+  virtual Plain plain() const { return {}; }
+  virtual bool read(size_t, size_t, Cell*) const { return false; }
 
   const Hasher hasher;
   bool may_miss = false;
@@ -38,6 +77,9 @@ struct Keys {
 
   const Hasher& hasher() const { return column->hasher; }
   void name(size_t row, NameWriter out) const { column->name(start + row, out); }
+  bool read(size_t from, size_t count, Cell* out) const {
+    return column->read(start + from, count, out);
+  }
   Keys slice(size_t from, size_t count) const { return {column, start + from, count}; }
 
   void hash(size_t from, size_t count, u64* out) const {
@@ -63,5 +105,17 @@ struct Keys {
     }
   }
 };
+
+// The cells of these rows, a run of neighbours at a time. A negative row is missing.
+template <class Row>
+bool read_rows(const Keys& keys, const Row* rows, size_t count, Cell* out) {
+  for (size_t from = 0, to; from < count; from = to) {
+    out[from] = {}, to = from + 1;
+    if (i64(rows[from]) < 0) continue;
+    while (to < count && rows[to] == rows[to - 1] + 1) ++to;
+    if (!keys.read(size_t(rows[from]), to - from, out + from)) return false;
+  }
+  return true;
+}
 
 }  // namespace tallymark

@@ -33,6 +33,18 @@ struct Nullable final : Column {
   void name(size_t row, NameWriter out) const override {
     valid(row) ? inner.name(row, out) : out.missing();
   }
+  Plain plain() const override { return inner.column->plain(); }
+  bool read(size_t start, size_t count, Cell* out) const override {
+    if (readable && inner.read(start, count, out)) {
+      for (size_t i = 0; i < count; ++i) out[i].present &= valid(start + i);
+      return true;
+    }
+    for (size_t i = 0; i < count; ++i) {
+      out[i] = {};
+      if (valid(start + i) && !inner.read(start + i, 1, out + i)) return false;
+    }
+    return true;
+  }
 
   Keys inner;
   const u8* validity;
@@ -104,6 +116,10 @@ struct Dictionary final : Column {
   void name(size_t row, NameWriter out) const override {
     codes[row] < 0 ? out.missing() : values.name(size_t(codes[row]), out);
   }
+  Plain plain() const override { return values.column->plain(); }
+  bool read(size_t start, size_t count, Cell* out) const override {
+    return read_rows(values, codes.data() + start, count, out);
+  }
 
   Keys values;
   std::vector<i64> codes;
@@ -124,6 +140,19 @@ struct Chain final : Column {
   void name(size_t row, NameWriter out) const override {
     const size_t chunk = chunk_of(row);
     chunks[chunk].name(row - starts[chunk], out);
+  }
+  Plain plain() const override {
+    const Plain first = chunks.empty() ? Plain{} : chunks[0].column->plain();
+    const auto alike = [&](const Keys& chunk) { return chunk.column->plain() == first; };
+    return std::all_of(chunks.begin(), chunks.end(), alike) ? first : Plain{};
+  }
+  bool read(size_t start, size_t count, Cell* out) const override {
+    for (size_t chunk = chunk_of(start); count; ++chunk) {
+      const size_t part = std::min(count, starts[chunk + 1] - start);
+      if (!chunks[chunk].read(start - starts[chunk], part, out)) return false;
+      start += part, out += part, count -= part;
+    }
+    return true;
   }
 
   std::vector<Keys> chunks;

@@ -10,6 +10,18 @@ struct Blanked final : Stored {
   void name(size_t row, NameWriter out) const override {
     fingerprints[row] == hasher.missing() ? out.missing() : source.name(row, out);
   }
+  Plain plain() const override { return source.column->plain(); }
+  bool read(size_t start, size_t count, Cell* out) const override {
+    if (!source.read(start, count, out)) return false;
+    const u64 missing = hasher.missing();
+    for (size_t i = 0; may_miss && i < count; ++i)
+      out[i].present &= fingerprints[start + i] != missing;
+    return true;
+  }
+  const double* reals() const override {
+    const double* all = may_miss ? nullptr : source.column->reals();
+    return all ? all + source.start : nullptr;
+  }
 
   Keys source;
 };

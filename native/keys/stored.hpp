@@ -36,6 +36,11 @@ struct Picked final : Stored {
   void name(size_t row, NameWriter out) const override {
     source.name(rows.empty() ? row : rows[row], out);
   }
+  Plain plain() const override { return source.column->plain(); }
+  bool read(size_t start, size_t count, Cell* out) const override {
+    if (rows.empty()) return source.read(start, count, out);
+    return read_rows(source, rows.data() + start, count, out);
+  }
 
   Keys source;
   Buffer<u32> rows;

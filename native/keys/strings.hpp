@@ -26,6 +26,16 @@ struct Strings final : Column {
     out.bytes(type, text.data, text.size);
   }
 
+  Plain plain() const override { return {type, 0}; }
+  bool read(size_t start, size_t count, Cell* out) const override {
+    for (size_t i = 0; i < count; ++i) {
+      const Bytes text = layout(start + i);
+      out[i] = {reinterpret_cast<u64>(text.data), u32(std::min<size_t>(text.size, UINT32_MAX)),
+                true};
+    }
+    return true;
+  }
+
   Type type;
   Layout layout;
 };

@@ -5,6 +5,7 @@
 
 #include "simd/kernels.hpp"
 #include "simd/loops.hpp"
+#include "simd/sorting.hpp"
 
 #define TARGET __attribute__((target("avx2,bmi,bmi2,lzcnt,popcnt")))
 

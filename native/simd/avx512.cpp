@@ -1,6 +1,7 @@
 #ifdef __x86_64__
 #include "simd/kernels.hpp"
 #include "simd/loops.hpp"
+#include "simd/sorting.hpp"
 
 // tests/native/check_kernels.cpp brings its own TARGET and intrinsics, to run this on any
 // processor.

@@ -11,6 +11,9 @@ namespace tallymark {
 // Room that an output buffer needs past its last element.
 constexpr size_t kVectorSlack = 8;
 
+// The sorting kernels work on rows of this many words, and sort each column apart.
+constexpr size_t kSortLanes = 4, kSortedRows = 16;
+
 struct Kernels {
   const char* name;
 
@@ -37,6 +40,12 @@ struct Kernels {
 
   // Writes where each '\n' is, plus `base`, and returns how many there are.
   size_t (*find_newlines)(const u8* text, size_t size, u32 base, u32* out);
+
+  // Sorts kSortedRows rows.
+  void (*sort_lanes)(i64* block);
+
+  // Sorts `count` rows, a power of two above kSortedRows, of which each half is sorted.
+  void (*merge_lanes)(i64* block, size_t count);
 };
 
 // The forms that this processor can run, the fastest last.

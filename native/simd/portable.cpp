@@ -1,5 +1,6 @@
 #include "simd/kernels.hpp"
 #include "simd/loops.hpp"
+#include "simd/sorting.hpp"
 
 namespace tallymark {
 namespace {
@@ -19,6 +20,8 @@ constinit const Kernels kPortable{"portable",
                                   loops::set_bits,
                                   loops::add_to_cells,
                                   loops::versines<Floats>,
-                                  loops::find_newlines};
+                                  loops::find_newlines,
+                                  loops::sort_lanes,
+                                  loops::merge_lanes};
 
 }  // namespace tallymark

@@ -62,6 +62,11 @@ TARGET size_t find_newlines(const u8* text, size_t size, u32 base, u32* out) {
   return found + loops::find_newlines(text + i, size - i, base + u32(i), out + found);
 }
 
+TARGET void sort_lanes(i64* block) { loops::sort_lanes(block); }
+
+TARGET void merge_lanes(i64* block, size_t count) { loops::merge_lanes(block, count); }
+
 constexpr Kernels table(const char* name) {
-  return {name, mix, keep_low, filter<true>, set_bits, add_to_cells, versines, find_newlines};
+  return {name,         mix,      keep_low,      filter<true>, set_bits,
+          add_to_cells, versines, find_newlines, sort_lanes,   merge_lanes};
 }

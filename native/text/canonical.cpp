@@ -195,6 +195,11 @@ struct NameReader {
 
 }  // namespace
 
+std::string decimal_digits(std::string_view bytes) {
+  std::string sign;
+  return digits_of(sign, bytes);
+}
+
 Texts canonical_texts(const Keys& keys) {
   Texts texts{Buffer<u8>(keys.size / 8 + 1, 0), {0}, {}};
   texts.offsets.reserve(keys.size + 1);

@@ -14,4 +14,7 @@ struct Texts {
 
 Texts canonical_texts(const Keys& keys);
 
+// The digits of a two's complement integer, without its sign.
+std::string decimal_digits(std::string_view bytes);
+
 }  // namespace tallymark

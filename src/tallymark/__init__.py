@@ -9,12 +9,13 @@
 Distinct          How many different keys, and how many two sets share
 Moments           Skew, entropy, join size and distance, with deletions
 HeavyHitters      The heaviest keys
-profile, diff     All three for each column of a table; what changed between two tables
+Quantiles         Medians, tails, ranks and histograms of numbers and times
+profile, diff     All of these for each column of a table; what changed between two tables
 Grouped, Windows  A sketch for each group; for each window of time
 load              What ``save`` or the command's ``--save`` wrote
 
-Every answer is an ``Estimate``. The papers' own algorithms are in ``tm.distinct``, ``tm.moments``
-and ``tm.heavy``, and sketches of matrices are in ``tm.linalg``.
+Every answer is an ``Estimate``. The papers' own algorithms are in ``tm.distinct``, ``tm.moments``,
+``tm.heavy`` and ``tm.quantiles``, and sketches of matrices are in ``tm.linalg``.
 """
 
 from typing import TYPE_CHECKING
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from tallymark.heavy.sparse_recovery.sketch import SparseRecovery as SparseRecovery
     from tallymark.moments.default.sketch import Moments as Moments
     from tallymark.moments.high_moment.sketch import HighMoment as HighMoment
+    from tallymark.quantiles.default.sketch import Quantiles as Quantiles
     from tallymark.tables.diff.result import Diff as Diff
     from tallymark.tables.diff.run import diff as diff
     from tallymark.tables.profile.result import Profile as Profile
@@ -67,6 +69,7 @@ if not TYPE_CHECKING:
             "heavy.default.sketch": "HeavyHitters",
             "moments.default.sketch": "Moments",
             "moments.high_moment.sketch": "HighMoment",
+            "quantiles.default.sketch": "Quantiles",
             "tables.profile.run": "profile",
             "tables.profile.result": "Profile",
             "heavy.sparse_recovery.sketch": "SparseRecovery",
@@ -77,5 +80,5 @@ if not TYPE_CHECKING:
             "tracking.windows": "Window Windows",
             "groups.grouped": "Grouped",
         },
-        packages="distinct engines heavy linalg moments sklearn",
+        packages="distinct engines heavy linalg moments quantiles sklearn",
     )

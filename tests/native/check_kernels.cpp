@@ -117,6 +117,25 @@ Words try_versines(const Kernels& form, Random& random, size_t count) {
   return all;
 }
 
+Words try_sort_lanes(const Kernels& form, Random& random, size_t) {
+  Words block = draw(random, kSortedRows * kSortLanes);
+  form.sort_lanes(reinterpret_cast<i64*>(block.data()));
+  return block;
+}
+
+Words try_merge_lanes(const Kernels& form, Random& random, size_t count) {
+  const size_t rows = kSortedRows << (1 + count % 5);
+  Words block = draw(random, rows * kSortLanes);
+  i64* words = reinterpret_cast<i64*>(block.data());
+  for (size_t at = 0; at < rows; at += kSortedRows) form.sort_lanes(words + at * kSortLanes);
+  for (size_t run = 2 * kSortedRows; run <= rows; run *= 2) {
+    for (size_t at = 0; at < rows; at += run) form.merge_lanes(words + at * kSortLanes, run);
+  }
+  for (size_t at = kSortLanes; at < block.size(); ++at)
+    expect(words[at - kSortLanes] <= words[at], "a column is not sorted");
+  return block;
+}
+
 Words try_find_newlines(const Kernels& form, Random& random, size_t count) {
   Words all;
   for (u64 one_in : {1, 2, 30, 100000}) {
@@ -140,7 +159,9 @@ constexpr Trial kTrials[] = {{"mix", try_mix},
                              {"set_bits", try_set_bits},
                              {"add_to_cells", try_add_to_cells},
                              {"versines", try_versines},
-                             {"find_newlines", try_find_newlines}};
+                             {"find_newlines", try_find_newlines},
+                             {"sort_lanes", try_sort_lanes},
+                             {"merge_lanes", try_merge_lanes}};
 static_assert(sizeof(Kernels) == sizeof(void*) * (1 + std::size(kTrials)), "a kernel has no trial");
 
 Words outcome(const Trial& trial, const Kernels& form, size_t count) {

@@ -10,6 +10,16 @@ from tallymark.core.overflow import check_unwrapped, exact_sum, largest
 from tallymark.core.weights import LIMIT
 
 
+def total_and_mass(weights: Integers | None, size: int) -> tuple[int, int]:
+    """The exact sums of ``size`` weights, with their signs and without. ``None`` is all ones."""
+    if weights is None:
+        return size, size
+    sizes = np.abs(weights) if weights.min(initial=0) < 0 else weights
+    add = np.sum if largest(sizes) * len(sizes) < LIMIT else exact_sum
+    total = int(add(weights))
+    return total, total if sizes is weights else int(add(sizes))
+
+
 @dataclass(frozen=True)
 class Batch:
     keys: Keys
@@ -27,12 +37,7 @@ class Batch:
         if keys.may_miss or (weights is not None and not weights.all()):
             keys, kept, missing = keys.present(weights)
             weights = None if weights is None else kept
-        if weights is None:
-            return cls(keys, None, len(keys), len(keys), missing)
-        sizes = np.abs(weights) if weights.min(initial=0) < 0 else weights
-        add = np.sum if largest(sizes) * len(sizes) < LIMIT else exact_sum
-        total = int(add(weights))
-        return cls(keys, weights, total, total if sizes is weights else int(add(sizes)), missing)
+        return cls(keys, weights, *total_and_mass(weights, len(keys)), missing)
 
     def __len__(self) -> int:
         return len(self.keys)

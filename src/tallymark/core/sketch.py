@@ -56,6 +56,8 @@ class Sketch(Saveable, Generic[S]):
     """For a sketch that cannot merge: the reason and the alternative, for the error message."""
     _for_deletions: ClassVar[str] = "Moments"
     """For a sketch that cannot subtract: the alternative, for the error message."""
+    _batch_type: ClassVar[type[Batch]] = Batch
+    """A sketch of values has its own, which hashes no key."""
 
     def __init__(self, state: S, unit: float | None) -> None:
         self._unit = checked_unit(unit)
@@ -98,17 +100,17 @@ class Sketch(Saveable, Generic[S]):
         slices = self._slices(keys, weights)
         head = list(islice(slices, 2))
         if len(head) == 1 and len(head[0][0]) <= _IN_PLACE:
-            self._apply(Batch.of(*head[0]))
+            self._apply(self._batch_type.of(*head[0]))
         elif head and Law.MERGE not in self._laws:
             with self._settled() as state:
                 state = state.copy()
                 for part in chain(head, slices):
-                    state = state.absorbed(Batch.of(*part))
+                    state = state.absorbed(self._batch_type.of(*part))
                 self._commit(state)
         elif head:
             collector = Collector(self._state, self._laws)
             for prepared in ordered_map(
-                lambda part: collector.prepare(Batch.of(*part)), chain(head, slices)
+                lambda part: collector.prepare(self._batch_type.of(*part)), chain(head, slices)
             ):
                 collector.accept(prepared)
             with self._settled() as state:
@@ -207,6 +209,9 @@ class Sketch(Saveable, Generic[S]):
             position += len(part)
         if reader:
             reader.finish()
+
+    def _admit(self, keys: Keys) -> None:
+        """For a template: note what these keys show, so that later ones can be held to it."""
 
     def _in_units(self, steps: Estimate, power: float = 1) -> Estimate:
         return mapped(steps, lambda x: in_units(x, self._unit, power))

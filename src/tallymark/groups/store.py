@@ -17,7 +17,7 @@ from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver, holding, traits
-from tallymark.core.errors import CounterOverflowError
+from tallymark.core.errors import CounterOverflowError, KeyTypeError
 from tallymark.core.overflow import exact_sum, largest
 from tallymark.core.saved import read_nested, write_nested
 from tallymark.core.sketch import Sketch
@@ -135,7 +135,10 @@ class GroupStore:
 
     def absorb(self, other: "GroupStore", numbers: Integers, sign: int = 1) -> None:
         """Add or subtract each of another store's groups, to the group of its number here."""
-        self.mass = self.with_room(other.mass)
+        mass = self.with_room(other.mass)
+        for mine, theirs in zip(self.templates, other.templates, strict=True):
+            mine.merge(theirs)  # both are empty, but one of values knows whether they are times
+        self.mass = mass
         every = np.arange(len(numbers))
         sizes = other.sizes(every)
         for group in every[sizes < 0].tolist():
@@ -183,6 +186,10 @@ class GroupStore:
             keys = _native.from_names(source.deflated(), size, seed)
         else:
             keys = _native.from_fingerprints(source.array(np.uint64, size), seed)
+        try:
+            Driver(templates[0]).admit(keys)
+        except KeyTypeError as error:
+            source.check(False, str(error))
         totals = source.integers(size)
         extra = source.integers(size) if store._named else np.zeros(0, np.int64)
         least = min(extra.min(initial=0), 0 if store.signs else totals.min(initial=0))

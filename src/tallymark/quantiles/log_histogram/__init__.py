@@ -1,0 +1,1 @@
+"""``LogHistogram``, and its buckets."""
