@@ -110,7 +110,7 @@ def _profile(size, **options):
         "id": list(range(size)),
         "paid": [[1.5, -0.25, 0.05, 2][row % 4] for row in range(size)],
     }
-    return tm.profile(table, error=0.5, capacity=2, seed=SEED, **options)
+    return tm.profile(table, error=0.5, capacity=2, seed=SEED, **{"no_values": True} | options)
 
 
 def _windows():

@@ -1,8 +1,11 @@
 """``tallymark merge``."""
 
+import logging
+
 import click
 
 from tallymark.cli.files import check_writable, load_saved
+from tallymark.cli.output import note
 from tallymark.core.errors import IncompatibleError
 
 
@@ -26,9 +29,15 @@ def merge(files: tuple[str, ...], output: str) -> None:
     """
     check_writable(output)
     result = load_saved(files[0])
-    for path in files[1:]:
-        try:
+    logger, quiet = logging.getLogger("tallymark"), logging.NullHandler()
+    logger.addHandler(quiet)  # a profile's notes are printed below, once each
+    try:
+        for path in files[1:]:
             result.merge(load_saved(path))
-        except IncompatibleError as error:
-            raise IncompatibleError(f"{files[0]} and {path}: {error}") from None
+    except IncompatibleError as error:
+        raise IncompatibleError(f"{files[0]} and {path}: {error}") from None
+    finally:
+        logger.removeHandler(quiet)
+    for text in dict.fromkeys(getattr(result, "notes", ())):
+        note(text)
     result.save(output)

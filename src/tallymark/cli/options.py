@@ -83,6 +83,20 @@ orders = click.option(
     help="Also report this moment, from 0 to 2. Repeatable.",
 )
 
+quantiles = click.option(
+    "-q",
+    "--quantile",
+    "quantiles",
+    multiple=True,
+    type=float,
+    metavar="Q",
+    help="Also report this quantile, from 0 to 1. Repeatable.",
+)
+values = together(
+    quantiles,
+    click.option("--no-values", is_flag=True, help="Leave out ranges, sums and quantiles."),
+)
+
 weights = together(
     click.option("--weight", metavar="COL", help="Count each row as this column's number."),
     click.option(

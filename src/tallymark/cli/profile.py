@@ -9,11 +9,12 @@ from tallymark.cli.files import check_writable, sources
 from tallymark.cli.output import print_profile, stderr_notes
 
 
-@click.command(short_help="Per column: missing, distinct, entropy, F2 and top keys.")
+@click.command(short_help="Per column: type, missing, distinct, range, median and top keys.")
 @options.files
 @options.columns("A column to profile; a+b is a combined key. Repeatable.  [default: all]")
 @options.by
 @options.weights
+@options.values
 @options.orders
 @options.top("How many keys to list; 0 stores no names.")
 @options.key("The table's key, for diff to count changed rows. Several make one key.")
@@ -25,8 +26,8 @@ from tallymark.cli.output import print_profile, stderr_notes
 @options.threads
 @options.reading
 def profile(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
-    """Read tables once, and report each column's missing cells, distinct keys, entropy, F2 (the
-    sum of squared counts) and top keys.
+    """Read tables once, and report each column's type, missing cells, distinct keys, skew and top
+    keys. Numbers and times also get their range, quantiles and histogram.
 
     A FILE may be a folder or a glob, and may be compressed. With none, or -, read stdin.
 

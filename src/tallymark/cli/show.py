@@ -13,6 +13,7 @@ from tallymark.core.errors import InputError
 @click.command(short_help="Read a saved sketch or profile.")
 @click.argument("file", required=False, type=click.Path(readable=False), metavar="[SAVED]")
 @options.orders
+@options.quantiles
 @click.option(
     "-n",
     "--top",
@@ -21,7 +22,13 @@ from tallymark.core.errors import InputError
     help="How many keys to list.  [default: as the profile was made, or 10]",
 )
 @options.as_json
-def show(file: str | None, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
+def show(
+    file: str | None,
+    p: tuple[float, ...],
+    quantiles: tuple[float, ...],
+    top: int | None,
+    as_json: bool,
+) -> None:
     """Print what a saved file knows.
 
     A profile or a Moments sketch gives any moment, though the data is gone. With no SAVED, or -,
@@ -31,19 +38,23 @@ def show(file: str | None, p: tuple[float, ...], top: int | None, as_json: bool)
     tallymark show week.tally -p 0.5
     """
     (path,) = sources((file,) if file else ())
-    print_saved(load_saved(path), p, top, as_json)
+    print_saved(load_saved(path), p, top, as_json, quantiles)
 
 
-def print_saved(saved: Any, p: tuple[float, ...], top: int | None, as_json: bool) -> None:
+def print_saved(
+    saved: Any, p: tuple[float, ...], top: int | None, as_json: bool, q: tuple[float, ...] = ()
+) -> None:
     from tallymark.core.saved import summary_of
 
     # Kinds are told apart by name, so that printing one does not import all the others.
     kind, n = type(saved).__name__, 10 if top is None else top
     if kind.endswith("Profile"):
-        from tallymark.tables.profile.result import reporting
+        from tallymark.tables.profile.result import explain_values, reporting
 
         every_key = top is not None or len(saved.columns) <= 3
-        output.print_profile(reporting(saved, p, top), as_json, every_key)
+        with output.stderr_notes() as notes:
+            explain_values(saved, notes)
+        output.print_profile(reporting(saved, p, top, q), as_json, every_key)
     elif kind == "Moments":
         output.print_moments(saved, p, as_json)
     elif p:

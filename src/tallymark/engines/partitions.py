@@ -17,7 +17,7 @@ from tallymark.core.sketch import Sketch
 from tallymark.groups.table import GroupTable
 from tallymark.readers.cells.decoding import decoded, is_encoded
 from tallymark.readers.notes import Notes
-from tallymark.tables.profile.result import Profile
+from tallymark.tables.profile.result import Profile, explain_values
 from tallymark.tables.profile.run import run_profile, write_outputs
 from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
 from tallymark.tables.scan.column_names import unknown_column, wanted_columns
@@ -66,6 +66,7 @@ def profile_in_tasks(
     spec = ProfileSpec.of(for_tasks, Notes())
     found = resolved([*spec.request.named, *(options.by or ())], columns)
     result = run(found if options.columns else list(columns), for_tasks)
+    explain_values(result, Notes())
     write_outputs(result, options)
     return result
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -34,14 +35,16 @@ def exact_moment_of_difference(
     return math.fsum(abs(gap) ** p for gap in gaps)
 
 
-def between_shares(first: Tower, second: Tower, p: float) -> Estimate:
-    """The distance between two streams after each is scaled to sum to 1.
+def between_shares(
+    first: Tower, second: Tower, p: float, sums: tuple[float, float] = (1, 1)
+) -> Estimate:
+    """The distance between two streams after each is scaled to sum to 1, or to its one of ``sums``.
 
     The sketch is linear, so multiplying each tower by the other's total and subtracting gives a
     sketch of the difference in shares, up to a known factor.
     """
     shape = first.shape.coarser(second.shape)
-    a, b = _mass(first), _mass(second)
+    a, b = (round(_mass(x) / Fraction(to)) for x, to in zip((first, second), sums, strict=True))
     common = math.gcd(a, b)
     scales, denominator = (b // common, a // common), a * b // common
     if first.exact and second.exact:

@@ -47,3 +47,10 @@ class Changes:
     """What was passed over, such as titles and bad rows. ``same`` says nothing about it."""
     sheets: tuple[str, ...] = ()
     """Between workbooks of several sheets, those that differ or are on one side alone."""
+    past_limits: bool | None = None
+    """With ``max_shift`` or ``max_drift``, whether the difference is past either."""
+
+    @property
+    def passes(self) -> bool:
+        """Whether the command would exit with 0."""
+        return self.same if self.past_limits is None else not self.past_limits

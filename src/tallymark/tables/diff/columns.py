@@ -12,8 +12,10 @@ from tallymark.core.driver import Driver
 from tallymark.core.estimate import Estimate, exactly, mapped, rounded, within
 from tallymark.core.overflow import exact_sum
 from tallymark.core.weights import in_units
+from tallymark.tables.diff.drift import drift_of_keys, drift_of_values
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.settings import Settings
+from tallymark.tables.profile.values import Values
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,22 @@ class ColumnDiff:
     top: list[tuple[Any, Estimate]]
     """The keys that surely rose or fell, the largest change first."""
     missing: tuple[int, int]
+    drift: Estimate = Estimate(0.5, 0.0, 1.0, 1.0)  # noqa: RUF009
+    """From 0 to 1, with missing as a value: the Kolmogorov-Smirnov distance for numbers and times,
+    and otherwise the total variation distance. The default is for a pickle that lacks it."""
+    values: tuple[Values, Values] | None = None
+    """Each side's numbers or times, where both have them."""
 
     def to_dict(self) -> dict[str, Any]:
+        values = [side.to_dict() for side in self.values or ()]
         return {
+            "drift": self.drift.to_dict(),
             "moved": self.moved.to_dict(),
             "shift": self.shift.to_dict(),
             "shared": self.shared.to_dict(),
             "top": [{"key": key_json(key), "change": x.to_dict()} for key, x in self.top],
             "missing": dict(zip(("left", "right"), self.missing, strict=True)),
+            "values": dict(zip(("left", "right"), values, strict=False)) or None,
         }
 
 
@@ -44,8 +54,11 @@ def column_diff(
     """``same`` says that both tables are known to have the same rows, so no column differs."""
     confidence = min(left.moments.confidence, right.moments.confidence)
     shared, missing = shared_keys(left, right, bool(settings.weight)), (left.missing, right.missing)
+    mine, theirs = left.values(settings), right.values(settings)
+    values = (mine, theirs) if mine and theirs else None
     if same:
-        return ColumnDiff(exactly(0, confidence), exactly(0.0, confidence), shared, [], missing)
+        none = exactly(0.0, confidence)
+        return ColumnDiff(exactly(0, confidence), none, shared, [], missing, none, values)
     if totals := exact_totals(left, right):
         _, a, b = totals
         steps = sum(abs(y - x) for x, y in zip(a.tolist(), b.tolist(), strict=True))
@@ -53,7 +66,11 @@ def column_diff(
         shift = exactly(_exact_shift(np.abs(a), np.abs(b)), confidence)
     else:
         moved, shift = _moved(left, right), _shift(left, right, confidence)
-    return ColumnDiff(moved, shift, shared, _changes(left, right, settings.top), missing)
+    drift = drift_of_values(left, right, settings)
+    if drift is None:
+        drift = drift_of_keys(left, right, [*totals[1:]] if totals else None, confidence)
+    top = _changes(left, right, settings.top)
+    return ColumnDiff(moved, shift, shared, top, missing, drift, values)
 
 
 def exact_totals(

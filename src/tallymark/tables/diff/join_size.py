@@ -37,7 +37,7 @@ def join_size(
                 f"{side.name} is weighted by {weight!r}, so it does not know its rows' counts. "
                 "Make the profile without --weight."
             )
-    options = replace(inherited(options, *sides), key=None, capacity=0)
+    options = replace(inherited(options, *sides), key=None, capacity=0, no_values=True)
     mine, theirs = (ProfileSpec.of(replace(options, columns=name), notes) for name in on)
     specs = mine, theirs
     for at, other in reading_turns(sides, specs):

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
-from tallymark.core.errors import IncompatibleError
+from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.core.keywords import of_two_tables
 from tallymark.heavy.sparse_recovery.sketch import SparseRecovery
 from tallymark.readers.notes import Notes
@@ -12,13 +13,16 @@ from tallymark.tables.diff.changes import KeyChanges, Listed, RowChanges
 from tallymark.tables.diff.columns import column_diff
 from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited
 from tallymark.tables.diff.differing_rows import rows_among
+from tallymark.tables.diff.gates import is_past_limits
 from tallymark.tables.diff.reading import check_kinds, read_both, whole_rows
 from tallymark.tables.diff.result import Diff
 from tallymark.tables.diff.rows import RowDiff, changed_keys, has_repeats, row_diff
 from tallymark.tables.diff.surroundings import differing_sheets
+from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.rows import check_same_key, key_name
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.profile.table_sketcher import TableSketcher
+from tallymark.tables.profile.value_notes import tell_of_values
 from tallymark.tables.scan.column_names import (
     display_name,
     find,
@@ -36,6 +40,15 @@ MOST_LISTED = 250_000
 class DiffOptions(TableOptions):
     key: Names = field(default=None, kw_only=False)
     list: bool = False
+    max_shift: float | None = None
+    max_drift: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "max_shift", "max_drift":
+            limit = getattr(self, name)
+            if limit is not None and not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
+                raise InputError(f"{name} must be from 0 to 1, not {limit!r}.")
 
 
 @of_two_tables(DiffOptions)
@@ -43,8 +56,9 @@ def diff(left: Any, right: Any, options: DiffOptions) -> Diff:
     """Compare two tables, each a source of ``tm.profile``, a ``Profile`` or a saved one's path.
 
     Rows are compared as a multiset, by column name. With ``key``, keys are counted as added,
-    removed or changed. With ``list``, data is read again for the rows that differ. Other keywords
-    are those of ``tm.profile``, and default to what a profile on either side was made with.
+    removed or changed. With ``list``, data is read again for the rows that differ.
+    ``max_drift`` and ``max_shift`` set how large a difference ``passes``. Other keywords are
+    those of ``tm.profile``, and default to what a profile on either side was made with.
 
     >>> old = {"id": [1, 2], "city": ["Oslo", "Lima"]}
     >>> new = {"id": [2, 3], "city": ["Pune", "Rome"]}
@@ -64,7 +78,8 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
         shown = column_specs(options.columns)
         settled = replace(settled, columns=saved[0].options()["columns"])
     # The heavy keys make the figures exact, so they are kept even if none is to be named.
-    spec = ProfileSpec.of(replace(settled, top=1), notes)
+    lacking = any(not contents.settings.quantiles for contents in saved)
+    spec = ProfileSpec.of(replace(settled, top=1, no_values=settled.no_values or lacking), notes)
     spec = replace(spec, settings=replace(spec.settings, top=settled.top))
     for side in sides:
         if side.contents and options.key:
@@ -77,6 +92,8 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     if a.settings.null != b.settings.null:
         notes.say("the sides were read with different --null values, which may be what differs")
 
+    _explain_values(sides, notes)
+
     rows, listed = row_diff(*map(whole_rows, sides)), None
     if options.list:
         rows = _recovered(sides, rows)
@@ -87,8 +104,9 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     mine, theirs = (_chosen(side, shown) for side in sides)
     shared = {theirs_name: x for theirs_name, x in paired(mine, theirs).items() if x in mine}
     alike = _columns_alike(sides)
+    mine_by, theirs_by = (_reported(side, spec) for side in sides)
     columns = {
-        name: column_diff(a.columns[name], b.columns[other], spec.settings, rows.none and alike)
+        name: column_diff(mine_by[name], theirs_by[other], spec.settings, rows.none and alike)
         for other, name in shared.items()
     }
     ranked = sorted(columns.items(), key=lambda x: (-x[1].moved.value, -x[1].shift.value))
@@ -108,7 +126,7 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
         )
     elif shown and not rows.none and len(columns) < len(a.columns):
         notes.say("a profile's rows are compared whole, so -c limits just the columns reported")
-    return Diff(
+    result = Diff(
         not differ and not sheets,
         RowChanges(a.rows, b.rows, rows.added, rows.removed),
         _key_changes(sides, rows, notes),
@@ -120,6 +138,19 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
         tuple(notes.left_out),
         sheets,
     )
+    past = is_past_limits(result, options.max_shift, options.max_drift, notes)
+    return replace(result, past_limits=past)
+
+
+def _explain_values(sides: tuple[ComparedTable, ComparedTable], notes: Notes) -> None:
+    for side in sides:
+        contents = side.profile
+        tell_of_values(contents.censuses(), notes)
+        if side.spec is None and not contents.settings.quantiles:
+            notes.say(
+                f"{side.name} was made without values, so none are compared, and drift takes "
+                "numbers and times as keys"
+            )
 
 
 def _check_key(side: ComparedTable, asked: tuple[str, ...]) -> None:
@@ -130,6 +161,13 @@ def _check_key(side: ComparedTable, asked: tuple[str, ...]) -> None:
             f"{side.name} has key {key_name(key)}, and the comparison has key "
             f"{'+'.join(asked)!r}. Make the profile with the same --key."
         )
+
+
+def _reported(side: ComparedTable, spec: ProfileSpec) -> dict[str, ColumnSketches]:
+    columns = side.profile.columns
+    if spec.settings.quantiles:
+        return columns
+    return {name: replace(column, readings=None) for name, column in columns.items()}
 
 
 def _columns_alike(sides: tuple[ComparedTable, ComparedTable]) -> bool:

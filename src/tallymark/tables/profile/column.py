@@ -2,21 +2,40 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from tallymark import _native
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.canonical import top_json
 from tallymark.core.driver import Driver
 from tallymark.core.estimate import Estimate, mapped
+from tallymark.core.keys import whole_column
+from tallymark.core.overflow import exact_sum
 from tallymark.core.saved import read_nested, write_nested
 from tallymark.core.wire import Reader, Writer
 from tallymark.distinct.default.sketch import Distinct, cap_count
 from tallymark.heavy.default.sketch import HeavyHitters
 from tallymark.moments.default.sketch import Moments, tell_totals
+from tallymark.quantiles.default.sketch import Quantiles
+from tallymark.quantiles.values import Family
+from tallymark.readers.cells.kinds import NOTHING, TEXTS, Kind
+from tallymark.readers.options import ReadOptions
 from tallymark.report.words import order_name
 from tallymark.tables.profile.settings import Settings
+from tallymark.tables.profile.values import ColumnValues, Values
 from tallymark.tables.scan.column_kinds import Kinds, joined_kinds, read_kinds, write_kinds
-from tallymark.tables.scan.key_sketcher import KeySketcher
+from tallymark.tables.scan.readings import Census, Reading, parsed_values, typed_values
+
+_TYPES = {
+    Kind.INTEGER: "integer",
+    Kind.BOOLEAN: "boolean",
+    Kind.DURATION: "duration",
+    **dict.fromkeys((Kind.FLOAT, Kind.FLOAT32, Kind.DECIMAL), "number"),
+    **dict.fromkeys((Kind.TIMESTAMP, Kind.TIME_OF_DAY), "time"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +48,10 @@ class ColumnProfile:
     heavy: HeavyHitters | None
     """``None`` where the profile was made with ``top=0``."""
     missing: int
+    values: Quantiles | None = None
+    """For a column of numbers or times."""
+    type: str = "other"
+    """One of integer, number, time, duration, boolean, text and other."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +69,8 @@ class ColumnSketches:
     """Whether some weight was negative, so that ``heavy`` holds absolute weights."""
     all_weigh: bool = field(compare=False)
     """Whether no weight was 0. A key of weight 0 is distinct, and the other sketches lack it."""
+    readings: ColumnValues | None = None
+    """``None`` where the profile has no values."""
 
     def __post_init__(self) -> None:
         """While the heavy keys hold every key, they give the other sketches exact answers."""
@@ -57,24 +82,58 @@ class ColumnSketches:
         else:
             cap_count(self.distinct, self.present)
 
-    def public(self) -> ColumnProfile:
-        return ColumnProfile(self.distinct, self.moments, self.heavy, self.missing)
-
-    @classmethod
-    def of(cls, sketcher: KeySketcher, rows: int, kinds: Kinds) -> "ColumnSketches":
-        sketches: list[Any] = [*sketcher.sketches(), None]
-        distinct, moments, heavy = sketches[:3]
-        held = kinds if sketcher.present else ()
-        return cls(
-            distinct,
-            moments,
-            heavy,
-            rows - sketcher.present,
-            sketcher.present,
-            held,
-            sketcher.signed,
-            sketcher.all_weigh,
+    def public(self, settings: Settings) -> ColumnProfile:
+        values = self.values(settings)
+        sketch = values.sketch if values else None
+        return ColumnProfile(
+            self.distinct, self.moments, self.heavy, self.missing, sketch, self.type
         )
+
+    @cached_property
+    def census(self) -> Census:
+        """Without values, the heavy keys stand for the column."""
+        if self.readings:
+            return self.readings.census
+        if self.heavy is None or not self.kinds:
+            keys, repeats = whole_column([], 0), np.zeros(0, np.int64)
+        else:
+            with Driver(self.heavy).locked() as summary:
+                repeats = summary.counters.seen()
+                names = summary.counters.names(np.arange(len(repeats)))
+            keys = _native.from_names(names, len(repeats), 0)
+        kinds, rows = self.kinds or (NOTHING,), exact_sum(repeats)
+        read = typed_values(keys, rows, kinds)
+        return (read or parsed_values(keys, repeats, rows, kinds, ReadOptions())).census
+
+    @cached_property
+    def type(self) -> str:
+        kind = self.kinds[0] if len(self.kinds) == 1 else NOTHING
+        if kind in _TYPES:
+            return _TYPES[kind]
+        census = self.census
+        if census.family == Family.NUMBER:
+            return "number" if self._has_fractions(kind) else "integer"
+        if census.family:
+            return "duration" if census.family == Family.DURATION else "time"
+        if census.is_mostly(census.rows[Reading.BOOLEAN]):
+            return "boolean"
+        return "text" if kind & TEXTS else "other"
+
+    def _has_fractions(self, kind: Kind) -> bool:
+        if kind != Kind.WRITTEN:
+            return bool(kind & (Kind.FLOAT | Kind.FLOAT32 | Kind.DECIMAL))
+        if self.readings:
+            return self.readings.has_fractions
+        return any(self.census.rows[x] for x in (Reading.WITH_POINT, Reading.WITH_COMMA))
+
+    def values(self, settings: Settings, family: Family | None = None) -> Values | None:
+        """Those of the column's own family, or of the one that is asked for."""
+        if self.readings is None or self.signed:
+            return None
+        found = self.readings.of_family(family or self.census.family)
+        if found is None:
+            return None
+        return Values(found.sketch, max(self.present - found.rows, 0), settings.quantiles or ())
 
     def totals(self) -> tuple[Words, Integers] | None:
         """Every key's fingerprint and its total in steps, if some sketch still holds them all."""
@@ -102,16 +161,19 @@ class ColumnSketches:
         return moment if p else mapped(moment, lambda keys: min(keys, self.present))
 
     def to_dict(self, settings: Settings) -> dict[str, Any]:
+        values = self.values(settings)
         result = {
+            "type": self.type,
             "missing": self.missing,
             "distinct": self.distinct.estimate().to_dict(),
             "entropy": self.entropy().to_dict(),
             "moments": {order_name(p): self.moment(p).to_dict() for p in settings.orders},
             "top": top_json(self.top(settings.top)),
+            "values": values and values.to_dict(),
         }
         return {**result, "top_by": "absolute weight"} if self.signed else result
 
-    def over(self, rows: int, names: bool = True) -> "ColumnSketches":
+    def over(self, rows: int, names: bool = True, values: bool = True) -> "ColumnSketches":
         """A copy for a table of this many rows, in which any further rows are missing."""
         return replace(
             self,
@@ -119,6 +181,7 @@ class ColumnSketches:
             moments=self.moments.copy(),
             heavy=self.heavy.copy() if self.heavy and names else None,
             missing=rows - self.present,
+            readings=self.readings if values else None,
         )
 
     def merged(self, name: str, other: "ColumnSketches") -> "ColumnSketches":
@@ -132,6 +195,7 @@ class ColumnSketches:
             kinds,
             self.signed or other.signed,
             self.all_weigh and other.all_weigh,
+            self.readings + other.readings if self.readings and other.readings else None,
         )
 
     def write(self, out: Writer) -> None:

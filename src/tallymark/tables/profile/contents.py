@@ -1,5 +1,6 @@
 """The data inside a ``Profile``, and how it is merged, saved and loaded."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import islice
@@ -13,7 +14,9 @@ from tallymark.readers.notes import quoted
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.rows import RowProfile, check_same_key
 from tallymark.tables.profile.settings import Settings
+from tallymark.tables.profile.values import ColumnValues
 from tallymark.tables.scan.column_names import paired
+from tallymark.tables.scan.readings import Census
 
 
 class Section(IntEnum):
@@ -21,6 +24,7 @@ class Section(IntEnum):
     COLUMN = 2
     ROWS = 3
     KEY = 4
+    VALUES = 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Contents:
         names = "seed", "unit", "weight", "trim", "ignore_case", "top", "null", "as_text"
         made = {name: getattr(self.settings, name) for name in names}
         made["columns"] = list(self.columns) if self.settings.chosen else None
+        made["quantiles"], made["no_values"] = self.settings.quantiles, not self.settings.quantiles
         made["key"] = list(self.key.columns) if self.key else None
         if self.whole_rows:
             made["capacity"] = self.whole_rows.recovery.capacity
@@ -44,6 +49,9 @@ class Contents:
             if column.distinct.error == column.moments.error:  # the defaults differ
                 made["error"] = column.moments.error
         return made
+
+    def censuses(self) -> Iterator[tuple[str, Census, bool]]:
+        return ((name, x.census, x.signed) for name, x in self.columns.items() if x.readings)
 
     def row_sections(self) -> dict[Section, RowProfile]:
         parts = {Section.ROWS: self.whole_rows, Section.KEY: self.key}
@@ -60,6 +68,19 @@ class Contents:
         for tag, part in self.row_sections().items():
             with out.section(tag) as section:
                 part.write(section)
+        if self.settings.quantiles:
+            with out.section(Section.VALUES) as section:
+                self.settings.write_quantiles(section)
+                for column in self.columns.values():
+                    (column.readings or ColumnValues()).write(section)
+
+    def with_saved_values(self, source: Reader) -> Self:
+        settings = self.settings.with_saved_quantiles(source)
+        columns = {
+            name: replace(column, readings=ColumnValues.read(source, column.present, settings))
+            for name, column in self.columns.items()
+        }
+        return replace(self, settings=settings, columns=columns)
 
     @classmethod
     def read(cls, source: Reader) -> Self:
@@ -70,7 +91,11 @@ class Contents:
         of_rows: dict[int, RowProfile] = {}
         while source.left:
             tag, section = source.count(), source.section()
-            if tag == Section.COLUMN:
+            in_place = tag > Section.VALUES or not contents.settings.quantiles
+            source.check(in_place, "a section is out of place")
+            if tag == Section.VALUES:
+                contents = contents.with_saved_values(section)
+            elif tag == Section.COLUMN:
                 name = section.text()
                 fresh = name not in contents.columns and len(contents.columns) < MAX_COLUMNS
                 source.check(fresh, "a column is repeated, or there are too many")
@@ -113,7 +138,8 @@ def merged_contents(mine: Contents, theirs: Contents) -> Contents:
             continue
         lacking = theirs if name in mine.columns else mine
         check_not_left_out(name, lacking.settings, lacking.rows)
-        columns[name] = (mine.columns.get(name) or others[name]).over(rows, bool(settings.top))
+        column = mine.columns.get(name) or others[name]
+        columns[name] = column.over(rows, bool(settings.top), bool(settings.quantiles))
     whole_rows, key = (
         a.merged(b) if a and b else None
         for a, b in ((mine.whole_rows, theirs.whole_rows), (mine.key, theirs.key))

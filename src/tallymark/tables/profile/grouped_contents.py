@@ -1,10 +1,8 @@
 """The contents of a profile by groups: each column's sketches for every group."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from tallymark.core.arrays import Integers
 from tallymark.core.errors import IncompatibleError
@@ -13,6 +11,7 @@ from tallymark.groups.store import GroupStore
 from tallymark.readers.notes import quoted
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.contents import Contents, check_not_left_out
+from tallymark.tables.profile.grouped_values import CountedStore, GroupedValues
 from tallymark.tables.profile.result import Profile
 from tallymark.tables.profile.settings import Settings
 from tallymark.tables.scan.column_kinds import Kinds, joined_kinds
@@ -22,28 +21,25 @@ _PLACES = "one profile", "the other"
 
 
 @dataclass
-class GroupedColumn:
-    store: GroupStore
-    present: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
-    """How many of each group's rows have a key. Read it through ``counts``, which grows it."""
+class GroupedColumn(CountedStore):
     kinds: Kinds = ()
     signed: bool = False
+    values: GroupedValues | None = None
 
-    def counts(self, groups: int) -> Integers:
-        if groups > len(self.present):
-            self.present = np.append(
-                self.present, np.zeros(2 * groups - len(self.present), np.int64)
-            )
-        return self.present[:groups]
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + (self.values.nbytes if self.values else 0)
 
     def of(self, group: int, rows: int, weighted: bool) -> ColumnSketches:
         sketches: list[Any] = [*self.store.sketches(group), None]
         distinct, moments, heavy = sketches[:3]
         present = int(self.counts(group + 1)[group])
-        kinds = self.kinds if present else ()
-        return ColumnSketches(
-            distinct, moments, heavy, rows - present, present, kinds, self.signed, not weighted
+        kinds, values = (
+            self.kinds if present else (),
+            self.values.of(group) if self.values else None,
         )
+        made = rows - present, present, kinds, self.signed, not weighted, values
+        return ColumnSketches(distinct, moments, heavy, *made)
 
 
 @dataclass(frozen=True)
@@ -115,6 +111,8 @@ def combined(
             store, kinds=kinds, signed=a.signed or b.signed
         )
         for source, numbers in found:
-            store.absorb(source.store, numbers)
-            np.add.at(column.counts(len(result.index)), numbers, source.counts(len(numbers)))
+            column.absorb(source, numbers, len(result.index))
+        if settings.quantiles:
+            with_values = [(source.values, x) for source, x in found if source.values]
+            column.values = GroupedValues.combined(with_values, len(result.index))
     return result

@@ -1,6 +1,6 @@
 """A profile for each group of a table's rows."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -21,10 +21,13 @@ from tallymark.readers.notes import quoted
 from tallymark.report.words import order_name
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.grouped_contents import GroupedColumn, GroupedContents, combined
+from tallymark.tables.profile.grouped_values import GroupedValues, values_column
 from tallymark.tables.profile.result import Profile
 from tallymark.tables.profile.settings import Settings
+from tallymark.tables.profile.value_notes import merge_notes
 from tallymark.tables.scan.column_kinds import Kinds, read_kinds, write_kinds
 from tallymark.tables.scan.column_names import find, unknown_column
+from tallymark.tables.scan.readings import Census
 
 
 class GroupedProfile(Profile):
@@ -59,8 +62,7 @@ class GroupedProfile(Profile):
 
     @property
     def nbytes(self) -> int:
-        stores = (x.store.nbytes + x.present.nbytes for x in self._groups.columns.values())
-        return self._groups.index.nbytes + sum(stores)
+        return self._groups.index.nbytes + sum(x.nbytes for x in self._groups.columns.values())
 
     def rollup(
         self, by: str | Iterable[str], into: Callable[[Any], Any] | None = None
@@ -96,11 +98,14 @@ class GroupedProfile(Profile):
         """A row for each group and column. Each estimate is a struct of its five fields."""
         import pyarrow as pa
 
-        orders, records = self._groups.settings.orders, []
+        settings, records, types, values = self._groups.settings, [], [], []
+        orders = settings.orders
         for group, profile in self._groups.largest():
             for name, x in profile.columns.items():
                 figures = x.distinct.estimate(), x.entropy(), *map(x.moment, orders)
                 records.append((group, name, profile.rows, x.missing, *figures))
+                types.append(x.type)
+                values.append(x.values(settings))
         titles = ["distinct", "entropy", *(f"F{order_name(p)}" for p in orders)]
         groups, names, rows, missing, *estimates = list(zip(*records, strict=True)) or [()] * (
             4 + len(titles)
@@ -109,6 +114,9 @@ class GroupedProfile(Profile):
         table |= {"rows": pa.array(rows, pa.int64()), "missing": pa.array(missing, pa.int64())}
         for title, fields in zip(titles, map(estimate_column, estimates), strict=True):
             table[title] = pa.StructArray.from_arrays(list(fields.values()), list(fields))
+        table["type"] = pa.array(types, pa.string())
+        if settings.quantiles:
+            table["values"] = values_column(values, settings.quantiles)
         if len(self.by) > 1 and pa.types.is_struct(table["group"].type):
             table["group"] = pa.StructArray.from_arrays(table["group"].flatten(), self.by)
         return pa.table(table)
@@ -116,13 +124,17 @@ class GroupedProfile(Profile):
     def _table(self) -> Contents:
         raise InputError("a profile by groups cannot be compared. Make one without --by.")
 
-    def _reporting(self, p: Iterable[float], top: int | None) -> "GroupedProfile":
-        return GroupedProfile(
-            replace(self._groups, settings=self._groups.settings.reporting(p, top))
-        )
+    def _reporting(self, p: Iterable[float], top: int | None, q: Iterable[float]) -> Profile:
+        settings = self._groups.settings.reporting(p, top, q)
+        return GroupedProfile(replace(self._groups, settings=settings))
+
+    def _censuses(self) -> Iterator[tuple[str, Census, bool]]:
+        columns = self._groups.columns.items()
+        return ((name, x.values.census, x.signed) for name, x in columns if x.values)
 
     def merge(self, other: Profile) -> Self:
-        self._groups = (self + other)._groups
+        merged = self + other
+        self._groups, self.notes = merged._groups, self.notes + merged.notes
         self.__dict__.pop("_contents", None)
         return self
 
@@ -134,7 +146,8 @@ class GroupedProfile(Profile):
                 f"cannot combine a profile by {quoted('+'.join(self.by))} with a "
                 f"{type(other).__name__} that has no groups. Make both with the same --by."
             )
-        return GroupedProfile(combined([self._groups, other._groups]))
+        mine, theirs = self._groups, other._groups
+        return GroupedProfile(combined([mine, theirs]), merge_notes(mine.settings, theirs.settings))
 
     def copy(self) -> "GroupedProfile":
         return GroupedProfile(self._groups, self.notes)  # the contents are never changed in place
@@ -175,6 +188,10 @@ class GroupedProfile(Profile):
             write_kinds(column.kinds, out)
             out.integers((groups.index.rows() - column.counts(len(order)))[order])
             column.store.write(out, order)
+        if groups.settings.quantiles:
+            groups.settings.write_quantiles(out)
+            for column in groups.columns.values():
+                (column.values or GroupedValues()).write(out, order)
 
     @classmethod
     def _read(cls, source: Reader) -> Self:
@@ -196,4 +213,8 @@ class GroupedProfile(Profile):
             units = [None, *[settings.unit] * (len(classes) - 1)]
             source.check([x.unit for x in store.templates] == units, "a unit is not its profile's")
             groups.columns[name] = GroupedColumn(store, rows - missing, kinds, signed)
+        if source.left:
+            groups = replace(groups, settings=settings.with_saved_quantiles(source))
+            for column in groups.columns.values():
+                column.values = GroupedValues.read(source, column.present, settings)
         return cls(groups)

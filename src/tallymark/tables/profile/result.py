@@ -7,16 +7,19 @@ from typing import Any, Self
 from tallymark.core.errors import IncompatibleError, KeyTypeError, a_type
 from tallymark.core.saved import Saveable
 from tallymark.core.wire import Reader, Writer
+from tallymark.readers.notes import Notes
 from tallymark.tables.profile.column import ColumnProfile
 from tallymark.tables.profile.contents import Contents, merged_contents
+from tallymark.tables.profile.value_notes import merge_notes, tell_of_values
 from tallymark.tables.scan.column_names import find, unknown_column
+from tallymark.tables.scan.readings import Census
 
 
 class Profile(Saveable):
     """What ``tm.profile`` returns. It merges and saves like a sketch.
 
-    ``profile["name"]`` has ``distinct``, ``moments``, ``heavy`` and ``missing``. Names match
-    whatever their case and surrounding spaces.
+    ``profile["name"]`` has ``type``, ``missing``, ``distinct``, ``moments``, ``heavy`` and
+    ``values``. Names match whatever their case and surrounding spaces.
     """
 
     def __init__(self, contents: Contents, notes: Iterable[str] = ()) -> None:
@@ -43,14 +46,16 @@ class Profile(Saveable):
         """The size of all the sketches in memory."""
         columns = self._contents.columns.values()
         of_rows = self._contents.row_sections().values()
-        return sum(x.nbytes for c in columns for x in (c.distinct, c.moments, c.heavy) if x) + sum(
-            x.moments.nbytes + x.recovery.nbytes for x in of_rows
-        )
+        parts: list[Any] = [
+            x for c in columns for x in (c.distinct, c.moments, c.heavy, c.readings) if x
+        ]
+        parts += [x for rows in of_rows for x in (rows.moments, rows.recovery)]
+        return sum(x.nbytes for x in parts)
 
     def __getitem__(self, name: str) -> ColumnProfile:
         if (found := find(str(name), self._contents.columns)) is None:
             raise KeyError(str(unknown_column("the profile", str(name), self.columns)))
-        return self._contents.columns[found].public()
+        return self._contents.columns[found].public(self._contents.settings)
 
     def __contains__(self, name: str) -> bool:
         return find(str(name), self._contents.columns) is not None
@@ -67,25 +72,31 @@ class Profile(Saveable):
     def _table(self) -> Contents:
         return self._contents
 
-    def _reporting(self, p: Iterable[float], top: int | None) -> "Profile":
-        return Profile(replace(self._contents, settings=self._contents.settings.reporting(p, top)))
+    def _reporting(self, p: Iterable[float], top: int | None, q: Iterable[float]) -> "Profile":
+        settings = self._contents.settings.reporting(p, top, q)
+        return Profile(replace(self._contents, settings=settings))
+
+    def _censuses(self) -> Iterator[tuple[str, Census, bool]]:
+        return self._contents.censuses()
 
     def merge(self, other: "Profile") -> Self:
         """Add another profile's rows to this one, and return this one."""
-        self._contents = self._merged(other)
+        merged = self._merged(other)
+        self._contents, self.notes = merged._contents, self.notes + merged.notes
         return self
 
     def __add__(self, other: "Profile") -> "Profile":
         if not isinstance(other, Saveable):
             return NotImplemented
-        return Profile(self._merged(other))
+        return self._merged(other)
 
-    def _merged(self, other: "Profile") -> Contents:
+    def _merged(self, other: "Profile") -> "Profile":
         if type(other) is not Profile:
             raise IncompatibleError(
                 f"cannot combine a Profile with {a_type(other)}. Use one kind for both."
             )
-        return merged_contents(self._contents, other._contents)
+        mine, theirs = self._contents, other._contents
+        return Profile(merged_contents(mine, theirs), merge_notes(mine.settings, theirs.settings))
 
     def __radd__(self, other: int) -> "Profile":
         return self.copy() if isinstance(other, int) and other == 0 else NotImplemented
@@ -131,9 +142,17 @@ def contents_of(profile: Profile) -> Contents:
     return profile._table()
 
 
-def reporting(profile: Profile, p: Iterable[float], top: int | None) -> Profile:
-    """The same sketches, to be shown with more moments or another number of keys."""
-    return profile._reporting(p, top)
+def reporting(
+    profile: Profile, p: Iterable[float], top: int | None, q: Iterable[float] = ()
+) -> Profile:
+    """The same sketches, to be shown with more moments or quantiles, or another number of keys."""
+    return profile._reporting(p, top, q)
+
+
+def explain_values(profile: Profile, notes: Notes) -> None:
+    """Say which columns of numbers or times have no values, and why."""
+    tell_of_values(profile._censuses(), notes)
+    profile.notes += [note for note in notes.said if note not in profile.notes]
 
 
 def view_of(profile: Profile, every_key: bool) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 from tallymark.core.files import write_atomically
 from tallymark.core.keywords import of_one_table
 from tallymark.readers.notes import Notes
-from tallymark.tables.profile.result import Profile, page_of
+from tallymark.tables.profile.result import Profile, explain_values, page_of
 from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
 from tallymark.tables.profile.table_sketcher import TableSketcher
 from tallymark.tables.scan.null_hints import hint_at_nulls
@@ -14,7 +14,7 @@ from tallymark.tables.scan.request import column_specs
 
 @of_one_table(ProfileOptions)
 def profile(source: Any, options: ProfileOptions) -> Profile:
-    """Read a table once, and sketch each column's distinct keys, moments and heaviest keys.
+    """Read a table once, and sketch each column's distinct keys, moments, top keys and values.
 
     ``source`` is a path, folder or glob, a list of those, a binary file, a pandas or Polars data
     frame, a Polars lazy frame, a DuckDB relation, an Arrow table, stream or dataset, or a dict of
@@ -39,6 +39,7 @@ def run_profile(source: Any, options: ProfileOptions, notes: Notes) -> Profile:
         contents = TableSketcher(spec).run(source)
         hint_at_nulls({name: x.heavy for name, x in contents.columns.items() if x.heavy}, notes)
         result = Profile(contents, notes.said)
+    explain_values(result, notes)
     write_outputs(result, options)
     return result
 

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.core.wire import Reader, Writer
 from tallymark.moments.default.sketch import checked_order
+from tallymark.quantiles.sketch import checked_share
 from tallymark.tables.scan.column_names import normalised
 
 
@@ -25,6 +26,8 @@ class Settings:
     null: tuple[str, ...] = field(compare=False)
     as_text: bool = field(compare=False)
     """A comparison reads the other table with ``null`` and ``as_text``. They need not agree."""
+    quantiles: tuple[float, ...] | None = None
+    """The quantiles to report, or ``None`` for a profile without values."""
 
     def check_against(self, other: "Settings") -> None:
         for name in "seed", "unit", "weight", "trim", "ignore_case":
@@ -41,11 +44,24 @@ class Settings:
         orders = checked_orders((*self.orders, *other.orders))
         flags = {x: getattr(self, x) or getattr(other, x) for x in ("chosen", "as_text")}
         null = tuple(sorted({*self.null, *other.null}))
-        return replace(self, orders=orders, top=top, null=null, **flags)
+        both = self.quantiles and other.quantiles and (*self.quantiles, *other.quantiles)
+        quantiles = checked_quantiles(both) if both else None
+        return replace(self, orders=orders, top=top, null=null, quantiles=quantiles, **flags)
 
-    def reporting(self, p: Iterable[float], top: int | None) -> "Settings":
-        orders = checked_orders((*self.orders, *p))
-        return replace(self, orders=orders, top=checked_top(self.top if top is None else top))
+    def reporting(self, p: Iterable[float], top: int | None, q: Iterable[float]) -> "Settings":
+        orders, top = checked_orders((*self.orders, *p)), self.top if top is None else top
+        quantiles = self.quantiles and checked_quantiles((*self.quantiles, *q))
+        return replace(self, orders=orders, top=checked_top(top), quantiles=quantiles)
+
+    def write_quantiles(self, out: Writer) -> None:
+        out.count(len(self.quantiles or ()))
+        for share in self.quantiles or ():
+            out.number(share)
+
+    def with_saved_quantiles(self, source: Reader) -> "Settings":
+        shares = tuple(source.number() for _ in range(source.count(MAX_ORDERS)))
+        source.check(max(shares, default=2) <= 1, "a quantile is out of range")
+        return replace(self, quantiles=shares)
 
     def write(self, out: Writer) -> None:
         out.count(self.seed)
@@ -73,6 +89,7 @@ class Settings:
 
 
 MAX_ORDERS = 1000
+_QUANTILES = 0.01, 0.25, 0.5, 0.75, 0.99
 
 
 def _comparable(value: object) -> object:
@@ -86,6 +103,15 @@ def checked_orders(p: float | Iterable[float] | None) -> tuple[float, ...]:
     if len(orders) > MAX_ORDERS:
         raise InputError(f"a profile reports at most {MAX_ORDERS:,} moments. Ask for fewer.")
     return orders
+
+
+def checked_quantiles(q: float | Iterable[float] | None) -> tuple[float, ...]:
+    """The quantiles that were asked for, and the usual five, in order."""
+    given = q if isinstance(q, Iterable) and not isinstance(q, str) else () if q is None else [q]
+    shares = tuple(sorted({*_QUANTILES, *(round(checked_share(x), 12) for x in given)}))
+    if len(shares) > MAX_ORDERS:
+        raise InputError(f"a profile reports at most {MAX_ORDERS:,} quantiles. Ask for fewer.")
+    return shares
 
 
 def checked_top(top: int) -> int:

@@ -11,8 +11,14 @@ from tallymark.distinct.default.sketch import Distinct
 from tallymark.heavy.default.sketch import HeavyHitters
 from tallymark.heavy.sparse_recovery.sketch import SparseRecovery
 from tallymark.moments.default.sketch import Moments
+from tallymark.quantiles.default.sketch import Quantiles
 from tallymark.readers.notes import Notes
-from tallymark.tables.profile.settings import Settings, checked_orders, checked_top
+from tallymark.tables.profile.settings import (
+    Settings,
+    checked_orders,
+    checked_quantiles,
+    checked_top,
+)
 from tallymark.tables.scan.request import Names, Request, ScanOptions, column_specs
 
 
@@ -24,11 +30,14 @@ class TableOptions(ScanOptions):
     capacity: int = 1000
     p: float | Iterable[float] | None = None
     top: int = 10
+    quantiles: float | Iterable[float] | None = None
+    no_values: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.settle("key", column_specs(self.key))
         self.settle("p", checked_orders(self.p))
+        self.settle("quantiles", checked_quantiles(self.quantiles))
         self.settle("top", checked_top(self.top))
         if not isinstance(self.capacity, Integral) or self.capacity < bool(self.key):
             least = int(bool(self.key))
@@ -61,6 +70,8 @@ class ProfileSpec:
     key: tuple[str, ...] = ()
     row_columns: tuple[str, ...] | None = None
     """The columns that make a row, where that is not all of those that are read."""
+    value_sketch: Quantiles | None = None
+    """The template for each column's numbers or times, if those are wanted."""
 
     @classmethod
     def of(cls, options: TableOptions, notes: Notes) -> "ProfileSpec":
@@ -89,5 +100,7 @@ class ProfileSpec:
             top=options.top,
             null=tuple(sorted(set(options.null))),
             as_text=bool(options.as_text),
+            quantiles=None if options.no_values else checked_quantiles(options.quantiles),
         )
-        return cls(request, settings, of_columns, of_rows, key)
+        of_values = None if options.no_values else Quantiles(**goals, unit=unit)
+        return cls(request, settings, of_columns, of_rows, key, value_sketch=of_values)

@@ -9,7 +9,7 @@ from tallymark.core.arrays import Words
 from tallymark.readers.cells.kinds import NOTHING
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import quoted
-from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tables.profile.column_sketcher import ColumnPiece, ColumnSketcher
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.repeated_keys import RepeatFinder
 from tallymark.tables.profile.rows import RowProfile
@@ -27,7 +27,7 @@ from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
 class _Sketched:
     """What a thread made of one piece."""
 
-    columns: dict[str, Prepared] = field(default_factory=dict)
+    columns: dict[str, ColumnPiece] = field(default_factory=dict)
     kinds: dict[str, Kinds] = field(default_factory=dict)
     """Of each chosen key, and of each column that is read, by its shared name."""
     shapes: dict[str, Shape] = field(default_factory=dict)
@@ -48,7 +48,7 @@ class TableSketcher:
         self._spec = spec
         self.shapes: dict[str, Shape] = {}
         """Of each column that is read for a comparison."""
-        self._columns: dict[str, KeySketcher] = {}
+        self._columns: dict[str, ColumnSketcher] = {}
         self._rows, self._key = (KeySketcher(spec.row_sketches, tallies=False) for _ in range(2))
         self._repeats = RepeatFinder() if spec.key else None
 
@@ -67,24 +67,23 @@ class TableSketcher:
             ledger.add(table, table.table.name, sketched.kinds)
         return self._contents(scan, ledger.finish())
 
-    def _column(self, name: str) -> KeySketcher:
-        return self._columns.get(name) or self._columns.setdefault(
-            name, KeySketcher(self._spec.column_sketches)
-        )
+    def _column(self, name: str) -> ColumnSketcher:
+        return self._columns.get(name) or self._columns.setdefault(name, ColumnSketcher(self._spec))
 
     def _sketch(self, part: Part) -> _Sketched:
         spec, result, rows = self._spec, _Sketched(), RowHash(part)
+        kinds: Kinds
         specs, own = spec.request.columns, part.rows.columns
         if spec.request.compared:
             result.shapes = {part.shared(x): shape_of(part.rows, x, spec.request) for x in own}
         for name, keys in rows.joining(row_columns(spec, own) if spec.row_sketches else ()):
-            result.kinds[shared := part.shared(name)] = (part.kind(name),)
+            kinds = result.kinds[shared := part.shared(name)] = (part.kind(name),)
             if specs is None and spec.column_sketches:
-                result.columns[shared] = self._column(shared).prepare(keys, part.weights)
+                result.columns[shared] = self._column(shared).prepare(keys, part.weights, kinds)
         if spec.column_sketches:
             for name, keys, kinds in part.each(specs, without=result.columns):
                 result.kinds[name] = kinds
-                result.columns[name] = self._column(name).prepare(keys, part.weights)
+                result.columns[name] = self._column(name).prepare(keys, part.weights, kinds)
         if spec.row_sketches:
             result.rows = self._rows.prepare(_native.from_fingerprints(rows.words, part.seed), None)
         if spec.key:
@@ -101,14 +100,14 @@ class TableSketcher:
         spec, request = self._spec, self._spec.request
         columns, empty, met = {}, set(), self._met(scan)
         for name in (request.columns or met) if spec.column_sketches else ():
-            sketcher = self._columns.pop(name, None) or KeySketcher(spec.column_sketches)
-            if name in scan.unnamed and not sketcher.present and request.columns is None:
+            sketcher = self._columns.pop(name, None) or ColumnSketcher(spec)
+            column = sketcher.result(scan.rows, kinds.get(name, ()))
+            if name in scan.unnamed and not column.present and request.columns is None:
                 request.notes.say(f"left out {quoted(name)}, which has no name and no values")
                 empty.add(name)
                 continue
-            column = ColumnSketches.of(sketcher, scan.rows, kinds.get(name, ()))
             columns[display_name(name, met)] = column
-            if sketcher.signed and column.heavy:
+            if column.signed and column.heavy:
                 request.notes.say(NEGATIVE)
 
         def of_rows(sketcher: KeySketcher, names: Collection[str], repeats: bool) -> RowProfile:

@@ -1,6 +1,6 @@
 """Gives one column's keys to all of its sketches, so that they are hashed once."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,15 @@ _FEW_KEYS = 1 << 14
 NO_KEY = "left out {count:,} row{s} whose key is missing"
 NEGATIVE = "some weights are negative, so top keys rank by the sum of absolute weights"
 
-Prepared = tuple[int, bool, bool, list[Any]]
-"""One piece's count of keys, whether a weight was negative, or was 0, and each sketch's part."""
+
+class Prepared(NamedTuple):
+    appearing: Batch
+    """One piece's keys, without their weights."""
+    signed: bool
+    weightless: bool
+    """Whether some weight was 0."""
+    parts: list[Any]
+    """What each sketch made of them."""
 
 
 def batches_for(
@@ -58,11 +65,11 @@ class KeySketcher:
     def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
         appearing, weighed, batches = batches_for(self._templates, keys, weights, self._tallies)
         parts = [x.prepare(batch) for x, batch in zip(self._collectors, batches, strict=True)]
-        return appearing.total, weighed.signed, len(weighed) < len(appearing), parts
+        return Prepared(appearing, weighed.signed, len(weighed) < len(appearing), parts)
 
     def accept(self, prepared: Prepared) -> None:
-        present, signed, weightless, parts = prepared
-        self.present += present
+        appearing, signed, weightless, parts = prepared
+        self.present += appearing.total
         self.signed |= signed
         self.all_weigh &= not weightless
         for collector, part in zip(self._collectors, parts, strict=True):

@@ -1,0 +1,39 @@
+"""Builds one column's sketches, of keys and of values, from its pieces."""
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tables.profile.spec import ProfileSpec
+from tallymark.tables.profile.values import ColumnValues, sketch_values
+from tallymark.tables.scan.column_kinds import Kinds
+from tallymark.tables.scan.key_sketcher import KeySketcher, Prepared
+
+ColumnPiece = tuple[Prepared, ColumnValues | None]
+
+
+class ColumnSketcher:
+    """Call ``prepare`` on any thread, and ``accept`` with each result in the stream's order."""
+
+    def __init__(self, spec: ProfileSpec) -> None:
+        self._spec, self._keys = spec, KeySketcher(spec.column_sketches)
+        self._values = None if spec.value_sketch is None else ColumnValues()
+
+    def prepare(self, keys: Keys, weights: Integers | None, kinds: Kinds) -> ColumnPiece:
+        prepared, template = self._keys.prepare(keys, weights), self._spec.value_sketch
+        if template is None or not prepared.appearing.total:
+            return prepared, None
+        options = self._spec.request.options
+        return prepared, sketch_values(template, keys, weights, prepared.appearing, kinds, options)
+
+    def accept(self, piece: ColumnPiece) -> None:
+        self._keys.accept(piece[0])
+        if self._values and piece[1]:
+            self._values += piece[1]
+
+    def result(self, rows: int, kinds: Kinds) -> ColumnSketches:
+        keys = self._keys
+        distinct, moments, *heavy = keys.sketches()
+        counts = rows - keys.present, keys.present
+        held = kinds if keys.present else ()
+        made = *counts, held, keys.signed, keys.all_weigh, self._values
+        return ColumnSketches(distinct, moments, next(iter(heavy), None), *made)

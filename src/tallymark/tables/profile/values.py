@@ -1,0 +1,171 @@
+"""A column's numbers or times: a sketch for each way to read them, and what is reported."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
+from tallymark.core.canonical import key_json
+from tallymark.core.driver import Driver, holding
+from tallymark.core.names import Type
+from tallymark.core.saved import read_nested, write_nested
+from tallymark.core.wire import Reader, Writer
+from tallymark.quantiles.default.sketch import Quantiles
+from tallymark.quantiles.default.totals import Seen
+from tallymark.quantiles.kll.levels import EXACT
+from tallymark.quantiles.values import Family, ValueBatch
+from tallymark.readers.options import ReadOptions
+from tallymark.report.words import order_name
+from tallymark.tables.profile.settings import Settings
+from tallymark.tables.scan.column_kinds import Kinds
+from tallymark.tables.scan.readings import Census, Reading, parsed_values, typed_values
+
+
+class Parsed(NamedTuple):
+    rows: int
+    sketch: Quantiles
+
+
+@dataclass(frozen=True)
+class ColumnValues:
+    """Nothing updates these sketches, so copies of a profile share them."""
+
+    census: Census = field(default=Census(), compare=False)
+    """For one group's rows, it is that of the whole column, so that all groups are read alike."""
+    parsed: dict[Reading, Parsed] = field(default_factory=dict)
+
+    def __add__(self, other: "ColumnValues") -> "ColumnValues":
+        census, parsed = self.census + other.census, self.parsed | other.parsed
+        for reading in self.parsed.keys() & other.parsed.keys():
+            parsed[reading] = Parsed(*map(add, self.parsed[reading], other.parsed[reading]))
+        useless = census.ruled_out()
+        return ColumnValues(census, {x: parsed[x] for x in sorted(parsed) if x not in useless})
+
+    @property
+    def nbytes(self) -> int:
+        return sum(x.sketch.nbytes for x in self.parsed.values())
+
+    @property
+    def has_fractions(self) -> bool:
+        seen = (Driver(x.sketch).state.totals.seen for x in self._of(Family.NUMBER))
+        return any(x & ~Seen.INTEGERS for x in seen)
+
+    def _of(self, family: Family) -> list[Parsed]:
+        readings = self.census.readings(family)
+        if readings is None:
+            readings = [x for x in Reading if x.family == family]
+        return [self.parsed[x] for x in readings if x in self.parsed]
+
+    def of_family(self, family: Family) -> Parsed | None:
+        """A new sketch of those cells, unless there are none or their spelling is ambiguous."""
+        if not family or self.census.readings(family) is None or not (found := self._of(family)):
+            return None
+        sketch = reduce(add, (_as_family(x.sketch, family) for x in found))
+        return Parsed(sum(x.rows for x in found), sketch) if sketch.count else None
+
+    def write(self, out: Writer) -> None:
+        self.census.write(out)
+        out.count(len(self.parsed))
+        for reading, (rows, sketch) in sorted(self.parsed.items()):
+            out.count(reading)
+            out.count(rows)
+            write_nested(sketch, out)
+
+    @classmethod
+    def read(cls, source: Reader, present: int, settings: Settings) -> "ColumnValues":
+        values = cls(Census.read(source))
+        for _ in range(source.count(Reading.BOOLEAN)):
+            reading, rows = Reading(source.count(Reading.TIME_OF_DAY)), source.count(present)
+            source.check(reading > max(values.parsed, default=-1), "a reading is out of place")
+            sketch = read_nested(source, Quantiles)
+            check_sketch(source, sketch, reading, settings)
+            values.parsed[reading] = Parsed(rows, sketch)
+        return values
+
+
+def check_sketch(source: Reader, sketch: Quantiles, reading: Reading, settings: Settings) -> None:
+    agree = (sketch.seed, sketch.unit) == (settings.seed, settings.unit)
+    agree = agree and Driver(sketch).state.family in (Family.NONE, reading.family)
+    source.check(agree, "a sketch of values is not its column's")
+
+
+def _as_family(sketch: Quantiles, family: Family) -> Quantiles:
+    """A copy, in which times of day become durations if those are asked for."""
+    state = Driver(sketch).state
+    if state.family not in (Family.NONE, family):
+        extremes = tuple(bytes([Type.DURATION]) + name[1:] for name in state.totals.extremes)
+        state = replace(state.of_family(family), totals=replace(state.totals, extremes=extremes))
+    return holding(Quantiles, state, sketch.unit)
+
+
+def sketch_values(
+    template: Quantiles,
+    keys: Keys,
+    weights: Integers | None,
+    appearing: Batch,
+    kinds: Kinds,
+    options: ReadOptions,
+) -> ColumnValues:
+    """Of one piece. ``appearing`` has its keys that are not missing, which may have been tallied.
+
+    A weight counts by its size. A column with a negative one reports no values.
+    """
+    tallied = appearing.weights is not None
+    weights = None if weights is None else np.abs(weights)
+    if tallied and len(appearing) <= EXACT:
+        keys, weights = appearing.keys, appearing.weights
+    read = typed_values(keys, appearing.total, kinds)
+    if read is None:
+        if tallied:
+            keys, weights = appearing.keys, appearing.weights
+        read = parsed_values(keys, weights if tallied else None, appearing.total, kinds, options)
+    empty = Driver(template).state
+    states = dict.fromkeys(sorted(reading for reading, _ in read.columns), empty)
+    for reading, column in read.columns:
+        states[reading] = states[reading].absorbed(ValueBatch.of(column, weights))
+    parsed = {
+        reading: Parsed(read.census.rows[reading], holding(Quantiles, state, template.unit))
+        for reading, state in states.items()
+    }
+    return ColumnValues(read.census, parsed)
+
+
+@dataclass(frozen=True)
+class Values:
+    """What is reported of a column of numbers or times."""
+
+    sketch: Quantiles
+    unparsed: int
+    """How many rows have a key that is not one of the values."""
+    shares: Iterable[float]
+    """The quantiles to report."""
+
+    @property
+    def family(self) -> Family:
+        return Driver(self.sketch).state.family
+
+    def to_dict(self) -> dict[str, Any]:
+        sketch = self.sketch
+        return {
+            "count": sketch.count,
+            "unparsed": self.unparsed,
+            "min": key_json(sketch.min),
+            "max": key_json(sketch.max),
+            **{name: _plain(getattr(sketch, name)) for name in ("sum", "mean", "std")},
+            "quantiles": {order_name(q): sketch.quantile(q).to_dict() for q in self.shares},
+        }
+
+
+def _plain(number: float | Decimal) -> float | None:
+    """For JSON, which has no infinity, and whose readers refuse a very long integer."""
+    if isinstance(number, int):
+        return number if number.bit_length() <= 4096 else None
+    return float(number) if math.isfinite(number) else None
