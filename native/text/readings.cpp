@@ -172,7 +172,7 @@ class Sorter {
     const ReadNumber first = read_written_number(cell, options_.mark ? options_.mark : '.');
     if (first.is_code) return count(Reading::kCode, row), true;
     if (options_.mark || !first.has_marks) {
-      if (first.valid || options_.mark || cell[0] != ',') return put(Reading::kNumber, row, first);
+      if (first.valid || options_.mark || cell.find(',') == cell.npos) return put(Reading::kNumber, row, first);
     }
     const bool with_point = put(Reading::kWithPoint, row, first);
     const bool with_comma = put(Reading::kWithComma, row, read_written_number(cell, ','));

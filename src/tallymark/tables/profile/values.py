@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import reduce
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +29,21 @@ from tallymark.tables.scan.column_kinds import Kinds
 from tallymark.tables.scan.readings import Census, Reading, parsed_values, typed_values
 
 
-class Parsed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Parsed:
     rows: int
     sketch: Quantiles
+
+    def __add__(self, other: "Parsed") -> "Parsed":
+        return Parsed(self.rows + other.rows, self.sketch + other.sketch)
+
+    def __eq__(self, other: object) -> bool:
+        """By what does not depend on order, so that a table's parts merge to equal the whole."""
+        if not isinstance(other, Parsed):
+            return NotImplemented
+        a, b = (Driver(x.sketch).state for x in (self, other))
+        sums = [(x.totals.sum, x.totals.squares) for x in (a, b)]
+        return self.rows == other.rows and sums[0] == sums[1] and a.in_buckets().same(b.in_buckets())
 
 
 @dataclass(frozen=True)
@@ -45,7 +57,7 @@ class ColumnValues:
     def __add__(self, other: "ColumnValues") -> "ColumnValues":
         census, parsed = self.census + other.census, self.parsed | other.parsed
         for reading in self.parsed.keys() & other.parsed.keys():
-            parsed[reading] = Parsed(*map(add, self.parsed[reading], other.parsed[reading]))
+            parsed[reading] = self.parsed[reading] + other.parsed[reading]
         useless = census.ruled_out()
         return ColumnValues(census, {x: parsed[x] for x in sorted(parsed) if x not in useless})
 
@@ -74,10 +86,10 @@ class ColumnValues:
     def write(self, out: Writer) -> None:
         self.census.write(out)
         out.count(len(self.parsed))
-        for reading, (rows, sketch) in sorted(self.parsed.items()):
+        for reading in sorted(self.parsed):
             out.count(reading)
-            out.count(rows)
-            write_nested(sketch, out)
+            out.count(self.parsed[reading].rows)
+            write_nested(self.parsed[reading].sketch, out)
 
     @classmethod
     def read(cls, source: Reader, present: int, settings: Settings) -> "ColumnValues":
