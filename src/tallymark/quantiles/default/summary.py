@@ -47,7 +47,7 @@ class Summary(Distribution):
 
     @property
     def full_nbytes(self) -> int:
-        return self.levels.full_nbytes + self._in_buckets().full_nbytes
+        return self.levels.full_nbytes + self.in_buckets().full_nbytes
 
     @property
     def roomy(self) -> bool:
@@ -57,7 +57,7 @@ class Summary(Distribution):
         buckets = self.buckets and self.buckets.of_family(family)
         return replace(self, levels=self.levels.of_family(family), buckets=buckets)
 
-    def _in_buckets(self) -> Buckets:
+    def in_buckets(self) -> Buckets:
         if self.buckets:
             return self.buckets
         levels, empty = self.levels, Buckets.empty(_shapes(self.shape)[1], self.seed)
@@ -67,19 +67,19 @@ class Summary(Distribution):
 
     def with_values(self, batch: ValueBatch) -> Self:
         levels = self.levels.with_values(batch)
-        buckets = self._in_buckets().with_values(batch) if levels.chance else None
+        buckets = self.in_buckets().with_values(batch) if levels.chance else None
         return replace(self, levels=levels, buckets=buckets, totals=self.totals + Totals.of(batch))
 
     def merged(self, other: Self, sign: int = 1) -> Self:
         levels = self.levels.merged(other.levels)
-        buckets = self._in_buckets().merged(other._in_buckets()) if levels.chance else None
+        buckets = self.in_buckets().merged(other.in_buckets()) if levels.chance else None
         shape = self.shape.coarser(other.shape)
         return type(self)(shape, self.seed, levels, buckets, self.totals + other.totals)
 
     def same(self, other: Self) -> bool:
         sums = [(x.totals.sum, x.totals.squares) for x in (self, other)]
         alike = sums[0] == sums[1] and self.levels.same(other.levels)
-        return alike and self._in_buckets().same(other._in_buckets())
+        return alike and self.in_buckets().same(other.in_buckets())
 
     def steps(self) -> Numbers:
         steps = self.levels.steps()

@@ -43,7 +43,9 @@ class Parsed:
             return NotImplemented
         a, b = (Driver(x.sketch).state for x in (self, other))
         sums = [(x.totals.sum, x.totals.squares) for x in (a, b)]
-        return self.rows == other.rows and sums[0] == sums[1] and a.in_buckets().same(b.in_buckets())
+        return (
+            self.rows == other.rows and sums[0] == sums[1] and a.in_buckets().same(b.in_buckets())
+        )
 
 
 @dataclass(frozen=True)
