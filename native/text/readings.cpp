@@ -116,7 +116,12 @@ class Sorter {
   void text(size_t row, std::string_view cell) {
     while (!cell.empty() && u8(cell.front()) <= ' ') cell.remove_prefix(1);
     while (!cell.empty() && u8(cell.back()) <= ' ') cell.remove_suffix(1);
-    if (cell.empty() || (options_.numbers && number(row, cell))) return;
+    if (cell.empty()) return;
+    if (const auto iso = read_iso_time(cell))
+      return time(Reading::kTime, row, cell, {Form::kPlain, true, *iso});
+    const bool is_prose = cell.size() > 8 && u8((cell[0] | 32) - 'a') < 26 && cell[0] != 'P';
+    if (is_prose && !may_be_time(cell)) return;
+    if (options_.numbers && number(row, cell)) return;
     if (options_.numbers && is_boolean(cell)) return count(Reading::kBoolean, row);
     if (const i64 clock = clock_in(cell); clock >= 0)
       return put(Reading::kTimeOfDay, row, Parsed::kClock, u64(clock));
@@ -172,7 +177,8 @@ class Sorter {
     const ReadNumber first = read_written_number(cell, options_.mark ? options_.mark : '.');
     if (first.is_code) return count(Reading::kCode, row), true;
     if (options_.mark || !first.has_marks) {
-      if (first.valid || options_.mark || cell.find(',') == cell.npos) return put(Reading::kNumber, row, first);
+      if (first.valid || options_.mark || cell.find(',') == cell.npos)
+        return put(Reading::kNumber, row, first);
     }
     const bool with_point = put(Reading::kWithPoint, row, first);
     const bool with_comma = put(Reading::kWithComma, row, read_written_number(cell, ','));

@@ -261,10 +261,34 @@ std::optional<ReadTime> as_number(Cursor at, Spelling spelling) {
 
 }  // namespace
 
+std::optional<Time> read_iso_time(std::string_view text) {
+  if (text.size() < 10 || text[4] != '-' || text[7] != '-') return {};
+  bool digits = true;
+  const auto pair = [&](size_t at) {
+    digits &= is_digit(text[at]) & is_digit(text[at + 1]);
+    return i64(10 * (text[at] - '0') + text[at + 1] - '0');
+  };
+  const auto days = days_since_epoch(100 * pair(0) + pair(2), pair(5), pair(8));
+  if (!digits || !days) return {};
+  if (text.size() == 10) return Time{*days * kDay, 0};
+  text.remove_suffix(text.back() == 'Z');
+  if (text.size() < 19 || text.size() > 29 || (text[10] != 'T' && text[10] != ' ')) return {};
+  if (text[13] != ':' || text[16] != ':' || (text.size() > 19 && text[19] != '.')) return {};
+  const i64 hour = pair(11), minute = pair(14), second = pair(17);
+  u32 nanoseconds = 0;
+  for (size_t at = 20; at < 29; ++at) {
+    digits &= at >= text.size() || is_digit(text[at]);
+    nanoseconds = 10 * nanoseconds + (at < text.size() ? u32(text[at] - '0') : 0);
+  }
+  if (!digits || hour > 23 || minute > 59 || second > 59 || text.size() == 20) return {};
+  return Time{*days * kDay + 3600 * hour + 60 * minute + second, nanoseconds};
+}
+
 ReadTime read_time(std::string_view text, Spelling spelling, i64 latest) {
   while (!text.empty() && u8(text.front()) <= ' ') text.remove_prefix(1);
   while (!text.empty() && u8(text.back()) <= ' ') text.remove_suffix(1);
   if (text.empty() || text == "-") return {Form::kEmpty};
+  if (const auto time = read_iso_time(text)) return {Form::kPlain, true, *time};
   if (const auto number = as_number({text}, spelling)) return *number;
   Fields fields;
   if (!fields.read({text})) return {Form::kBad};

@@ -1,6 +1,7 @@
 // Dates and times as people and programs write them. docs/reading.md lists the spellings.
 #pragma once
 
+#include <optional>
 #include <string_view>
 
 #include "hash/hasher.hpp"
@@ -31,6 +32,9 @@ struct ReadTime {
   bool valid = false;  // whether it is a time in years 1 to 9999, in the spelling given
   Time time{};
 };
+
+// A quick way for the usual forms of ISO 8601 in UTC. `read_time` takes all the others too.
+std::optional<Time> read_iso_time(std::string_view text);
 
 // A date with no year gets the latest that does not put it after `latest`, in epoch seconds.
 ReadTime read_time(std::string_view text, Spelling spelling, i64 latest);

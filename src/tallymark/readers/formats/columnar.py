@@ -156,7 +156,6 @@ class _Parquet:
     def _choose_time_unit(self, columns: list[str] | None) -> None:
         """Read INT96 times as nanoseconds, unless one of them would overflow in that unit."""
         import pyarrow as pa
-        import pyarrow.compute as pc
 
         paths = [
             leaf.path
@@ -165,6 +164,8 @@ class _Parquet:
             and (columns is None or leaf.path.partition(".")[0] in columns)
         ]
         for at, group in enumerate(self._groups if paths else []):
+            import pyarrow.compute as pc  # it is slow to import
+
             for batch in self._open(group).iter_batches(PIECE_ROWS, [at], paths, False):
                 leaves = (leaf for column in batch.columns for leaf in _leaves(column))
                 for times in (leaf for leaf in leaves if pa.types.is_timestamp(leaf.type)):
