@@ -40,7 +40,7 @@ Array<i64> to_rows(const std::vector<Weighted>& items) {
 
 std::tuple<Array<i64>, size_t> tabulated(Items rows, size_t limit, const HeldValues& values) {
   std::vector<Weighted> table = from_rows(rows);
-  require(table.size() <= limit, "the table is past its limit");
+  require(limit && table.size() <= limit, "the table is past its limit");
   const size_t taken = without_gil([&] { return tabulate(table, limit, values); });
   return {to_rows(table), taken};
 }

@@ -9,22 +9,35 @@ TALLYMARK_INLINE i64 folded(i64 place, int shift) {
   return (((((place ^ sign) - sign - 1) >> shift) + 1) ^ sign) - sign;
 }
 
-// At shift 0, a value's bucket is 1 more than the bits of its size, with its sign.
-TALLYMARK_INLINE i64 bucket_of(double value, int shift) {
-  const i64 bits = std::bit_cast<i64>(value), sign = bits >> 63, size = bits & INT64_MAX;
-  return (((size >> shift) + (size != 0)) ^ sign) - sign;
+// The table knows a bucket by a tag that is quicker to work out: the value's own bits, shifted.
+constexpr i64 kZero = -1, kFree = INT64_MIN;  // no other tag has these bits
+
+TALLYMARK_INLINE i64 tag_of(double value, int shift) {
+  const u64 bits = std::bit_cast<u64>(value);
+  return i64(bits >> shift | (0 - u64(bits << 1 == 0)));
+}
+
+i64 tag_of(i64 bucket, int shift) {
+  return bucket ? i64((magnitude(bucket) - 1) | u64(bucket < 0) << (63 - shift)) : kZero;
+}
+
+i64 bucket_of(i64 tag, int shift) {
+  const u64 sign = u64(1) << (63 - shift);
+  return tag == kZero ? 0 : (i64(u64(tag) & (sign - 1)) + 1) * (u64(tag) & sign ? -1 : 1);
 }
 
 struct Entry {
-  i64 bucket, count;
+  i64 bucket, count;  // in a slot, `bucket` is the tag
 };
-constexpr i64 kFree = INT64_MIN;
 
 // A hash table that is at most a quarter full. Multiplying by the golden ratio spreads
 // neighbouring buckets evenly, so that nearly every one is found at the first try.
 class Table {
  public:
-  Table(int shift, const i64* limits) : shift_(shift), limits_(limits) { fill({}); }
+  Table(int shift, const i64* limits, size_t values)
+      : shift_(shift), limits_(limits), least_(4 * std::clamp<size_t>(values, 4, 2048)) {
+    fill({});
+  }
 
   template <bool kWeighted>
   void add(const Values& values) {
@@ -32,8 +45,9 @@ class Table {
       Entry* const slots = slots_.data();
       const int shift = shift_, drop = drop_;
       const size_t mask = slots_.size() - 1;
-      for (; i < values.size; ++i) {
-        const i64 bucket = bucket_of(values.nearest[i], shift);
+      const double* const nearest = values.nearest;
+      for (const size_t size = values.size; i < size; ++i) {
+        const i64 bucket = tag_of(nearest[i], shift);
         size_t at = place_of(bucket, drop);
         if (slots[at].bucket != bucket) [[unlikely]] {
           while (slots[at].bucket != bucket && slots[at].bucket != kFree) at = (at + 1) & mask;
@@ -63,7 +77,7 @@ class Table {
   std::vector<Entry> fitted() {
     std::vector<Entry> entries;
     for (const Entry& x : slots_) {
-      if (x.bucket != kFree) entries.push_back(x);
+      if (x.bucket != kFree) entries.push_back({bucket_of(x.bucket, shift_), x.count});
     }
     std::sort(entries.begin(), entries.end(), [](auto& a, auto& b) { return a.bucket < b.bucket; });
     for (; i64(entries.size()) > limits_[shift_]; ++shift_) {
@@ -82,26 +96,27 @@ class Table {
   }
 
   void fill(const std::vector<Entry>& entries) {
-    const size_t slots = std::bit_ceil(std::max<size_t>(6 * entries.size(), 1024));
+    const size_t slots = std::bit_ceil(std::max<size_t>(6 * entries.size(), least_));
     slots_.assign(slots, {kFree, 0});
     drop_ = 64 - std::countr_zero(slots), room_ = slots / 4 - entries.size();
     for (const Entry& x : entries) {
-      size_t at = place_of(x.bucket, drop_);
+      const i64 tag = tag_of(x.bucket, shift_);
+      size_t at = place_of(tag, drop_);
       while (slots_[at].bucket != kFree) at = (at + 1) & (slots - 1);
-      slots_[at] = x;
+      slots_[at] = {tag, x.count};
     }
   }
 
   int shift_, drop_;
   const i64* limits_;
-  size_t room_;
+  size_t least_, room_;
   std::vector<Entry> slots_;
 };
 
 }  // namespace
 
 Counted count_in_buckets(const Values& values, int shift, const i64* limits) {
-  Table table(shift, limits);
+  Table table(shift, limits, values.size);
   values.weights ? table.add<true>(values) : table.add<false>(values);
   return table.result();
 }

@@ -8,29 +8,51 @@ namespace {
 // A batch of this many values is thinned as a whole, and a smaller one goes in value by value.
 constexpr size_t kLargeBatch = 8192;
 
+// A hash table of points and their weights, which is at most an eighth full. It is compiled apart
+// for values without rests, which nearly all are.
+template <bool kRests>
+size_t tabulate_as(std::vector<Weighted>& table, size_t limit, const Values& values) {
+  struct Slot {
+    i64 place, rest, weight;  // a weight of 0 marks a free slot
+  };
+  const size_t mask =
+      std::bit_ceil(8 * std::clamp<size_t>(table.size() + values.size, 1, limit)) - 1;
+  const int drop = std::countl_zero(mask);
+  std::vector<Slot> slots(mask + 1);
+  std::vector<size_t> used;
+  const auto add = [&, slots = slots.data()](i64 place, i64 rest, i64 weight)
+                       __attribute__((always_inline)) {
+                         const u64 word = u64(place) + u64(rest);
+                         size_t at = (word ^ word >> 32) * 0x9E3779B97F4A7C15 >> drop;
+                         for (; slots[at].weight; at = (at + 1) & mask) {
+                           if (slots[at].place == place && slots[at].rest == rest) [[likely]]
+                             return slots[at].weight += weight, true;
+                         }
+                         if (used.size() >= limit) return false;
+                         slots[at] = {place, rest, weight};
+                         used.push_back(size_t(at));
+                         return true;
+                       };
+  for (const auto& [point, weight] : table)
+    add(i64((point - i16(point)) >> 16), i16(point), weight);
+  const double* const nearest = values.nearest;
+  const i64* const weights = values.weights;
+  size_t row = 0;
+  for (const size_t size = values.size; row < size; ++row) {
+    if (!add(ordered(nearest[row]), kRests ? values.rests[row] : 0, weights ? weights[row] : 1))
+      break;
+  }
+  table.clear();
+  for (size_t at : used)
+    table.push_back({point_of(slots[at].place, slots[at].rest), slots[at].weight});
+  std::sort(table.begin(), table.end(), [](auto& a, auto& b) { return a.point < b.point; });
+  return row;
+}
+
 }  // namespace
 
 size_t tabulate(std::vector<Weighted>& table, size_t limit, const Values& values) {
-  const size_t slots = std::bit_ceil(8 * std::min(limit, table.size() + values.size) + 2);
-  const int drop = 64 - std::countr_zero(slots);
-  std::vector<u32> index(slots);  // 1 more than a point's place in the table, or 0
-  const auto slot_of = [&](Point point) -> u32& {
-    const u64 word = u64(point >> 16) + u64(point);
-    size_t at = (word ^ word >> 32) * 0x9E3779B97F4A7C15 >> drop;
-    while (index[at] && table[index[at] - 1].point != point) at = (at + 1) & (slots - 1);
-    return index[at];
-  };
-  for (size_t at = 0; at < table.size(); ++at) slot_of(table[at].point) = u32(at + 1);
-  size_t taken = 0;
-  for (; taken < values.size; ++taken) {
-    const Point point = point_at(values, taken);
-    u32& slot = slot_of(point);
-    if (!slot && table.size() >= limit) break;
-    if (!slot) table.push_back({point, 0}), slot = u32(table.size());
-    table[slot - 1].weight += values.weights ? values.weights[taken] : 1;
-  }
-  std::sort(table.begin(), table.end(), [](auto& a, auto& b) { return a.point < b.point; });
-  return taken;
+  return (values.rests.empty() ? tabulate_as<false> : tabulate_as<true>)(table, limit, values);
 }
 
 void Compactors::restore(const std::vector<Weighted>& items) {
@@ -128,7 +150,7 @@ void Compactors::update(const Values& values, size_t first, double total) {
     // The compactors' own variance is about (2 * total / capacity)^2. Each step of thinning may
     // add this much for each unit of weight that it takes, which is a twenty-fifth of that in all.
     const double allowance = 0.16 * total / (double(capacity_) * double(capacity_));
-    if (values.weights || (!values.rests.empty() && values.coefficients.empty()))
+    if (values.weights || (!values.rests.empty() && !values.coefficients))
       return sample(values, first, allowance);
     first = thin(values, first, allowance);
   }

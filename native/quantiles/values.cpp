@@ -24,9 +24,18 @@ u8 kind_of(Type type) {
   return type == Type::kFloat ? kFloats : type <= Type::kInteger ? kIntegers : kDecimals;
 }
 
-// The nearest double to a quotient. A large dividend is split, so that it is not rounded twice.
+// The last bit of the scaled quotient says whether anything remained, so that it rounds rightly.
+double long_quotient(i64 dividend, i64 divisor) {
+  const u128 scaled = u128(magnitude(dividend)) << 64;
+  const double size = double(scaled / u64(divisor) | (scaled % u64(divisor) != 0)) * 0x1p-64;
+  return dividend < 0 ? -size : size;
+}
+
+// The nearest double to a quotient by a power of ten, so that a value has one double at any scale.
+// With a middling divisor, the fraction's own rounding is too small to change that of the sum.
 TALLYMARK_INLINE double quotient(i64 dividend, i64 divisor) {
   if (magnitude(dividend) <= kExactInDouble) return double(dividend) / double(divisor);
+  if (divisor < 10000 || divisor > 1000000000) return long_quotient(dividend, divisor);
   return double(dividend / divisor) + double(dividend % divisor) / double(divisor);
 }
 
@@ -107,12 +116,13 @@ Values::Values(const Keys& keys, const i64* given)
   if (!borrow(keys)) {
     weights_.resize(weights ? keys.size : 0);
     nearest_.resize(keys.size);
-    if (!kinds || !read_plain(keys)) read_names(keys);
+    if (!borrow_integers(keys) && (!kinds || !read_plain(keys))) read_names(keys);
     nearest = nearest_.data();
     weights = weights ? weights_.data() : nullptr;
   }
   const auto is_whole = [](double x) { return std::abs(x) >= 0x1p52 || double(i64(x)) == x; };
-  whole = kinds == kIntegers || std::all_of(nearest, nearest + size, is_whole);
+  whole = kinds == kIntegers || (coefficients && !plain.exponent) ||
+          std::all_of(nearest, nearest + size, is_whole);
 }
 
 // Doubles are read in place, unless some must be left out.
@@ -128,9 +138,18 @@ bool Values::borrow(const Keys& keys) {
   return true;
 }
 
+bool Values::borrow_integers(const Keys& keys) {
+  const u64* integers = keys.column->integers();
+  if (!integers || weights) return false;
+  coefficients = reinterpret_cast<const i64*>(integers) + keys.start, size = keys.size;
+  scale();
+  return true;
+}
+
 bool Values::read_plain(const Keys& keys) {
-  coefficients.resize(kinds == kFloats ? 0 : keys.size);
-  void* words = kinds == kFloats ? static_cast<void*>(nearest_.data()) : coefficients.data();
+  coefficients_.resize(kinds == kFloats ? 0 : keys.size);
+  void* words = kinds == kFloats ? static_cast<void*>(nearest_.data()) : coefficients_.data();
+  const i64* const given = weights;
   Cell cells[kBlock];
   size_t kept = 0;
   for (size_t first = 0; first < keys.size; first += kBlock) {
@@ -138,12 +157,12 @@ bool Values::read_plain(const Keys& keys) {
     if (!keys.read(first, count, cells)) return false;
     for (size_t i = 0; i < count; ++i) {
       std::memcpy(static_cast<char*>(words) + 8 * kept, &cells[i].word, 8);
-      if (weights) weights_[kept] = weights[first + i];
-      kept += cells[i].present & (!weights || weights[first + i]);
+      if (given) weights_[kept] = given[first + i];
+      kept += cells[i].present & (!given || given[first + i]);
     }
   }
   size = kept;
-  if (kinds != kFloats) scale();
+  if (kinds != kFloats) coefficients = coefficients_.data(), scale();
   return true;
 }
 
@@ -154,11 +173,18 @@ void Values::scale() {
   };
   if (plain.exponent == -9) return divide(std::integral_constant<i64, 1000000000>());
   if (plain.exponent) return divide(power_of_ten(-plain.exponent));
-  u64 largest = 0;
-  for (size_t i = 0; i < size; ++i) {
-    nearest_[i] = double(coefficients[i]);
-    largest |= magnitude(coefficients[i]);
+  // An integer below 2^51 in size can be added to the bits of this double, which vectors do well.
+  constexpr double kOffset = 0x1.8p52;
+  const i64* __restrict in = coefficients;
+  double* __restrict out = nearest_.data();
+  u64 large = 0;
+  for (size_t i = 0, count = size; i < count; ++i) {
+    out[i] = std::bit_cast<double>(u64(in[i]) + std::bit_cast<u64>(kOffset)) - kOffset;
+    large |= (u64(in[i]) + (u64(1) << 51)) >> 52;
   }
+  if (!large) return;
+  u64 largest = 0;
+  for (size_t i = 0; i < size; ++i) out[i] = double(in[i]), largest |= magnitude(in[i]);
   if (largest < kExactInDouble || family_of(plain.type) != Family::kNumber) return;
   rests.resize(size);
   for (size_t i = 0; i < size; ++i) {
@@ -169,7 +195,7 @@ void Values::scale() {
 
 void Values::read_names(const Keys& keys) {
   plain = {}, kinds = 0;
-  coefficients.clear();
+  coefficients_ = {};
   rests.resize(keys.size);
   for (size_t row = 0; row < keys.size; ++row) {
     const size_t start = names_.size();
@@ -227,7 +253,7 @@ std::pair<std::string, std::string> Values::extremes() const {
     plain.name(std::bit_cast<u64>(*std::min_element(low, low + 4) + 0), {names.first});
     plain.name(std::bit_cast<u64>(*std::max_element(high, high + 4) + 0), {names.second});
   };
-  kinds == kFloats ? range(nearest) : range(coefficients.data());
+  kinds == kFloats ? range(nearest) : range(coefficients);
   return names;
 }
 

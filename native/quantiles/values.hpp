@@ -54,17 +54,18 @@ struct Values {
   // Where all values have one plain type. Unless that is a float, each is a coefficient times
   // 10^exponent. Where they have not, each is known by its name.
   Plain plain;
-  Buffer<i64> coefficients;
+  const i64* coefficients = nullptr;
 
  private:
   bool borrow(const Keys& keys);
+  bool borrow_integers(const Keys& keys);
   bool read_plain(const Keys& keys);
   void read_names(const Keys& keys);
   void scale();
 
   Keys source_;
   Buffer<double> nearest_;
-  Buffer<i64> weights_;
+  Buffer<i64> coefficients_, weights_;
   std::string names_;
   std::vector<size_t> ends_;
 };
