@@ -9,6 +9,7 @@ import tallymark as tm
 from calibration.cases import imagined_streams, pairs_of_streams, single_streams
 from calibration.estimator import Estimator, Question, fed
 from calibration.matrices import OF_MATRICES
+from calibration.values import OF_VALUES
 from support import shapes
 from support.coverage import holds
 from support.simulated import simulated_distinct, simulated_moments
@@ -204,4 +205,4 @@ _named(tm.heavy.CountMin, _count(1), make=_with_first_key)
 _named(tm.heavy.CountSketch, _count(2), make=_with_first_key)
 _DYADIC = _count(2) | {"the whole list": Question(_listed, lambda _: 0)}
 _named(tm.heavy.Dyadic, _DYADIC, partial(_SMALL, integers=True), _with_first_key, p=2)
-ESTIMATORS |= OF_MATRICES
+ESTIMATORS |= OF_VALUES | OF_MATRICES

@@ -20,6 +20,7 @@ def faults(name, shape, seeds, confidence=0.95, **options):
         ("Moments", "Zipf 0.7", 60),
         ("Distinct pairs", "disjoint", 100),
         ("KNW", "all 1", 300),
+        ("KLL", "copies of itself", 150),
         ("SparseJL block", "500 equal entries", 200),
     ],
 )

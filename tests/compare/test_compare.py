@@ -38,6 +38,7 @@ def test_every_named_algorithm_answers_some_question():
         ("distinct", None),
         ("entropy", None),
         ("top", None),
+        ("quantile", None),
         *(("moment", p) for p in (1, 2, 3)),
     ]
     entered = {x.name for pair in asked for x in question_for(pair[0], stream, pair[1]).contenders}
@@ -61,3 +62,32 @@ def test_a_table_a_plot_and_algorithms_that_refuse(command, tmp_path):
 def test_refusals(command, arguments, cause):
     ran = command("compare", *arguments.split(), stdin=b"a\n" * 10_000)
     assert ran.status == 2 and cause in ran.err
+
+
+def test_quantiles_beside_their_exact_answers(command):
+    random = np.random.default_rng(0)
+    values, weights = random.lognormal(0, 2, 20_000), random.integers(0, 4, 20_000)
+    lines = (f"{x!r},{w}\n" for x, w in zip(values.tolist(), weights, strict=True))
+    data = ("x,w\nunknown,1\n,1\n" + "".join(lines)).encode()
+    asked = "compare", "-c", "x", "--weight", "w", "--seeds", 2, "--seconds", "inf"
+    found = command(*asked, "-q", 0.9, "--json", stdin=data).json
+    assert found["exact"] == np.quantile(values, 0.9, weights=weights, method="inverted_cdf")
+    both, ranks, sizes = found["algorithms"]
+    assert max(both["error"], both["value_error"], ranks["error"], sizes["value_error"]) < 0.05
+    assert ranks["error"] > 0 and sizes["covered"] == sizes["intervals"] == 2
+    assert "in value" in command(*asked, "--question", "quantile", stdin=data).out
+
+
+def test_quantiles_of_times_and_of_what_has_none(command):
+    data = b"at,name,day,w\n1970-01-02,a,01/02/2020,-1\n1970-01-03,b,03/04/2020,1\n"
+    assert command("compare", "-c", "at", "-q", 0.5, "--json", stdin=data).json["exact"] == 86400
+    for arguments, cause in [
+        (["-c", "name"], "not one of numbers or times"),
+        (["-c", "day"], "--time-format"),
+        (["-c", "at", "--weight", "w"], "negative"),
+        (["-c", "at", "-q", 50], "pass 0.5"),
+        (["-c", "at", "--question", "top"], "-q is for"),
+        ([], "Name it with -c"),
+    ]:
+        ran = command("compare", "-q", 0.5, *arguments, stdin=data)
+        assert ran.status == 2 and cause in ran.err

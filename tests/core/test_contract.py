@@ -60,7 +60,7 @@ def test_the_search_finds_the_default_sketches():
 def test_these_tests_reach_both_forms(cls):
     few, many = (answers(filled(cls, *stream(size))).values() for size in (FEW, MANY))
     assert not many or not all(answer.exact for answer in many)
-    if cls in (tm.Distinct, tm.Moments, tm.HeavyHitters):
+    if cls in (tm.Distinct, tm.Moments, tm.HeavyHitters, tm.Quantiles):
         assert few and all(answer.exact for answer in few)
 
 
@@ -449,7 +449,7 @@ def test_subtraction_undoes_addition(cls, first, second):
     deleted = a + b
     deleted.update(keys, -weights)
     # Bytes also record the form. Adding a zero in the general form brings each side to that one.
-    large = filled(cls, *stream(MANY, 2))
+    large = filled(cls, *stream(MANY, 2)) + a + b
     zero = large - large
     assert zero == a.empty_like()
     for result in (a + b) - b, (a - b) + b, deleted:

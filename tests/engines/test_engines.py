@@ -179,6 +179,34 @@ def test_a_sketch_for_each_group(cluster, flights):
     assert len(found) == 9 and dict(found) == {x: y.to_bytes() for x, y in expected.items()}
 
 
+def test_quantiles_of_a_column_and_of_each_group(cluster, flights):
+    frame, template = cluster.frame(flights, 7), tm.Quantiles(confidence=1 - 1e-9)
+    for name in "dep_time", "price", "time.hour":
+        found = cluster.engine.sketch(frame, name, template, "month")
+        values = flights[name].take(np.arange(len(flights)).repeat(flights["month"])).drop_null()
+        truth = values.sort()[(len(values) - 1) // 2].as_py()
+        truth = truth.timestamp() if name == "time.hour" else float(truth)
+        assert found.quantile(0.5).low <= truth <= found.quantile(0.5).high
+        assert found.sum == tm.from_bytes(local(template, flights, name, "month")).sum
+        assert (found.count, found.max) == (len(values), pc.max(values).as_py())
+    expected = tm.Grouped(template)
+    expected.update(flights["origin"], flights["price"])
+    rows = cluster.rows(cluster.engine.sketch_by(frame, "origin", "price", template))
+    assert {x["origin"]: tm.from_bytes(x["sketch"]) for x in rows} == dict(expected)
+
+
+@pytest.mark.parametrize("cluster", ["spark"], indirect=True)
+def test_quantiles_in_sql(cluster):
+    rows = cluster.session.sql("select id % 4 g, if(id % 4 > 0, id, null) x from range(8)")
+    cluster.engine.sketch_by(rows, "g", "x", tm.Quantiles()).createOrReplaceTempView("parts")
+    cluster.engine.register(cluster.session)
+    merged = "(select tallymark_merge(sketch) s from parts)"
+    asked = f"select tallymark_quantile(s, 0.5), tallymark_rank(s, 2.5) from {merged}"
+    assert [x.value for x in cluster.session.sql(asked).first()] == [3, 1 / 3]
+    asked = "select tallymark_quantile(sketch, 1).value from parts order by g"
+    assert [x[0] for x in cluster.session.sql(asked).collect()] == [None, 5, 6, 7]
+
+
 def test_no_rows_and_mistakes(cluster, flights):
     frame = cluster.frame(flights[:0], 2)
     assert cluster.engine.sketch(frame, "origin+month", TEMPLATE) == TEMPLATE

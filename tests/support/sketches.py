@@ -97,6 +97,8 @@ def stream(size, salt=0):
 def answers(sketch):
     """The ``Estimate`` of every public method that gives one about this sketch alone."""
     found = {}
+    if hasattr(sketch, "quantile") and sketch.count:
+        found = {"quantile": sketch.quantile(0.4), "rank": sketch.rank(MANY + 0.5)}
     for name, function in inspect.getmembers(type(sketch), inspect.isfunction):
         gives = inspect.signature(function).return_annotation
         needs = _required(function)[1:]

@@ -18,11 +18,23 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
 @options.columns("The column to count, not whole lines. Several make one key.")
 @click.option(
     "--question",
-    type=click.Choice(["distinct", "f2", "moment", "entropy", "top"], case_sensitive=False),
+    type=click.Choice(
+        ["distinct", "f2", "moment", "entropy", "top", "quantile"], case_sensitive=False
+    ),
     metavar="NAME",
-    help="One of distinct, f2, moment, entropy, top.  [default: distinct, or moment with -p]",
+    help="One of distinct, f2, moment, entropy, top, quantile.  "
+    "[default: distinct, moment with -p, or quantile with -q]",
 )
 @click.option("-p", type=float, metavar="P", help="The moment's order.  [default: 1.5]")
+@click.option(
+    "-q",
+    "--quantile",
+    "quantiles",
+    multiple=True,
+    type=float,
+    metavar="Q",
+    help="The quantile to ask for. Repeatable.  [default: five, from 0.01 to 0.99]",
+)
 @options.weights
 @click.option(
     "--error",
@@ -65,6 +77,7 @@ def compare(
     files: tuple[str, ...],
     question: str | None,
     p: float | None,
+    quantiles: tuple[float, ...],
     errors: tuple[float, ...],
     seeds: int,
     seconds: float,
@@ -76,8 +89,8 @@ def compare(
 ) -> None:
     """Run every algorithm that answers a question beside the exact answer, over several seeds.
 
-    The column is held in memory, as 64-bit fingerprints, so speeds leave out reading it. With no
-    FILE, or -, read stdin.
+    The column is held in memory, as 64-bit fingerprints or as numbers, so speeds leave out reading
+    it. With no FILE, or -, read stdin.
 
     \b
     tallymark compare flights.csv -c tailnum --question entropy --plot entropy.png
@@ -86,13 +99,16 @@ def compare(
     from tallymark.compare.questions import question_for
     from tallymark.compare.stream import read_stream
     from tallymark.compare.text import compare_view
+    from tallymark.compare.values import read_values
     from tallymark.core.files import write_atomically
     from tallymark.core.shape import checked_goals, checked_seed
     from tallymark.tables.count.one_key import key_request
     from tallymark.tables.scan.request import ScanOptions
 
     first = checked_seed(given["seed"])
-    name = question or ("distinct" if p is None else "moment")
+    name = question or ("moment" if p is not None else "quantile" if quantiles else "distinct")
+    if quantiles and name != "quantile":
+        raise InputError(f"-q is for --question quantile, and not for {name}. Leave one out.")
     if p is not None and name != "moment":
         raise InputError(f"-p is for --question moment, and not for {name}. Leave one out.")
     kind = os.path.splitext(plot or "")[1][1:].lower()
@@ -105,9 +121,10 @@ def compare(
 
     with stderr_notes() as notes:
         request = key_request(ScanOptions.of(given), notes)
-        stream = read_stream(sources(files), request, memory and memory * 10**6)
+        read = read_values if name == "quantile" else read_stream
+        stream = read(sources(files), request, memory and memory * 10**6)
     each_seed = [(first + run) % 2**64 for run in range(seeds)]
-    asked = question_for(name, stream, p)
+    asked = question_for(name, stream, p, quantiles)
     contest = Contest(stream, asked, each_seed, given["confidence"], seconds, request.unit)
     result = contest.run(goals)
     if plot:

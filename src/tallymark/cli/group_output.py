@@ -10,7 +10,7 @@ from tallymark.report.words import group_labels, key_text, left_out, top_told_ap
 _SHOWN = 20
 
 
-def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
+def print_grouped(grouped: Any, n: int, as_json: bool, q: tuple[float, ...] = ()) -> None:
     """A terminal gets the largest groups. A pipe gets them all, with tabs between the fields."""
     from tallymark.core.canonical import key_json, top_json
     from tallymark.groups.grouped import table_of
@@ -22,7 +22,7 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
     found = zip(
         values if as_json else group_labels(values),
         index.rows()[order].tolist(),
-        _answers(table, order, n),
+        _answers(table, order, n, as_json, q),
         strict=True,
     )
     if as_json:
@@ -30,7 +30,7 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
             {
                 "group": key_json(group),
                 "rows": rows,
-                name: top_json(x) if name == "top" else x.to_dict(),
+                name: top_json(x) if name == "top" else x if name == "values" else x.to_dict(),
             }
             for group, rows, (name, x) in found
         ]
@@ -38,7 +38,7 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
     slack: float = 0
     for group, _, (name, answer) in found:
         if name != "top":
-            print(f"{answer if sys.stdout.isatty() else answer.value}\t{group}")
+            print(f"{answer if sys.stdout.isatty() or name == 'values' else answer.value}\t{group}")
             continue
         for key, count in top_told_apart(answer):
             slack = max(slack, count.high - count.value)
@@ -51,7 +51,9 @@ def print_grouped(grouped: Any, n: int, as_json: bool) -> None:
     return None
 
 
-def _answers(table: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
+def _answers(
+    table: Any, order: Any, n: int, as_json: bool, q: tuple[float, ...]
+) -> Iterator[tuple[str, Any]]:
     from tallymark.core.estimate import Estimate, exactly, rounded
     from tallymark.groups.export import distinct_columns
 
@@ -67,6 +69,11 @@ def _answers(table: Any, order: Any, n: int) -> Iterator[tuple[str, Any]]:
         (sketch,) = store.sketches(group)
         if hasattr(sketch, "top"):
             yield "top", sketch.top(n)
+        elif hasattr(sketch, "quantile"):
+            from tallymark.cli.value_output import median_text, values_json
+
+            interval = sys.stdout.isatty()
+            yield "values", values_json(sketch, q) if as_json else median_text(sketch, interval)
         elif name := next((x for x in ("estimate", "entropy") if hasattr(sketch, x)), None):
             yield name, getattr(sketch, name)()
         else:

@@ -55,6 +55,11 @@ def print_saved(
         with output.stderr_notes() as notes:
             explain_values(saved, notes)
         output.print_profile(reporting(saved, p, top, q), as_json, every_key)
+    elif q and not hasattr(saved.template if kind == "Grouped" else saved, "quantile"):
+        raise InputError(
+            f"-q needs a profile or a sketch of quantiles, and this {kind} is neither. "
+            "Leave it out."
+        )
     elif kind == "Moments":
         output.print_moments(saved, p, as_json)
     elif p:
@@ -62,7 +67,11 @@ def print_saved(
             f"-p needs a profile or a Moments sketch, and this is a {kind}. Leave it out."
         )
     elif kind == "Grouped":
-        print_grouped(saved, n, as_json)
+        print_grouped(saved, n, as_json, q)
+    elif hasattr(saved, "quantile"):
+        from tallymark.cli.value_output import print_values
+
+        print_values(saved, q, as_json)
     elif kind == "HeavyHitters":
         output.print_top(saved, n, as_json)
     elif kind == "SparseRecovery":

@@ -12,6 +12,12 @@ from tallymark.core.errors import TallymarkError
 from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.weights import in_units
 
+_OPTIONAL = "skipped", "value_error"
+
+
+def _root_mean_square(errors: Sequence[float]) -> float:
+    return math.sqrt(sum(x**2 for x in errors) / len(errors))
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -28,11 +34,15 @@ class Standing:
     nanoseconds: float = math.nan
     """For one row's update."""
     skipped: str | None = None
+    value_error: float | None = None
+    """For quantiles, whose ``error`` is in rank: the same as a share of the value."""
 
     def to_dict(self) -> dict[str, Any]:
         if self.estimate is None:
             return {"algorithm": self.algorithm, "goal": self.goal, "skipped": self.skipped}
-        fields = {name: x for name, x in vars(self).items() if name != "skipped"}
+        fields = {
+            name: x for name, x in vars(self).items() if name not in _OPTIONAL or x is not None
+        }
         return fields | {"estimate": self.estimate.to_dict()}
 
 
@@ -115,14 +125,20 @@ class Contest:
             return Standing(contender.name, goal, skipped=str(error).partition(". ")[0])
         truths, scale = self.question.truths, self.question.scale
         pairs = [pair for answers, *_ in runs for pair in zip(answers, truths, strict=True)]
-        squares = [((x.value - truth) / scale) ** 2 for x, truth in pairs]
+        if measure := self.question.errors:
+            both = (measure(at % len(truths), x.value) for at, (x, _) in enumerate(pairs))
+            off, value_error = map(_root_mean_square, zip(*both, strict=True))
+        else:
+            off = _root_mean_square([(x.value - truth) / scale for x, truth in pairs])
+            value_error = None
         return Standing(
             contender.name,
             goal,
             mapped(pairs[0][0], self._in_units),
-            math.sqrt(sum(squares) / len(squares)),
+            off,
             sum(x.low <= truth <= x.high or math.isclose(x.value, truth) for x, truth in pairs),
             len(pairs),
             round(sum(size for _, size, _ in runs) / len(runs)),
             min(took for *_, took in runs) / len(self.stream.keys) * 1e9,
+            value_error=value_error,
         )

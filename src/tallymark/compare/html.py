@@ -2,7 +2,7 @@
 
 from tallymark.compare.contest import Comparison
 from tallymark.compare.plot import compare_plot
-from tallymark.compare.text import TITLES, cells, footnotes, heading
+from tallymark.compare.text import cells, footnotes, heading, titles
 from tallymark.report.html import html_table
 from tallymark.report.page import inline, page
 
@@ -11,6 +11,9 @@ def compare_page(comparison: Comparison) -> bytes:
 
     rows = [[x.algorithm, *cells(x), ""] for x in comparison.standings if not x.skipped]
     table = html_table(
-        heading(comparison), ["algorithm", *TITLES, ""], rows, " ".join(footnotes(comparison))
+        heading(comparison),
+        ["algorithm", *titles(comparison), ""],
+        rows,
+        " ".join(footnotes(comparison)),
     )
     return page("Algorithms compared", [inline(compare_plot(comparison, "svg")), table])

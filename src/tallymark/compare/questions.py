@@ -1,22 +1,25 @@
 """Each question, its exact answer, and the algorithms that answer it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tallymark import distinct, heavy, moments
+from tallymark import distinct, heavy, moments, quantiles
 from tallymark.compare.stream import Stream
+from tallymark.compare.values import Ranked
 from tallymark.core.driver import traits
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate
 from tallymark.core.overflow import exact_sum
 from tallymark.core.sketch import Sketch
 from tallymark.moments.default import exact
+from tallymark.quantiles.sketch import checked_share
 
 TOP_KEYS = 10
+QUANTILES = 0.5, 0.01, 0.25, 0.75, 0.99
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Question:
     power: float
     """How the answer scales with the weights' unit."""
     contenders: list[Contender]
+    errors: Callable[[int, float], tuple[float, float]] | None = None
+    """For quantiles: from a truth's place and an answer, the error in rank and that in value."""
 
 
 def _entry(
@@ -108,7 +113,23 @@ def _top(stream: Stream) -> Question:
     )
 
 
-def question_for(name: str, stream: Stream, p: float | None) -> Question:
+def _quantile(stream: Stream, asked: Sequence[float]) -> Question:
+    shares, ranked = [checked_share(q) for q in asked or QUANTILES], Ranked(stream)
+    kinds = quantiles.Quantiles, quantiles.KLL, quantiles.LogHistogram
+    return Question(
+        f"the quantile{'s' * (len(shares) > 1)} {', '.join(f'{q:g}' for q in shares)}",
+        [ranked.quantile(q) for q in shares],
+        1,
+        "all the ranks",
+        0,
+        [_entry(kind, ask=lambda sketch: sketch.quantile(shares)) for kind in kinds],
+        lambda at, value: ranked.errors(shares[at], value),
+    )
+
+
+def question_for(name: str, stream: Stream, p: float | None, q: Sequence[float] = ()) -> Question:
+    if name == "quantile":
+        return _quantile(stream, q)
     if not len(stream.totals[0]):
         raise InputError("every key's weights sum to 0, so there is nothing to estimate.")
     if name in ("moment", "f2"):

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tallymark import _native
 from tallymark.core.arrays import Integers
@@ -22,8 +23,9 @@ BYTES_A_ROW = 120
 
 @dataclass(frozen=True)
 class Stream:
-    keys: Integers
-    """Each row's fingerprint. As integers, they suit every algorithm, and cost each the same."""
+    keys: NDArray[Any]
+    """Each row's fingerprint. As integers, they suit every algorithm, and cost each the same.
+    For quantiles, each row's value."""
     weights: Integers | None
 
     def head(self, rows: int) -> "Stream":
@@ -37,9 +39,16 @@ class Stream:
         return counted.keys.fingerprints().view(np.int64), counted.each_weight()
 
 
-def read_stream(source: Any, request: Request, memory: int | None = None) -> Stream:
+def check_fits(rows: int, memory: int | None) -> None:
     memory = memory_limit() if memory is None else memory
+    if rows * BYTES_A_ROW > memory:
+        raise CapacityError(
+            f"the exact answer for more than {memory // BYTES_A_ROW:,} rows would not fit in "
+            f"{memory / 1e6:,.0f} MB. Compare on a part of the data, or raise --memory."
+        )
 
+
+def read_stream(source: Any, request: Request, memory: int | None = None) -> Stream:
     def work(part: Part) -> tuple[Integers, Integers | None, Kinds]:
         keys, kinds = part.key(request.columns or ())
         batch = Batch.of(keys, part.weights)
@@ -48,11 +57,7 @@ def read_stream(source: Any, request: Request, memory: int | None = None) -> Str
     keys, weights, rows, ledger = [], [], 0, KindLedger()
     for table, (fingerprints, steps, kinds) in Scan(source, request, work):
         ledger.add(table, table.table.name, {"+".join(request.columns or ["line"]): kinds})
-        if (rows := rows + len(fingerprints)) * BYTES_A_ROW > memory:
-            raise CapacityError(
-                f"the exact answer for more than {memory // BYTES_A_ROW:,} rows would not fit in "
-                f"{memory / 1e6:,.0f} MB. Compare on a part of the data, or raise --memory."
-            )
+        check_fits(rows := rows + len(fingerprints), memory)
         keys.append(fingerprints)
         weights += [] if steps is None else [steps]
     ledger.finish()

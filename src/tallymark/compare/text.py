@@ -7,7 +7,10 @@ from tallymark.compare.contest import Comparison, Standing
 from tallymark.report import terminal
 from tallymark.report.words import counted
 
-TITLES = "goal", "estimate", "error", "covered", "saved bytes", "ns a row"
+
+def titles(comparison: Comparison) -> list[str]:
+    errors = ["in rank", "in value"] if comparison.question.errors else ["error"]
+    return ["goal", "estimate", *errors, "covered", "saved bytes", "ns a row"]
 
 
 def _number(value: float) -> str:
@@ -26,7 +29,7 @@ def cells(standing: Standing) -> list[str]:
     return [
         f"{standing.goal:g}" if standing.goal else "",
         _number(standing.estimate.value),
-        f"{standing.error:.2%}",
+        *(f"{x:.2%}" for x in (standing.error, standing.value_error) if x is not None),
         f"{standing.covered}/{standing.intervals}",
         f"{standing.saved_bytes:,}",
         f"{speed:,.0f}" if speed >= 100 else f"{speed:.1f}",
@@ -35,7 +38,9 @@ def cells(standing: Standing) -> list[str]:
 
 def footnotes(comparison: Comparison) -> list[str]:
     notes = [
-        f"Error is the root mean square of the runs, over {comparison.question.scale_name}.",
+        "Errors in rank and in value are root mean squares of the runs. A time is in seconds."
+        if comparison.question.errors
+        else f"Error is the root mean square of the runs, over {comparison.question.scale_name}.",
         "Covered counts the intervals that held the exact answer.",
     ]
     for x in comparison.standings:
@@ -49,7 +54,7 @@ def footnotes(comparison: Comparison) -> list[str]:
 def compare_view(comparison: Comparison) -> RenderableType:
     grid = terminal.table()
     grid.add_column("algorithm", overflow="fold")
-    for title in TITLES:
+    for title in titles(comparison):
         grid.add_column(title, justify="right", no_wrap=True)
     for standing in comparison.standings:
         if not standing.skipped:

@@ -83,11 +83,13 @@ class Driver(Generic[S]):
         slices = list(self._sketch._slices(keys, weights))
         weighed = [steps for _, steps in slices if steps is not None]
         column = _native.chain([part for part, _ in slices], self._sketch.seed)
-        self.admit(column)
         return column, np.concatenate(weighed) if weighed else None
 
     def admit(self, keys: Keys) -> None:
-        """For a template. Raises if the keys do not suit it, as times do not after numbers."""
+        """Hold a template's later keys to these. Call it once nothing else can refuse them.
+
+        It raises if they do not suit earlier ones, as times do not after numbers.
+        """
         self._sketch._admit(keys)
 
     def apply(self, batch: Batch) -> None:

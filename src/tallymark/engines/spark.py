@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from itertools import chain, groupby
 from typing import Any
 
 import pyarrow as pa
 
 from tallymark.core.canonical import top_json
+from tallymark.core.errors import InputError
 from tallymark.core.keywords import of_one_table
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
@@ -120,9 +122,10 @@ def sketch_by(
 def register(session: Any) -> None:
     """Register SQL functions over columns of saved sketches.
 
-    ``tallymark_merge`` is an aggregate. ``tallymark_estimate``, ``tallymark_entropy`` and
-    ``tallymark_moment(sketch, p)`` give a struct of an estimate's five fields, and
-    ``tallymark_top(sketch, n)`` gives JSON. A null sketch gives null.
+    ``tallymark_merge`` is an aggregate. ``tallymark_estimate``, ``tallymark_entropy``,
+    ``tallymark_moment(sketch, p)``, ``tallymark_quantile(sketch, q)`` and
+    ``tallymark_rank(sketch, x)`` give a struct of an estimate's five fields, and
+    ``tallymark_top(sketch, n)`` gives JSON. A null sketch gives null, as does one with no values.
     """
 
     def merge(saved: pd.Series) -> bytes:
@@ -132,7 +135,13 @@ def register(session: Any) -> None:
         def ask(saved: bytes | None, *arguments: Any) -> Any:
             if saved is None:
                 return None
-            found = getattr(from_bytes(saved), name)(*map(float, arguments))
+            sketch = from_bytes(saved)
+            if name in ("quantile", "rank"):
+                if not sketch.count or None in arguments:
+                    return None
+                found = getattr(sketch, name)(*map(_unambiguous, arguments))
+            else:
+                found = getattr(sketch, name)(*map(float, arguments))
             return (
                 float(found.value),
                 float(found.low),
@@ -149,8 +158,15 @@ def register(session: Any) -> None:
     aggregate: Any = functions.pandas_udf
     session.udf.register("tallymark_merge", aggregate(merge, "binary"))
     session.udf.register("tallymark_top", top, "string")
-    for name in "estimate", "entropy", "moment":
+    for name in "estimate", "entropy", "moment", "quantile", "rank":
         session.udf.register(f"tallymark_{name}", asking(name), _ESTIMATE)
+
+
+def _unambiguous(value: Any) -> Any:
+    """Spark hands a function its timestamps without their zone."""
+    if isinstance(value, datetime):
+        raise InputError("tallymark_rank takes a timestamp as seconds. Pass CAST(x AS DOUBLE).")
+    return value
 
 
 def _column(name: str) -> Any:

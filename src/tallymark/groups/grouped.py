@@ -105,7 +105,7 @@ class Grouped(Saveable, Mapping[Any, Any]):
             raise IncompatibleError(
                 f"cannot combine a Grouped with {a_type(other)}. Use one kind for both."
             )
-        return self.template + other.template
+        return self._table.store.templates[0] + other._table.store.templates[0]
 
     def merge(self, other: "Grouped") -> Self:
         """Add another's streams to this one's, group by group, and return this one."""

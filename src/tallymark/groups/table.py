@@ -78,6 +78,7 @@ class GroupTable:
         numbers = []
         self.store.with_room(len(keys) if weights is None else exact_sum(np.abs(weights)))
         self.index.check_room(groups)
+        Driver(self.store.templates[0]).admit(keys)
         with uninterrupted():
             for at in range(0, len(keys), _AT_A_TIME):
                 stop = at + _AT_A_TIME

@@ -14,10 +14,6 @@ from tallymark.quantiles.values import Family, Numbers, ValueBatch
 
 _MOST = float(np.finfo(np.float64).max)
 
-_STRETCHES = 64
-"""A distance needs the ranks of all values to hold at once. Their errors move together over long
-stretches, so each gets this share of the chance to miss. The calibration checks that."""
-
 
 class Band(NamedTuple):
     """For each of some numbers, the weight at or below it."""
@@ -66,8 +62,10 @@ class Distribution(State):
     def at_rank(self, rank: int, miss: float) -> Span:
         """The least value with this much weight at or below it."""
 
-    def check_ranks(self) -> None:
-        """Raises if the state is not one of a distribution."""
+    @property
+    def overdrawn(self) -> bool:
+        """Whether some weight is below zero, so that this is no distribution."""
+        return False
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
         batch = ValueBatch.like(batch)
@@ -77,10 +75,13 @@ class Distribution(State):
         return self
 
 
+def rank_of(share: float, total: int) -> int:
+    """The product is rounded as NumPy rounds it, so that both pick the same value."""
+    return total if share == 1 else min(max(math.ceil(total * share), 1), total)
+
+
 def quantile(state: Distribution, share: float) -> Estimate:
-    # The product is rounded as NumPy rounds it, so that both pick the same value.
-    rank = min(max(math.ceil(state.total * share), 1), state.total)
-    rank = state.total if share == 1 else rank
+    rank = rank_of(share, state.total)
     low, value, high, exact = state.at_rank(rank, 1 - state.shape.confidence)
     if state.whole:
         low, value, high = (round(x) if abs(x) <= 2**64 else x for x in (low, value, high))
@@ -113,7 +114,8 @@ def distance(
         high = np.maximum(a.high - b.low, b.high - a.low)
         return [float(x.max(initial=least)) for x in (low, np.abs(a.value - b.value), high)]
 
-    low, value, high = gaps((1 - confidence) / _STRETCHES)
+    # Both sides' ranks must hold at every step at once, so those share the chance to miss.
+    low, value, high = gaps((1 - confidence) / (2 * len(numbers)))
     return Estimate(value, low, high, confidence, low == high and gaps(0) == [low, value, high])
 
 

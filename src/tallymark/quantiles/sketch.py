@@ -75,6 +75,7 @@ class ValueSketch(Sketch[D]):
     def quantile(self, q: Iterable[float]) -> list[Estimate]: ...
     def quantile(self, q: Any) -> Estimate | list[Estimate]:
         """The least value with at least ``q`` of the weight at or below it. A list gives a list."""
+        q = q.to_pylist() if hasattr(q, "to_pylist") else q
         shares = [checked_share(x) for x in (q if _is_batch(q) else [q])]
         state = self._ranked()
         found = [distribution.quantile(state, share) for share in shares]
@@ -130,7 +131,11 @@ class ValueSketch(Sketch[D]):
 
     def _ranked(self) -> D:
         with self._settled() as state:
-            state.check_ranks()
+            if state.overdrawn:
+                raise InputError(
+                    f"more was taken from this {type(self).__name__} than was added, so it has no "
+                    "ranks. To compare two streams, use distance()."
+                )
             if not state.total:
                 name = type(self).__name__
                 raise InputError(f"this {name} is empty, so it has no answer. Add values first.")

@@ -113,6 +113,7 @@ class Windows(Saveable):
                 pane = timeline.panes.get(at) or timeline.template.empty_like()
                 plan = Driver(pane.sketches[0]).state.plan(Batch.of(*selected(column, steps, rows)))
                 planned.append((at, pane, size_of(rows), plan))
+            Driver(template).admit(column)
             for at, pane, size, plan in planned:
                 Driver(pane.sketches[0]).commit(*plan)
                 pane.counts[0] += size

@@ -86,7 +86,7 @@ class Chance:
     @property
     def deviation(self) -> float:
         shadowed = sum(x * x for x in self.shadows) / len(self.shadows)
-        return math.sqrt(max(self.variance, shadowed / 2))
+        return math.sqrt(max(self.variance, shadowed))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from tallymark.core.arrays import Floats, Integers
-from tallymark.core.errors import CounterOverflowError, InputError
+from tallymark.core.errors import CounterOverflowError
 from tallymark.core.overflow import ROOMY, exact_sum
 from tallymark.core.shape import MAX_NBYTES, Shape
 from tallymark.core.weights import LIMIT
@@ -61,6 +61,16 @@ def _folded(buckets: Integers, counts: Integers, by: int) -> tuple[Integers, Int
     firsts = np.flatnonzero(np.append(True, buckets[1:] != buckets[:-1]))
     sums = np.add.reduceat(counts, firsts)
     return buckets[firsts][sums != 0], sums[sums != 0]
+
+
+def _occupied(buckets: Integers) -> Integers:
+    """How many of these ascending buckets are left by a fold of 0 bits, of 1, and so on to 63.
+
+    Neighbours of one sign join once the highest bit in which they differ is gone.
+    """
+    sizes, signs = np.abs(buckets) - 1, np.sign(buckets)
+    apart = np.where(signs[1:] == signs[:-1], sizes[1:] ^ sizes[:-1], -1).view(np.uint64)
+    return len(buckets) - np.searchsorted(np.sort(apart), 1 << np.arange(64, dtype=np.uint64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +143,9 @@ class Buckets(Distribution):
         buckets, counts = map(np.concatenate, zip(self._at(shift), other._at(shift), strict=True))
         order = np.argsort(buckets, kind="stable")
         buckets, counts = _folded(buckets[order], counts[order], 0)
-        while len(buckets) > _limits(*shape.sizes)[shift]:
-            (buckets, counts), shift = _folded(buckets, counts, 1), shift + 1
+        if len(buckets) > (limits := _limits(*shape.sizes)[shift:])[0]:
+            by = int(np.argmax(_occupied(buckets)[: len(limits)] <= limits))
+            (buckets, counts), shift = _folded(buckets, counts, by), shift + by
         family, total = self.family.joined(other.family), self.total + other.total
         flags = self.whole and other.whole, self.rounded or other.rounded
         return type(self)(shape, self.seed, buckets, counts, shift, family, total, *flags)
@@ -150,12 +161,9 @@ class Buckets(Distribution):
         alike = self.family == other.family or not len(self.buckets)
         return alike and all(map(np.array_equal, self._at(shift), other._at(shift)))
 
-    def check_ranks(self) -> None:
-        if self.counts.min(initial=0) < 0:
-            raise InputError(
-                "more was taken from this LogHistogram than was added, so it has no ranks. "
-                "To compare two streams, use distance()."
-            )
+    @property
+    def overdrawn(self) -> bool:
+        return bool(self.counts.min(initial=0) < 0)
 
     @cached_property
     def _edges(self) -> tuple[Floats, Floats, Integers]:
