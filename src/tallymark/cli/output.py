@@ -37,9 +37,9 @@ def _finite(value: Any) -> Any:
 
 
 def print_view(view: Any) -> None:
-    from tallymark.report.terminal import as_text, console
+    from tallymark.report.terminal import WIDTH, as_text, console
 
-    print(as_text(view, like=console(sys.stdout, None if sys.stdout.isatty() else 80)))
+    print(as_text(view, like=console(sys.stdout, None if sys.stdout.isatty() else WIDTH)))
 
 
 def note(text: str) -> None:

@@ -3,11 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
-from tallymark.core.estimate import Estimate, percent, printed
+from tallymark.core.estimate import Estimate, mapped, percent, printed
 
 _SUFFIXES = {12: "T", 9: "G", 6: "M", 3: "k"}
+
+
+class Figure(NamedTuple):
+    """A value as it prints, and what follows it in a fainter colour, such as its error bar."""
+
+    value: str
+    bar: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.value} {self.bar}".strip()
 
 
 def harmless(text: str, keep: str = "") -> str:
@@ -72,8 +82,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def plus_minus(estimate: Estimate, decimals: int | None = None) -> tuple[str, str]:
+def plus_minus(estimate: Estimate, decimals: int | None = None) -> Figure:
     """A value, and how far its interval reaches from it. Large numbers get k, M, G or T."""
+    return Figure(*_value_and_bar(estimate, decimals))
+
+
+def _value_and_bar(estimate: Estimate, decimals: int | None) -> tuple[str, str]:
     value = estimate.value
     if estimate.exact:
         if decimals is not None:
@@ -111,7 +125,26 @@ def _with_exponents(value: float, reach: float) -> tuple[str, str]:
 
 
 def figure(estimate: Estimate, decimals: int | None = None) -> str:
-    return " ".join(plus_minus(estimate, decimals)).strip()
+    return str(plus_minus(estimate, decimals))
+
+
+def share_text(part: float, whole: float = 1) -> str:
+    """Only none is 0%, and only all is 100%.
+
+    >>> [share_text(x, 10_000) for x in (0, 1, 245, 9_999, 10_000)]
+    ['0%', '<0.1%', '2.5%', '>99.9%', '100%']
+    """
+    if part in (0, whole):
+        return "100%" if part else "0%"
+    share = part / whole
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+
+
+def share_figure(share: Estimate) -> Figure:
+    if share.exact:
+        return Figure(share_text(share.value))
+    value, bar = plus_minus(mapped(share, lambda x: 100 * x), 1)
+    return Figure(f"{value}%", f"{bar}%")
 
 
 def count_text(count: Estimate) -> str:

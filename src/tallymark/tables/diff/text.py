@@ -4,23 +4,36 @@ from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Group, RenderableType
-from rich.text import Text
 
+from tallymark.quantiles.values import Family
 from tallymark.readers.notes import quoted
-from tallymark.report import terminal
+from tallymark.report.histogram import BLOCKS, histograms
+from tallymark.report.sheet import Cell, Note, Row, Sheet
 from tallymark.report.terminal import KeyList
+from tallymark.report.values import ends_text, mean_text, value_plus_minus
 from tallymark.report.words import (
+    Figure,
     change_text,
     counted,
     figure,
     harmless,
     key_label,
     legend,
+    plus_minus,
     told_apart,
 )
 from tallymark.tables.diff.changes import Changes, Listed
+from tallymark.tables.diff.columns import ColumnDiff
+from tallymark.tables.profile.values import Values
+
+CHANGES = "drift", "shift", "moved", "keys shared", "missing"
 
 _MOST_LEFT_OUT = 6
+_CLOCKS = Family.TIME, Family.TIME_OF_DAY
+_MEANINGS = (
+    "Drift compares distributions, and shift the shares of exact keys: 0 is alike, 1 is apart.\n"
+    "Moved adds up the changes in the keys' counts."
+)
 
 
 def summary(diff: Changes) -> list[str]:
@@ -49,34 +62,74 @@ def _left_out(diff: Changes) -> list[str]:
 
 
 def diff_legend(diff: Changes) -> str:
-    shown = [x for c in diff.columns.values() for x in (c.moved, c.shift, c.shared)]
+    columns = diff.columns.values()
+    shown = [x for c in columns for x in (c.drift, c.moved, c.shift, c.shared)]
+    shown += (side.sketch.quantile(0.5) for c in columns for side in c.values or ())
     keys = [x for x in vars(diff.keys).values() if x] if diff.keys else []
-    return legend([diff.rows.added, *keys, *shown])
+    return f"{_MEANINGS}\n{legend([diff.rows.added, *keys, *shown])}"
 
 
-def missing_text(missing: tuple[int, int]) -> str:
-    return f"{missing[1] - missing[0]:+,}" if missing[0] != missing[1] else ""
+def by_drift(diff: Changes) -> dict[str, ColumnDiff]:
+    return dict(sorted(diff.columns.items(), key=lambda x: -x[1].drift.value))
+
+
+def change_figures(column: ColumnDiff) -> dict[str, Figure]:
+    before, after = column.missing
+    return {
+        "drift": plus_minus(column.drift, 4),
+        "shift": plus_minus(column.shift, 4),
+        "moved": plus_minus(column.moved),
+        "keys shared": plus_minus(column.shared),
+        **({"missing": Figure(f"{after - before:+,}")} if after != before else {}),
+    }
+
+
+def side_figures(left: Values, right: Values) -> dict[str, tuple[Figure, Figure]]:
+    """Each side's median, mean and sum. Times have no sum."""
+
+    def pair(name: str, digits: int) -> tuple[Figure, Figure]:
+        a, b = getattr(left.sketch, name), getattr(right.sketch, name)
+        if left.family == right.family and left.family not in _CLOCKS:
+            texts = ends_text(a, b, left.family, digits)
+        else:
+            texts = (
+                mean_text(a, left.sketch.std, left.family),
+                mean_text(b, right.sketch.std, right.family),
+            )
+        return Figure(texts[0]), Figure(texts[1])
+
+    a, b = (value_plus_minus(x.sketch.quantile(0.5), x.family) for x in (left, right))
+    figures = {"median": (a, b), "mean": pair("mean", 6)}
+    if left.family not in _CLOCKS and right.family not in _CLOCKS:
+        figures["sum"] = pair("sum", 12 if left.family == Family.NUMBER else 6)
+    return figures
 
 
 def diff_view(diff: Changes) -> RenderableType:
     heading, *lines = summary(diff)
-    parts: list[RenderableType] = [Text(heading, "bold"), *map(Text, lines)]
+    parts: list[RenderableType] = [Note(heading, "bold"), *(Note(x, "") for x in lines)]
     if diff.same or not diff.columns:
         return Group(*parts)
-    columns = diff.columns.values()
-    titled = {
-        "moved": terminal.estimate_cells([x.moved for x in columns]),
-        "shift": terminal.estimate_cells([x.shift for x in columns], decimals=4),
-        "keys shared": terminal.estimate_cells([x.shared for x in columns]),
-    }
-    missing = [missing_text(x.missing) for x in columns]
-    if width := max(map(len, missing)):
-        titled["missing"] = [Text(x.rjust(width)) for x in missing]
-    parts += "", terminal.figures(diff.columns, titled), Text(diff_legend(diff), "dim")
-    if named := {name: x.top for name, x in diff.columns.items() if x.top}:
-        lists = {name: KeyList(top, len(named) <= 3, change_text) for name, top in named.items()}
-        parts += "", terminal.key_lists("keys that rose and fell most", lists.items())
-    return Group(*parts)
+    wraps = sum(bool(x.top) for x in diff.columns.values()) <= 3
+    rows = []
+    for name, column in by_drift(diff).items():
+        figures = change_figures(column)
+        rows.append(row := Row(name, [{x: figures[x]} if x in figures else {} for x in CHANGES]))
+        row.lines += _side_lines(*column.values) if column.values else ()
+        if column.top:
+            row.lines.append(("keys ", KeyList(column.top, wraps, change_text)))
+    return Group(*parts, "", Sheet(rows), Note(diff_legend(diff)))
+
+
+def _side_lines(left: Values, right: Values) -> Iterator[tuple[str, list[Cell]]]:
+    """One side over the other, with their figures in line."""
+    shapes, figures = histograms([left.sketch, right.sketch], BLOCKS), side_figures(left, right)
+    for at, label in enumerate(("left ", "right")):
+        cells = (
+            f"{title} {pair[at]!s:>{max(len(str(x)) for x in pair)}}"
+            for title, pair in figures.items()
+        )
+        yield label, [shapes[at], *cells]
 
 
 def listed_lines(listed: Listed) -> Iterator[str]:

@@ -173,6 +173,11 @@ class GroupedProfile(Profile):
 
         return groups_html(self._groups)
 
+    def _page(self) -> bytes:
+        from tallymark.tables.profile.grouped_views import groups_page
+
+        return groups_page(self._groups)
+
     def _write(self, out: Writer) -> None:
         groups = self._groups
         groups.settings.write(out)

@@ -1,30 +1,22 @@
-"""A profile by groups: a table for each column, of the largest groups."""
+"""A profile by groups: for each column, the largest groups, with histograms on one scale."""
 
-from typing import Any
+from collections.abc import Iterator
 
 from rich.console import Group, RenderableType
-from rich.text import Text
 
-from tallymark.core.estimate import Estimate, exactly
-from tallymark.report import terminal
-from tallymark.report.html import html_table
-from tallymark.report.terminal import KeyList
-from tallymark.report.words import (
-    count_text,
-    counted,
-    figure,
-    group_labels,
-    harmless,
-    keys_text,
-    left_out,
-    legend,
-    order_name,
-)
-from tallymark.tables.profile.column import ColumnSketches
+from tallymark.report.charts import BINS
+from tallymark.report.histogram import BLOCKS, Histogram
+from tallymark.report.html import Cell
+from tallymark.report.page import card, page, remark
+from tallymark.report.sheet import Note, Sheet
+from tallymark.report.words import Figure, counted, group_labels, harmless, left_out
+from tallymark.tables.profile.facts import Facts, shared_histograms
 from tallymark.tables.profile.grouped_contents import GroupedContents
-from tallymark.tables.profile.text import no_top
+from tallymark.tables.profile.html import detail_table, glance_table
+from tallymark.tables.profile.text import details, footnotes, glance
 
 SHOWN = 20
+_COLUMNS_WITH_KEYS = 3
 
 
 def _heading(profile: GroupedContents) -> str:
@@ -33,79 +25,67 @@ def _heading(profile: GroupedContents) -> str:
     return harmless(f"{text} of {'+'.join(profile.by)}" + f", weighted by {weight}" * bool(weight))
 
 
-def _figures(column: ColumnSketches, orders: tuple[float, ...]) -> dict[str, Estimate]:
-    return {
-        "missing": exactly(column.missing, 1),
-        "distinct": column.distinct.estimate(),
-        "entropy": column.entropy(),
-        **{f"F{order_name(p)}": column.moment(p) for p in reversed(orders)},
-    }
+def _columns(profile: GroupedContents) -> Iterator[tuple[str, str, list[str], list[Facts]]]:
+    """Each column's name and type, and its largest groups' labels and facts."""
+    groups = list(profile.largest(SHOWN))
+    labels = group_labels([key for key, _ in groups])
+    for name in profile.columns if groups else ():
+        facts = [Facts(x.columns[name], profile.settings) for _, x in groups]
+        types = dict.fromkeys(x.column.type for x in facts if x.column.present)
+        yield name, ", ".join(types) or "other", labels, facts
 
 
-def _footer(profile: GroupedContents, shown: list[Estimate]) -> str:
-    return f"{legend(shown)} Entropy is in bits. {left_out(len(profile) - SHOWN)}".strip()
+def _rows(facts: Facts) -> Figure:
+    return Figure(f"{facts.column.present + facts.column.missing:,}")
 
 
 def groups_view(profile: GroupedContents) -> RenderableType:
-    groups, settings = list(profile.largest(SHOWN)), profile.settings
-    parts: list[RenderableType] = [Text(_heading(profile), "bold")]
-    labels = group_labels([key for key, _ in groups])
-    shown: list[Estimate] = []
-    if groups:
-        rows = terminal.estimate_cells([exactly(x.rows, 1) for _, x in groups])
-        parts += "", terminal.figures(labels, {"rows": rows}, "group")
-    for name in profile.columns if groups else ():
-        columns = [x.columns[name] for _, x in groups]
-        found = [_figures(column, settings.orders) for column in columns]
-        shown += (x for row in found for x in row.values())
-        titles = list(found[0])
-        parts += "", Text(harmless(name), "bold")
-        for chosen in (titles[at : at + 4] for at in range(0, len(titles), 4)):
-            cells = {
-                x: terminal.estimate_cells([row[x] for row in found], 3 if x == "entropy" else None)
-                for x in chosen
-            }
-            parts.append(terminal.figures(labels, cells, "group"))
-        if settings.top and len(profile.columns) <= 3:
-            tops = (x.top(settings.top) for x in columns)
-            lists: list[Any] = [
-                KeyList(top, False) if top else Text(no_top(x), "dim")
-                for top, x in zip(tops, columns, strict=True)
-            ]
-            parts += "", terminal.key_lists("top keys", zip(labels, lists, strict=True), "group")
-    hint = " Top keys show for up to three columns." * (
-        len(profile.columns) > 3 and settings.top > 0
+    parts: list[RenderableType] = [Note(_heading(profile), "bold")]
+    has_keys = len(profile.columns) <= _COLUMNS_WITH_KEYS
+    all_facts: list[Facts] = []
+    all_shapes: list[Histogram | None] = []
+    for name, kind, labels, facts in _columns(profile):
+        shapes = shared_histograms(facts, BLOCKS)
+        rows = [
+            glance(label, {"rows": _rows(x)}, x, shape, False if has_keys else None)
+            for label, x, shape in zip(labels, facts, shapes, strict=True)
+        ]
+        parts += "", Note(f"{harmless(name)} ({kind})", "bold"), Sheet(rows, "group")
+        for table in details(list(zip(labels, facts, strict=True)), "group"):
+            parts += "", table
+        all_facts += facts
+        all_shapes += shapes
+    hint = " Top keys show for up to three columns." * (not has_keys and profile.settings.top > 0)
+    footer = (
+        f"{footnotes(all_facts, all_shapes)}\n{(left_out(len(profile) - SHOWN) + hint).strip()}"
     )
-    return Group(*parts, Text(_footer(profile, shown) + hint, "dim"))
+    return Group(*parts, "", Note(footer.strip()))
+
+
+def _tables(caption: str, labels: list[str], facts: list[Facts]) -> str:
+    firsts: list[dict[str, Cell]] = [
+        {"group": label, "rows": _rows(x)} for label, x in zip(labels, facts, strict=True)
+    ]
+    glances = glance_table(caption, firsts, facts, shared_histograms(facts, BINS))
+    return glances + detail_table([{"group": label} for label in labels], facts)
+
+
+def _summary(profile: GroupedContents) -> str:
+    return remark(f"{_heading(profile)}. {left_out(len(profile) - SHOWN)}".strip())
 
 
 def groups_html(profile: GroupedContents) -> str:
-    groups, settings = list(profile.largest(SHOWN)), profile.settings
-    labels = group_labels([key for key, _ in groups])
-    rows, titles = [], ["missing", "distinct", "entropy"]
-    shown: list[Estimate] = []
-    for name in profile.columns:
-        for label, (_, group) in zip(labels, groups, strict=True):
-            column = group.columns[name]
-            found = _figures(column, settings.orders)
-            titles, cells = (
-                list(found),
-                [figure(x, 3 if title == "entropy" else None) for title, x in found.items()],
-            )
-            keys = keys_text(column.top(min(settings.top, 3)), count_text)
-            rows.append(
-                [
-                    harmless(name),
-                    label,
-                    f"{group.rows:,}",
-                    *cells,
-                    keys or no_top(column),
-                ]
-            )
-            shown += found.values()
-    return html_table(
-        _heading(profile),
-        ["column", "group", "rows", *titles, "top keys"],
-        rows,
-        _footer(profile, shown),
+    tables = (
+        _tables(f"{harmless(name)} ({kind})", labels, facts)
+        for name, kind, labels, facts in _columns(profile)
     )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{_summary(profile)}{"".join(tables)}</div>'
+
+
+def groups_page(profile: GroupedContents) -> bytes:
+    columns = list(_columns(profile))
+    cards = (
+        card(at, name, kind, _tables("", labels, facts))
+        for at, (name, kind, labels, facts) in enumerate(columns)
+    )
+    return page("Profile by groups", [_summary(profile), *cards], [x[0] for x in columns])

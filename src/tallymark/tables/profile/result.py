@@ -126,6 +126,11 @@ class Profile(Saveable):
 
         return profile_html(self._contents)
 
+    def _page(self) -> bytes:
+        from tallymark.tables.profile.html import profile_page
+
+        return profile_page(self._contents)
+
     def _write(self, out: Writer) -> None:
         self._contents.write(out)
 
@@ -161,6 +166,4 @@ def view_of(profile: Profile, every_key: bool) -> Any:
 
 
 def page_of(profile: Profile) -> bytes:
-    from tallymark.tables.profile.html import profile_page
-
-    return profile_page(profile._repr_html_(), profile._contents)
+    return profile._page()

@@ -1,16 +1,17 @@
-"""A profile as two terminal tables: the figures, and the top keys."""
+"""A profile in a terminal: each column at a glance, then its quantiles, then its skew."""
+
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import Group, RenderableType
-from rich.text import Text
 
-from tallymark.core.estimate import Estimate
-from tallymark.report import terminal
+from tallymark.report.histogram import BLOCKS, Histogram
+from tallymark.report.sheet import Cell, Note, Row, Sheet
 from tallymark.report.terminal import KeyList
-from tallymark.report.words import counted, harmless, legend, order_name
-from tallymark.tables.profile.column import ColumnSketches
+from tallymark.report.words import Figure, counted, harmless
 from tallymark.tables.profile.contents import Contents
+from tallymark.tables.profile.facts import SKEW_LEGEND, Facts, error_legend, shared_histograms
 
-_MOMENTS_A_TABLE = 3
+_FIGURES_A_TABLE = 6
 
 
 def heading(profile: Contents) -> str:
@@ -19,49 +20,55 @@ def heading(profile: Contents) -> str:
     return f"{text}, weighted by {harmless(weight)}" if weight else text
 
 
-def no_top(column: ColumnSketches) -> str:
-    """Why a column lists no keys."""
-    if column.heavy is None:
-        return "no names were stored"
-    if ceiling := column.heavy.ceiling:
-        return f"no key stands out from the error of {ceiling:,}"
-    return "no keys"
-
-
 def profile_view(profile: Contents, every_key: bool = False) -> RenderableType:
     """With ``every_key``, lists of keys wrap. Otherwise each shows what fits on its line."""
-    columns, settings = profile.columns, profile.settings
-    parts: list[RenderableType] = [Text(heading(profile), "bold")]
-    if not columns:
-        return parts[0]
-    distinct = [column.distinct.estimate() for column in columns.values()]
-    entropy = [column.entropy() for column in columns.values()]
-    moments = {p: [column.moment(p) for column in columns.values()] for p in settings.orders}
-    missing = [Estimate(x.missing, x.missing, x.missing, 1, True) for x in columns.values()]
+    title = Note(heading(profile), "bold")
+    if not profile.columns:
+        return title
+    named = [(name, Facts(x, profile.settings)) for name, x in profile.columns.items()]
+    shapes = [shared_histograms([facts], BLOCKS)[0] for _, facts in named]
+    rows = [
+        glance(name, {"type": facts.column.type}, facts, shape, every_key)
+        for (name, facts), shape in zip(named, shapes, strict=True)
+    ]
+    tables = [Sheet(rows), *details(named, "column")]
+    notes = footnotes([facts for _, facts in named], shapes)
+    return Group(title, *(x for table in tables for x in ("", table)), "", Note(notes))
 
-    def figures(titled: dict[str, list[Text]]) -> None:
-        parts.extend(["", terminal.figures(columns, titled)])
 
-    figures(
-        {
-            "missing": terminal.estimate_cells(missing),
-            "distinct": terminal.estimate_cells(distinct),
-            "entropy": terminal.estimate_cells(entropy, decimals=3),
-            "F2": terminal.estimate_cells(moments[2]),
-        }
-    )
-    others = [p for p in moments if p != 2]
-    for start in range(0, len(others), _MOMENTS_A_TABLE):
-        chosen = others[start : start + _MOMENTS_A_TABLE]
-        figures({f"F{order_name(p)}": terminal.estimate_cells(moments[p]) for p in chosen})
-    shown = [*distinct, *entropy, *(x for column in moments.values() for x in column)]
-    parts.append(Text(f"{legend(shown)} Entropy is in bits.", "dim"))
+def glance(
+    name: str, first: dict[str, Cell], facts: Facts, shape: Histogram | None, wraps: bool | None
+) -> Row:
+    """Without ``wraps``, no keys are listed."""
+    picture: dict[str, Cell] = {" histogram": shape} if shape else {}
+    row = Row(name, [first, facts.counts, facts.unparsed, picture, facts.range])
+    if facts.settings.top and wraps is not None:
+        top = facts.column.top(facts.settings.top)
+        label = "top, by absolute weight:" if facts.column.signed else "top:"
+        row.lines.append((label, KeyList(top, wraps) if top else [facts.no_top]))
+    return row
 
-    if settings.top:
-        signed = any(column.signed for column in columns.values())
-        lists: dict[str, RenderableType] = {}
-        for name, column in columns.items():
-            top = column.top(settings.top)
-            lists[name] = KeyList(top, every_key) if top else Text(no_top(column), "dim")
-        parts += "", terminal.key_lists("top keys" + ", by absolute weight" * signed, lists.items())
-    return Group(*parts)
+
+def details(named: Sequence[tuple[str, Facts]], title: str) -> Iterator[Sheet]:
+    yield from _in_tables([(name, x.spread) for name, x in named if x.values], title)
+    yield Sheet([Row(name, [x.entropy, x.skew]) for name, x in named], title)
+    yield from _in_tables([(name, x.moments) for name, x in named], title)
+
+
+def _in_tables(rows: Sequence[tuple[str, Mapping[str, Figure]]], title: str) -> Iterator[Sheet]:
+    titles = list(rows[0][1]) if rows else []
+    for at in range(0, len(titles), _FIGURES_A_TABLE):
+        chosen = titles[at : at + _FIGURES_A_TABLE]
+        yield Sheet([Row(name, [{x: row[x] for x in chosen}]) for name, row in rows], title)
+
+
+def footnotes(facts: Sequence[Facts], shapes: Sequence[Histogram | None]) -> str:
+    """To be made last, when all figures have been asked for."""
+    lines = [SKEW_LEGEND]
+    if any(x.values for x in facts):
+        has_tails = any(x and (x.below, x.above) != (None, None) for x in shapes)
+        tails = " < or > marks a far tail that a histogram leaves out." * has_tails
+        lines.append(f"99% of values are at or below p99.{tails}")
+    if any(x.unparsed for x in facts):
+        lines.append("Unparsed cells are neither missing nor a number or time.")
+    return "\n".join([*lines, error_legend(facts)])
