@@ -1,5 +1,7 @@
 #include "quantiles/buckets.hpp"
 
+#include "quantiles/spread_sort.hpp"
+
 namespace tallymark {
 namespace {
 
@@ -75,23 +77,32 @@ class Table {
 
   // The entries in order, folded until they are within their limit.
   std::vector<Entry> fitted() {
-    std::vector<Entry> entries;
-    for (const Entry& x : slots_) {
-      if (x.bucket != kFree) entries.push_back({bucket_of(x.bucket, shift_), x.count});
+    std::vector<Entry> entries(slots_.size() / 4 + 1);
+    size_t size = 0;
+    for (const Entry& x : slots_) entries[size] = x, size += x.bucket != kFree;
+    entries.resize(size);
+    for (Entry& x : entries) x.bucket = bucket_of(x.bucket, shift_);
+    spread_sort(
+        entries.data(), size, [](auto& x) { return x.bucket; },
+        [](auto& a, auto& b) { return a.bucket < b.bucket; });
+    // Neighbours of one sign join once the highest bit in which they differ is gone.
+    size_t joining[65] = {};
+    for (size_t i = 1; i < size; ++i) {
+      const i64 a = entries[i - 1].bucket, b = entries[i].bucket;
+      if (a > 0 || b < 0) ++joining[std::bit_width((magnitude(a) - 1) ^ (magnitude(b) - 1))];
     }
-    std::sort(entries.begin(), entries.end(), [](auto& a, auto& b) { return a.bucket < b.bucket; });
-    for (; i64(entries.size()) > limits_[shift_]; ++shift_) {
-      size_t size = 0;
-      for (Entry x : entries) {
-        x.bucket = folded(x.bucket, 1);
-        if (size && entries[size - 1].bucket == x.bucket) {
-          entries[size - 1].count += x.count;
-        } else {
-          entries[size++] = x;
-        }
+    int by = 0;
+    while (i64(size) > limits_[shift_ + by]) size -= joining[++by];
+    shift_ += by, size = 0;
+    for (Entry x : entries) {
+      x.bucket = folded(x.bucket, by);
+      if (size && entries[size - 1].bucket == x.bucket) {
+        entries[size - 1].count += x.count;
+      } else {
+        entries[size++] = x;
       }
-      entries.resize(size);
     }
+    entries.resize(size);
     return entries;
   }
 

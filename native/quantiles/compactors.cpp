@@ -45,7 +45,7 @@ size_t tabulate_as(std::vector<Weighted>& table, size_t limit, const Values& val
   table.clear();
   for (size_t at : used)
     table.push_back({point_of(slots[at].place, slots[at].rest), slots[at].weight});
-  std::sort(table.begin(), table.end(), [](auto& a, auto& b) { return a.point < b.point; });
+  sort_by_point(table);
   return row;
 }
 
@@ -92,7 +92,17 @@ void Compactors::charge(double variance) {
 void Compactors::add_sorted(size_t level, const std::vector<Point>& points) {
   std::vector<Point>& held = levels_[level];
   merged_.resize(held.size() + points.size());
-  std::merge(held.begin(), held.end(), points.begin(), points.end(), merged_.begin());
+  // Which side comes next cannot be predicted, so it is chosen by arithmetic and not by a branch.
+  const Point *a = held.data(), *b = points.data();
+  const Point *const a_end = a + held.size(), *const b_end = b + points.size();
+  Point* out = merged_.data();
+  while (a != a_end && b != b_end) {
+    const bool second = *b < *a;
+    const Point* const sides[] = {a, b};
+    *out++ = *sides[second];
+    a += !second, b += second;
+  }
+  std::copy(b, b_end, std::copy(a, a_end, out));
   held.swap(merged_);
   size_ += points.size(), height_ = std::max(height_, level + 1);
 }

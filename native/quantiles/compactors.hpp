@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "quantiles/spread_sort.hpp"
 #include "quantiles/values.hpp"
 
 namespace tallymark {
@@ -18,6 +19,12 @@ struct Weighted {
   Point point;
   i64 weight;
 };
+
+inline void sort_by_point(std::vector<Weighted>& items) {
+  spread_sort(
+      items.data(), items.size(), [](auto& x) { return i64(x.point >> 16); },
+      [](auto& a, auto& b) { return a.point < b.point; });
+}
 
 // Adds values to a sorted table of different points, and stops before the first that would make
 // more than `limit` of them. Returns how many it took.

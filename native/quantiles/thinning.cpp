@@ -100,7 +100,7 @@ void Compactors::sample(const Values& values, size_t first, double allowance) {
       run.push_back({point_at(values, row), values.weights ? values.weights[row] : 1});
       mass += u64(run.back().weight), contents = mix(contents + u64(run.back().point >> 16));
     }
-    std::sort(run.begin(), run.end(), [](auto& a, auto& b) { return a.point < b.point; });
+    sort_by_point(run);
     // A step has the variance step^2 / 4. This is the batch's one step of thinning, so it may
     // take the allowance of four.
     const u64 step = std::bit_floor(u64(std::max(std::sqrt(16 * allowance * double(mass)), 1.0)));

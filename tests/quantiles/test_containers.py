@@ -105,6 +105,6 @@ def test_show_prints_times_as_times_and_each_group(cls, command, tmp_path):
     command("merge", path, path, "-o", path)
     first, second = command("show", path, "--json").json["groups"]
     assert (first["values"]["count"], second["values"]["count"]) == (6, 0)
-    assert command("show", path).out == "2024-02-29 12:00:00\ta\n\tb\n"
+    assert command("show", path).out == "2024-02-29 12:00\ta\n\tb\n"
     made["a"].save(path)
-    assert "median  2024-02-29 12:00:00 (exact)" in command("show", path).out
+    assert "median  2024-02-29 12:00 (exact)" in command("show", path).out

@@ -97,25 +97,30 @@ def shares_below(state: Distribution, numbers: Numbers) -> list[Estimate]:
     ]
 
 
+def _shares(state: Distribution, numbers: Numbers, miss: float, under: float) -> Band:
+    return Band(*(under + (1 - under) * (x / state.total) for x in state.ranks(numbers, miss)))
+
+
 def distance(
     first: Distribution, second: Distribution, below: tuple[float, float] = (0, 0)
 ) -> Estimate:
     """The Kolmogorov-Smirnov distance. ``below`` is each side's share that is under every value."""
     confidence = min(first.shape.confidence, second.shape.confidence)
-    numbers = np.concatenate([first.steps(), second.steps()])
+    steps = first.steps(), second.steps()
+    numbers = np.concatenate(steps)
     least = abs(below[0] - below[1])
 
     def gaps(miss: float) -> list[float]:
         a, b = (
-            Band(*(under + (1 - under) * (x / state.total) for x in state.ranks(numbers, miss)))
-            for state, under in zip((first, second), below, strict=True)
+            _shares(state, numbers, miss / (2 * len(own)), under)
+            for state, own, under in zip((first, second), steps, below, strict=True)
         )
         low = np.maximum(a.low - b.high, b.low - a.high)
         high = np.maximum(a.high - b.low, b.high - a.low)
         return [float(x.max(initial=least)) for x in (low, np.abs(a.value - b.value), high)]
 
-    # Both sides' ranks must hold at every step at once, so those share the chance to miss.
-    low, value, high = gaps((1 - confidence) / (2 * len(numbers)))
+    # Each side's ranks must hold at all of its steps at once, so those share the chance to miss.
+    low, value, high = gaps(1 - confidence)
     return Estimate(value, low, high, confidence, low == high and gaps(0) == [low, value, high])
 
 

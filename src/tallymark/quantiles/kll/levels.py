@@ -137,6 +137,8 @@ class Levels(Distribution):
             table = flat.reshape(3, -1)
             if first == len(values):
                 return replace(state, points=table)
+            if len(values) >= 8 * max(first, 2 * EXACT):  # these few go faster with the rest
+                first, table = 0, self.points
         held = self.points if self.chance else NO_POINTS
         return state._compacted(self.chance, held, table, values, first)
 
