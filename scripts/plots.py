@@ -64,14 +64,28 @@ def watch() -> None:
         paths = [f"/item/{x}" for x in random.zipf(random.normal(1.12, 0.003), rows)]
         paths += ["/login"] * (rows * (170 <= minute < 173))
         lines += (f"{1_700_038_800 + 60 * minute},{path}\n" for path in paths)
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        log, report = Path(folder, "traffic.csv"), Path(folder, "report.html")
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "traffic.csv")
         log.write_text("".join(lines))
-        run(["watch", str(log), "-c", "path", "--time", "time", "--html", str(report)])
+        photograph("watch", ["watch", str(log), "-c", "path", "--time", "time"], 1120)
+
+
+def profile() -> None:
+    columns = [f"-c{x}" for x in ("arr_delay", "air_time", "dest", "dep_time", "tailnum")]
+    photograph("profile", ["profile", "build/flights.csv", "--null=NA", *columns], 1280, cards=2)
+
+
+def photograph(name: str, arguments: list[str], width: int, cards: int = 0) -> None:
+    """A command's page, whole or down to the end of so many cards."""
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        report = Path(folder, "report.html")
+        run([*arguments, "--html", str(report)])
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1120, "height": 600})
+        page = browser.new_page(viewport={"width": width, "height": 600})
         page.goto(report.as_uri())
-        page.screenshot(path=FOLDER / "watch.png", full_page=True)
+        if cards and (box := page.locator(".card").nth(cards - 1).bounding_box()):
+            page.set_viewport_size({"width": width, "height": int(box["y"] + box["height"]) + 10})
+        page.screenshot(path=FOLDER / f"{name}.png", full_page=not cards)
 
 
 PLOTS: dict[str, Callable[[], None]] = {
@@ -81,6 +95,7 @@ PLOTS: dict[str, Callable[[], None]] = {
     "heavy": partial(question, "heavy", "-c", "flight", "--question", "top", *FINER),
     "tracking": tracking,
     "watch": watch,
+    "profile": profile,
 }
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def _outline(side: Histogram, most: float, start: float, step: float, base: int,
         else f"V{base}m{step:.2f} 0"
         for x in side.shares
     )
-    return f'<path d="M{start} {base}{steps}V{base}" fill="none" stroke="{ORANGE}" stroke-width="1.4"/>'
+    pen = f'fill="none" stroke="{ORANGE}" stroke-width="1.4"'
+    return f'<path d="M{start} {base}{steps}V{base}" {pen}/>'
 
 
 def histogram_plot(sides: Mapping[str, Histogram]) -> str:
@@ -102,8 +103,9 @@ def key_chart(top: list[tuple[Any, Estimate]], are_changes: bool = False) -> str
     rows = []
     for key, x in top_told_apart(top):
         near, far = sorted(100 * abs(end) / most for end in (x.low, x.high))
+        kind = "bar rise" if are_changes and x.value > 0 else "bar"
         rows.append(
-            f'<span>{escape(key_label(key))}</span><span class="bar{" rise" * (are_changes and x.value > 0)}">'
+            f'<span>{escape(key_label(key))}</span><span class="{kind}">'
             f'<i style="width:{near:.1f}%"></i><i style="width:{far - near:.1f}%"></i></span>'
             f"<span>{escape(describe(x))}</span>"
         )
@@ -141,7 +143,9 @@ def _ticks(side: Histogram, start: float, end: float) -> Iterator[str]:
     for count in (12 if is_single else 6), 4, 3, 2, 1:
         values = _round_values(low, high - side.whole, count, side)
         texts = tick_texts([int(x) if side.whole else float(x) for x in values], side.family)
-        if 8.5 * max(map(len, texts)) * len(texts) <= _WIDTH:
+        if (8.5 if side.family == Family.NUMBER else 11) * max(map(len, texts)) * len(
+            texts
+        ) <= _WIDTH:
             break
     for value, text in zip(values, texts, strict=True):
         share = (value + Fraction(side.whole, 2) - low) / (high - low or 1)
@@ -155,13 +159,17 @@ def _ticks(side: Histogram, start: float, end: float) -> Iterator[str]:
 
 
 def _round_values(low: Fraction, high: Fraction, count: int, side: Histogram) -> list[Fraction]:
-    """Up to about ``count`` multiples of a round step."""
+    """Up to about ``count`` multiples of a round step, or else the two ends."""
     if len(side.shares) == 1 or low == high:
         return [low]
     least = max((high - low) / count, Fraction(side.whole))
     unit = 1
     if side.family != Family.NUMBER:
         unit = next((x for x in (86_400, 3600, 60) if least > x / 2), 1)
-    power = unit * Fraction(10) ** math.floor(math.log10(max(min(least / unit, 1e308), 1e-323)))
+    size = least / unit
+    power = unit * Fraction(10) ** math.floor(
+        math.log10(size.numerator) - math.log10(size.denominator)
+    )
     step = next((power * x for x in (1, 2, 5) if power * x >= least), power * 10)
-    return [step * x for x in range(math.ceil(low / step), math.floor(high / step) + 1)] or [low]
+    values = [step * x for x in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    return values if len(values) > 1 else [low, high]

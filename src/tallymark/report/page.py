@@ -27,6 +27,7 @@ th, td { padding: .25em .6em; border-bottom: 1px solid var(--line); vertical-ali
 td a { display: block; width: max-content; max-width: 14em } td:last-child { min-width: 12em }
 td:last-child:empty, th:last-child:empty { min-width: 0; padding: 0 }
 small, dt, h3 { color: var(--gray) } .mathjax_ignore { overflow-x: auto }
+.mathjax_ignore + .mathjax_ignore { margin-top: 1em }
 svg { width: 100%; height: auto }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(440px, 100%), 1fr));
         gap: 1em 2em }

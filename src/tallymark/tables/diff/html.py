@@ -68,10 +68,7 @@ def _table(
 
 
 def _from_to(left: Figure, right: Figure) -> Cell:
-    if left == right:
-        return left
-    gap = "<br>" if len(f"{left}{right}") > 14 else " "
-    return Markup(f"{cell_html(left)}{gap}→ {cell_html(right)}")
+    return left if left == right else Markup(f"{cell_html(left)}<br>→ {cell_html(right)}")
 
 
 def _card(at: int, name: str, column: ColumnDiff, shapes: list[Histogram]) -> str:

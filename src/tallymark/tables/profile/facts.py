@@ -86,14 +86,18 @@ class Facts:
     @cached_property
     def skew(self) -> dict[str, Figure]:
         """With n equal keys, F1 squared over F2 is n."""
-        total, squares = self.column.moment(1), self.column.moment(2)
+        total, squares = self.column.moment(1), self._squares
         pairs = (total.value, squares.value), (total.low, squares.high), (total.high, squares.low)
         value, low, high = (a / b * a if b else math.inf for a, b in pairs)
         keys = Estimate(value, low, high, squares.confidence, total.exact and squares.exact)
         return {"F2": self._figure(squares), "as skewed as": self._equal_keys(keys)}
 
+    @cached_property
+    def _squares(self) -> Estimate:
+        return self.column.moment(2)
+
     def _equal_keys(self, keys: Estimate) -> Figure:
-        if not self.column.moment(2).value:
+        if not self._squares.value:
             return Figure("")
         keys = mapped(keys, lambda x: min(max(x, 1), self.column.present))
         if keys.exact:
