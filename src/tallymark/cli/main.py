@@ -4,6 +4,7 @@ import errno
 import os
 import shlex
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 
 import click
@@ -55,15 +56,15 @@ def run(arguments: list[str]) -> int:
             usage.show()
         return FAILED
     except click.ClickException as error:
-        return _fail(_misuse(error, arguments))
+        return _fail(_misuse(error, arguments), arguments)
     except TallymarkError as error:
-        return _fail(str(error))
+        return _fail(str(error), arguments)
     except BrokenPipeError:
         return PIPE_CLOSED
     except OSError as error:
         place = error.filename or ("the output" if error.errno in _OF_WRITING else None)
         hint = " If it is a column, put -c before it." * _may_be_column(error, arguments)
-        return _fail(f"{place}: " * bool(place) + f"{error.strerror or error}.{hint}")
+        return _fail(f"{place}: " * bool(place) + f"{error.strerror or error}.{hint}", arguments)
     except MemoryError:
         return _fail("the memory ran out. Choose fewer columns or threads, or a larger --error.")
     except KeyboardInterrupt:
@@ -94,9 +95,11 @@ def _may_be_column(error: OSError, arguments: list[str]) -> bool:
     )
 
 
-def _fail(cause: str) -> int:
+def _fail(cause: str, arguments: Sequence[str] = ()) -> int:
+    from tallymark.core.addresses import without_passwords
+
     with suppress(OSError):
-        note(cause)
+        note(without_passwords(cause, arguments))
     return FAILED
 
 

@@ -50,3 +50,11 @@ def not_a_key(type_name: str, position: int) -> KeyTypeError:
         f"the {type_name} at position {position} cannot be a key. "
         "Convert it to text, bytes, a number, a time or a tuple of those."
     )
+
+
+class SourceError(TallymarkError, OSError):
+    """A database, a store or a lake table could not be reached, or failed while it was read."""
+
+
+class MissingExtraError(TallymarkError, ModuleNotFoundError):
+    """An optional package is needed, and is not installed."""

@@ -1,7 +1,11 @@
 """Knows the objects of optional libraries, such as pandas, without importing those."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from tallymark.core.errors import MissingExtraError
 
 
 def imported(module: str, name: str) -> Any:
@@ -20,3 +24,16 @@ def is_pandas_column(value: object) -> bool:
     return is_instance(value, "pandas", "Series", "Index") or is_instance(
         value, "pandas.api.extensions", "ExtensionArray"
     )
+
+
+@contextmanager
+def needing(extra: str, what: str) -> Iterator[None]:
+    """Around the imports of an extra. If one fails, the error says how to install it."""
+    try:
+        yield
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{what} needs {error.name or extra}. In Tallymark's clone, run: "
+            f'pip install ".[{extra}]"',
+            name=error.name,
+        ) from error

@@ -154,3 +154,11 @@ def load(path: Path) -> Any:
         return from_bytes(data)
     except FormatError as error:
         raise FormatError(f"{os.fspath(path)}: {error}") from None
+
+
+def is_saved(path: Path) -> bool:
+    """Whether this names a plain file that ``load`` would take."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(MAGIC)) == MAGIC

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from tallymark.core.keywords import of_one_table
+from tallymark.core.optional import needing
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
 from tallymark.engines.partitions import (
@@ -15,7 +16,6 @@ from tallymark.engines.partitions import (
     Job,
     group_labels,
     merged,
-    needing,
     profile_in_tasks,
     profile_partition,
 )
@@ -23,7 +23,7 @@ from tallymark.tables.profile.result import Profile
 from tallymark.tables.profile.spec import ProfileOptions
 from tallymark.tables.scan.request import Names
 
-with needing("dask"):
+with needing("dask", __name__):
     import dask.dataframe  # noqa: F401
     import pandas as pd
 

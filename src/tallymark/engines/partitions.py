@@ -1,7 +1,6 @@
 """What a task does with one partition, on any engine. Results travel as saved bytes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,18 +29,6 @@ SKETCH = "sketch"
 
 MOST_COMBINED = 256 << 20
 """A task hands on its groups, and starts again, once they take this many bytes."""
-
-
-@contextmanager
-def needing(extra: str) -> Iterator[None]:
-    try:
-        yield
-    except ImportError as error:
-        raise ModuleNotFoundError(
-            f"tallymark.engines.{extra} needs {error.name or extra}. In Tallymark's clone, run: "
-            f'pip install ".[{extra}]"',
-            name=error.name,
-        ) from error
 
 
 def resolved(names: Names, columns: Sequence[str]) -> list[str]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from tallymark.core.canonical import top_json
 from tallymark.core.errors import InputError
 from tallymark.core.keywords import of_one_table
+from tallymark.core.optional import needing
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
 from tallymark.engines.partitions import (
@@ -20,7 +21,6 @@ from tallymark.engines.partitions import (
     Job,
     group_labels,
     merged,
-    needing,
     profile_in_tasks,
     profile_partition,
 )
@@ -29,7 +29,7 @@ from tallymark.tables.profile.result import Profile
 from tallymark.tables.profile.spec import ProfileOptions
 from tallymark.tables.scan.request import Names
 
-with needing("spark"):
+with needing("spark", __name__):
     import pandas as pd
     from pyspark.sql import functions, types
 

@@ -76,6 +76,9 @@ class ReadOptions(Options):
     sheet: str | int | None = _option(
         default=None, help="The workbook's sheet, by name or number from 1.", metavar="NAME"
     )
+    where: str | None = _option(
+        default=None, help="Read just the rows of a database for which this holds.", metavar="SQL"
+    )
     null: str | Iterable[str] = _option(
         default=(), help="Count this cell, such as NA, as missing. Repeatable.", metavar="TEXT"
     )

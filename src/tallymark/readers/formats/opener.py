@@ -2,7 +2,7 @@
 
 import os
 from codecs import BOM_UTF8
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import IO, TYPE_CHECKING
 
@@ -44,7 +44,7 @@ _BY_SUFFIX = {
 _WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _FOREIGN = {
-    b"SQLite format 3\0": "an SQLite database. Export the table as CSV",
+    b"SQLite format 3\0": "an SQLite database. Name it by itself, as a plain local file",
     b"%PDF-": "a PDF. Export its data as CSV",
     b"7z\xbc\xaf\x27\x1c": "a 7z archive. Unpack it first",
     b"Rar!\x1a\x07": "a RAR archive. Unpack it first",
@@ -73,6 +73,10 @@ class Opener:
     """The columns that were asked for by name."""
     folders: Mapping[str, str] = field(default_factory=dict)
     """The columns that the folders above a stream give it, and their cells."""
+    glance: bool = False
+    """Whether just the first piece will be looked at."""
+    among: tuple[str, Sequence[int]] | None = None
+    """A column of integers and some of its values. A source may leave out all other rows."""
 
     def below(self, folders: Iterable[str]) -> "Opener":
         cells = {**self.folders, **folder_cells(folders)}

@@ -2,10 +2,10 @@
 
 import glob
 import os
-import re
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 
+from tallymark.core.addresses import Address
 from tallymark.core.errors import InputError
 from tallymark.core.files import Path
 from tallymark.readers.formats.partition_columns import with_null_settled
@@ -29,8 +29,8 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
             path = os.path.expanduser(path)
         if path == STDIN or os.path.lexists(path):
             matches = [path]
-        elif re.match(r"\w+://", path):
-            raise InputError(f"{path}: only local files are read. Download it, or pipe it in.")
+        elif address := Address.of(path):
+            raise InputError(f"{address}: this takes just local files. Pipe the data in.")
         elif glob.has_magic(path):
             matches = _matching(path, notes)
         else:

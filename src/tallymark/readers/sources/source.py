@@ -2,47 +2,86 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 from tallymark.core.errors import InputError
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Table
+from tallymark.readers.options import ReadOptions
 from tallymark.readers.sources.consumed import check_not_at_end
+from tallymark.readers.sources.held import Held
+from tallymark.readers.sources.names import held_by_name, held_object
 from tallymark.readers.sources.paths import STDIN, expand
 from tallymark.readers.streams.stream import Stream
 
 
+def is_names(source: Any) -> bool:
+    several = source if isinstance(source, list | tuple) else [source]
+    return all(isinstance(name, str | os.PathLike) for name in several)
+
+
+def check_where(options: ReadOptions, held: Iterable[Held | None]) -> None:
+    if options.where is not None and not any(x and x.takes_where for x in held):
+        raise InputError("--where filters a table in a database, and none is named. Leave it out.")
+
+
 class Source:
-    """A path, folder or glob, a list of those, a binary file, or a table in memory."""
+    """One name or a list of them, a binary file, a table in memory, or a source that is held.
+
+    What it opens itself, ``close`` closes.
+    """
 
     def __init__(self, source: Any, opener: Opener) -> None:
         self._source, self._opener = source, opener
-        if isinstance(source, str | os.PathLike):
-            source = [source]
-        is_paths = isinstance(source, list | tuple) and all(
-            isinstance(path, str | os.PathLike) for path in source
-        )
-        self._found = expand(source, opener.notes) if is_paths else []
-        self.files = [path for path, _ in self._found] if is_paths else None
-        if self.files == []:
-            raise InputError("the list of files is empty. Pass at least one path.")
-        self.size = None
+        self._found: list[tuple[str, list[str]]] = []
+        self.held: list[Held] = []
+        with ExitStack() as stack:
+            if is_names(source):
+                self._resolve([source] if isinstance(source, str | os.PathLike) else source, stack)
+            elif held := held_object(source, opener.notes):
+                self.held.append(held)
+            self._opened = stack.pop_all()
+        paths = [path for path, _ in self._found]
+        self.count = len(paths) + sum(held.files for held in self.held) or 1
+        """How many files or tables there are."""
+        sizes = [os.path.getsize(x) if x != STDIN and os.path.isfile(x) else None for x in paths]
+        sizes += [held.size for held in self.held]
+        self.size = sum(filter(None, sizes)) if sizes and None not in sizes else None
         """How many bytes there are to read, where that is known."""
-        if self.files and all(path != STDIN and os.path.isfile(path) for path in self.files):
-            self.size = sum(map(os.path.getsize, self.files))
         self._finished = 0
-        self._stream: Stream | None = None
+        self._stream: Stream | Held | None = None
+
+    def _resolve(self, names: Sequence[Any], stack: ExitStack) -> None:
+        if not names:
+            raise InputError("the list of files is empty. Pass at least one path.")
+        opener, local = self._opener, []
+        for name in map(os.fspath, names):
+            if name != STDIN and (held := held_by_name(name, opener.options, opener.notes)):
+                stack.callback(held.close)
+                self.held.append(held)
+            else:
+                local.append(name)
+        self._found = expand(local, opener.notes)
+
+    def close(self) -> None:
+        self._opened.close()
 
     @property
     def position(self) -> int:
         return self._finished + (self._stream.position if self._stream else 0)
 
     def tables(self) -> Iterator[Table]:
-        if self.files is not None:
-            for path, folders in self._found:
-                yield from self._file(path, self._opener.below(folders))
-        elif hasattr(self._source, "readinto") or hasattr(self._source, "encoding"):
+        for path, folders in self._found:
+            yield from self._file(path, self._opener.below(folders))
+        for held in self.held:
+            self._stream = held
+            yield from held.tables(self._opener)
+            self._finished, self._stream = self._finished + (held.size or 0), None
+        if self._found or self.held:
+            return
+        if hasattr(self._source, "readinto") or hasattr(self._source, "encoding"):
             stream = Stream(*_binary(self._source))
             check_not_at_end(self._source, stream)
             yield from self._read(stream, self._opener)

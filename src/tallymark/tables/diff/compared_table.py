@@ -1,20 +1,27 @@
 """One of the two tables of a comparison, which is either data to read or a profile."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from io import IOBase
 from itertools import product
 from typing import Any
 
+from tallymark.core.addresses import printable
 from tallymark.core.errors import IncompatibleError, InputError, a_type
 from tallymark.core.keywords import Chosen
 from tallymark.core.optional import is_instance
-from tallymark.core.saved import MAGIC, Saveable, load
+from tallymark.core.saved import Saveable, is_saved, load
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.cells.reshape import needs_reshaping
 from tallymark.readers.cells.shapes import Origin, Shape, of_profile
 from tallymark.readers.notes import Notes
+from tallymark.readers.options import ReadOptions
+from tallymark.readers.sources.held import Held
+from tallymark.readers.sources.names import held_by_name, held_object
+from tallymark.readers.sources.source import check_where
+from tallymark.tables.diff.side_by_side import Result, side_by_side
 from tallymark.tables.diff.surroundings import Surroundings
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.result import Profile, contents_of
@@ -43,12 +50,14 @@ class ComparedTable:
     _shapes: dict[str, Shape] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: Any, name: str) -> "ComparedTable":
+    def of(cls, given: Any, name: str, options: ReadOptions, notes: Notes) -> "ComparedTable":
+        """A source that this opens is held until ``close``."""
         if isinstance(given, str | os.PathLike):
-            name = "stdin" if given == "-" else os.fspath(given)
-            if os.path.isfile(given):
-                with open(given, "rb") as file:
-                    given = load(given) if file.read(len(MAGIC)) == MAGIC else given
+            name = "stdin" if given == "-" else printable(os.fspath(given))
+            if given != "-" and is_saved(given):
+                given = load(given)
+            elif given != "-":
+                given = held_by_name(os.fspath(given), options, notes) or given
         if isinstance(given, Profile):
             return cls(name, None, contents_of(given))
         if isinstance(given, Saveable):
@@ -56,7 +65,15 @@ class ComparedTable:
                 f"{name} is {a_type(given)} and not a profile. "
                 "Save one with tallymark profile --save."
             )
-        return cls(name, given)
+        return cls(name, held_object(given, notes) or given)
+
+    @property
+    def held(self) -> Held | None:
+        return self.source if isinstance(self.source, Held) else None
+
+    def close(self) -> None:
+        if self.held:
+            self.held.close()
 
     @property
     def profile(self) -> Contents:
@@ -66,6 +83,8 @@ class ComparedTable:
     @property
     def rereadable(self) -> bool:
         """Whether this side is data that can be read more than once."""
+        if self.held:
+            return self.held.rereadable
         paths = self.source if isinstance(self.source, list | tuple) else [self.source]
         if all(isinstance(path, str | os.PathLike) for path in paths):
             return not any(map(_is_stream, paths))
@@ -127,6 +146,8 @@ class ComparedTable:
 
     def origin(self, spec: ProfileSpec) -> Origin:
         """That of the first rows. A stream is not looked into, and may be text."""
+        if self.held and self.held.typed:
+            return Origin.ARROW
         if not self.rereadable:
             return Origin.TEXT
         request = self._request(spec)
@@ -136,12 +157,15 @@ class ComparedTable:
 
     def _request(self, spec: ProfileSpec) -> Request:
         is_file = isinstance(self.source, str | os.PathLike | list | tuple | IOBase)
+        is_file = not self.held.typed if self.held else is_file
         return replace(spec.request, compared=True, in_memory=not is_file)
 
     def _first_shapes(self, request: Request) -> dict[str, Shape]:
         request = replace(
             request, notes=Notes(lambda _: None), threads=1, types={}, structs={}, on_table=None
         )
+
+        request = replace(request, glance=True)
 
         def shapes(part: Part) -> dict[str, Shape]:
             return {name: shape_of(part.rows, name, request) for name in part.rows.columns}
@@ -163,10 +187,18 @@ def _is_stream(path: Any) -> bool:
     )
 
 
-def both_sides(left: Any, right: Any) -> tuple[ComparedTable, ComparedTable]:
+@contextmanager
+def both_sides(
+    left: Any, right: Any, options: ReadOptions, notes: Notes
+) -> Iterator[tuple[ComparedTable, ComparedTable]]:
     if isinstance(left, str) and isinstance(right, str) and left == right == "-":
         raise InputError("stdin can be one side, and not both. Name a file for the other.")
-    return ComparedTable.of(left, "the left side"), ComparedTable.of(right, "the right side")
+    with (
+        closing(ComparedTable.of(left, "the left side", options, notes)) as a,
+        closing(ComparedTable.of(right, "the right side", options, notes)) as b,
+    ):
+        check_where(options, (a.held, b.held))
+        yield a, b
 
 
 def reading_turns(
@@ -178,9 +210,36 @@ def reading_turns(
     second pair lets the first side be read again, if the second turns out to have types.
     """
     first, second = _reading_order(*sides, specs)
-    if sides[first].contents is None:
+    if _can_read_at_once(sides, specs):
+        at_once(
+            sides, specs[0].request.notes, lambda at, notes: sides[at].read(_with(specs[at], notes))
+        )
+    elif sides[first].contents is None:
         sides[first].read(specs[first])
     return [(second, first), (first, second)]
+
+
+def _can_read_at_once(
+    sides: tuple[ComparedTable, ComparedTable], specs: tuple[ProfileSpec, ProfileSpec]
+) -> bool:
+    """Typed sides seldom need each other's types, so neither need wait for the other."""
+    if not any(side.held for side in sides) or not all(side.rereadable for side in sides):
+        return False
+    return all(side.origin(spec) == Origin.ARROW for side, spec in zip(sides, specs, strict=True))
+
+
+def _with(spec: ProfileSpec, notes: Notes) -> ProfileSpec:
+    return replace(spec, request=replace(spec.request, notes=notes))
+
+
+def at_once(
+    sides: Sequence[ComparedTable], notes: Notes, work: Callable[[int, Notes], Result]
+) -> list[Result]:
+    """Runs ``work`` with each side's number. If a side is held, they run at the same time."""
+    remote = next((at for at, side in enumerate(sides) if side.held), None)
+    if remote is None:
+        return [work(at, notes) for at in range(len(sides))]
+    return side_by_side(work, remote, sides[remote].source.interrupt, notes)
 
 
 def _reading_order(

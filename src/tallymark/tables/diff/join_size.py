@@ -30,7 +30,16 @@ def join_size(
     left: Any, right: Any, on: tuple[str, str], options: TableOptions, notes: Notes
 ) -> JoinSize:
     """Of the inner join in which the left side's key ``on[0]`` equals the right's ``on[1]``."""
-    sides = both_sides(left, right)
+    with both_sides(left, right, options, notes) as sides:
+        return _size(sides, on, options, notes)
+
+
+def _size(
+    sides: tuple[ComparedTable, ComparedTable],
+    on: tuple[str, str],
+    options: TableOptions,
+    notes: Notes,
+) -> JoinSize:
     for side in sides:
         if side.contents and (weight := side.contents.settings.weight):
             raise InputError(

@@ -70,7 +70,14 @@ def diff(left: Any, right: Any, options: DiffOptions) -> Diff:
 
 
 def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
-    sides, shown = both_sides(left, right), None
+    with both_sides(left, right, options, notes) as sides:
+        return _compare(sides, options, notes)
+
+
+def _compare(
+    sides: tuple[ComparedTable, ComparedTable], options: DiffOptions, notes: Notes
+) -> Diff:
+    shown = None
     settled = inherited(options, *sides)
     if saved := [side.contents for side in sides if side.contents]:
         # A saved profile's row fingerprints cover all its columns, so the other side is read on

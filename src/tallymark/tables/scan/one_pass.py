@@ -1,6 +1,7 @@
 """One pass over a source: threads load and sketch its pieces, and results come back in order."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, Generic, TypeVar
@@ -11,7 +12,7 @@ from tallymark.readers.cells.parser import Unsettled
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
 from tallymark.readers.notes import BAD, quoted
-from tallymark.readers.sources.source import Source
+from tallymark.readers.sources.source import Source, check_where
 from tallymark.report.words import counted
 from tallymark.tables.scan.column_names import Registry, unknown_column, wanted_columns
 from tallymark.tables.scan.part import Part
@@ -67,13 +68,20 @@ class Scan(Generic[Result]):
         self._registry = Registry()
         self._threads = thread_count(request.threads)
         opener = Opener(request.options, request.notes, request.whole_lines, request.named)
-        self._source = Source(source, opener)
+        self._source = Source(source, replace(opener, glance=request.glance, among=request.among))
         self._files: list[str] = []
         self._with_bad_rows: dict[OpenTable, None] = {}
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
+        with closing(self._source), closing(self._pieces()) as pieces:
+            if not self._request.compared:
+                check_where(self._request.options, self._source.held)
+            yield from self._results(pieces)
+
+    def _results(
+        self, pieces: Iterator[tuple[OpenTable, Piece]]
+    ) -> Iterator[tuple[OpenTable, Result]]:
         waiting: list[_Done[Result]] = []
-        pieces = self._pieces()
         pieces = chain(list(islice(pieces, 1)), pieces)  # opens the first table, for its width
         width = len(self._request.columns or self.columns) or 1
         threads = min(self._threads, max(_MOST_STATES // width, 2))
@@ -111,7 +119,7 @@ class Scan(Generic[Result]):
                 )
             self._notes.leave_out(name, counted(source.bad, "bad row"))
 
-    def _pieces(self) -> Iterator[tuple[OpenTable, Piece]]:
+    def _pieces(self) -> Generator[tuple[OpenTable, Piece]]:
         request = self._request
         for table in self._source.tables():
             self._files.append(table.name)
@@ -127,10 +135,7 @@ class Scan(Generic[Result]):
                 self.unnamed.update(source.names[name] for name in table.unnamed)
                 wanted, absent = wanted_columns(request.named, table.columns)
                 for name in absent:
-                    if (
-                        name in (request.weight, request.time)
-                        or len(self._source.files or [0]) == 1
-                    ):
+                    if name in (request.weight, request.time) or self._source.count == 1:
                         raise unknown_column(table.name, name, table.columns)
                     self._notes.about(
                         table.name, f"no column {quoted(name)}, so it is missing there"

@@ -1,6 +1,6 @@
 """What one pass over a table is asked to read."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -45,6 +45,9 @@ class Request:
     """For a comparison: the struct column that each wanted dotted path leads into."""
     in_memory: bool = False
     """For a comparison: whether the table is an object, and not a file."""
+    glance: bool = False
+    among: tuple[str, Sequence[int]] | None = None
+    """These two are for the ``Opener``."""
     on_table: Callable[[Table, "Request"], None] | None = None
     """For a comparison: is shown each table once its rows are read, and before it is closed."""
 

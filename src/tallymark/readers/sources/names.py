@@ -1,0 +1,66 @@
+"""Which kind of source a name or an object stands for. A driver is imported when it is needed."""
+
+import glob
+import os
+from pkgutil import resolve_name
+from typing import Any
+
+from tallymark.core.addresses import Address
+from tallymark.core.errors import InputError
+from tallymark.readers.notes import Notes
+from tallymark.readers.options import ReadOptions
+from tallymark.readers.sources.held import Held
+
+_DATABASES = "tallymark.readers.sources.databases"
+_SERVERS = {
+    "postgresql": "postgres:Postgres",
+    "postgres": "postgres:Postgres",
+    "mysql": "mysql:MySQL",
+    "mariadb": "mysql:MySQL",
+}
+_DATABASE_FILES = {(0, b"SQLite format 3\0"): "sqlite:SQLite", (8, b"DUCK"): "duckdb:DuckDB"}
+
+
+def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
+    """``None`` for plain local files. A file whose own name holds ``#`` is that file."""
+    if not os.path.lexists(name) and (address := Address.of(name)):
+        # SQLAlchemy's spellings name a driver after a plus sign.
+        if server := _SERVERS.get(address.scheme.partition("+")[0]):
+            return _database(server, address, options, notes)
+        raise InputError(
+            f"{address}: {address.scheme}:// is not a kind of source. Choose from postgresql, "
+            "mysql, s3, gs and abfs, or download the data."
+        )
+    path, fragment = _split(name)
+    if fragment is not None and glob.has_magic(name) and next(glob.iglob(name), None):
+        return None
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            head = file.read(16)
+        for (start, magic), kind in _DATABASE_FILES.items():
+            if head.startswith(magic, start) and b"\0" in head:
+                return _database(kind, Address("", "", path, fragment), options, notes)
+    if fragment is not None:
+        raise InputError(f"{name}: {path} is not a database or a lake table, so it takes no #.")
+    return None
+
+
+def held_object(source: Any, notes: Notes) -> Held | None:
+    """For an object of a driver or a lake. ``None`` for any other."""
+    return source if isinstance(source, Held) else None
+
+
+def _database(kind: str, address: Address, options: ReadOptions, notes: Notes) -> Held:
+    held: Held = resolve_name(f"{_DATABASES}.{kind}")(address, options.where, notes)
+    return held
+
+
+def _split(name: str) -> tuple[str, str | None]:
+    """The longest start of the name that exists, and what follows its ``#``."""
+    for path in name, os.path.expanduser(name):
+        end = len(path)
+        while end > 0:
+            if os.path.lexists(path[:end]):
+                return path[:end], path[end + 1 :] if end < len(path) else None
+            end = path.rfind("#", 0, end)
+    return name, None
