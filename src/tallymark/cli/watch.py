@@ -57,6 +57,7 @@ _PAGE_EVERY = 30
 )
 @options.weights
 @options.orders
+@options.values
 @options.top("How many keys to list for each window.")
 @options.goals("The widest relative error bar.  [default: 0.01 for distinct, 0.03 for moments]")
 @options.as_json
@@ -64,7 +65,7 @@ _PAGE_EVERY = 30
 @options.threads
 @options.reading
 def watch(file: str | None, as_json: bool, html: str | None, **given: Any) -> None:
-    """Report each window's distinct keys, entropy, F2 and top keys, and alert when they change.
+    """Report each window's distinct keys, entropy, top keys and quantiles, and alert on changes.
 
     The running totals have intervals that hold at every moment. With no FILE, or -, read stdin.
 

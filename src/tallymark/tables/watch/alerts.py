@@ -66,6 +66,15 @@ def _bits(x: float) -> float:
     return math.log2(max(x, 1e-300))
 
 
+def variation(past: list[float]) -> float:
+    """The median absolute deviation, scaled to a standard deviation.
+
+    It is widened while the baseline is short, since it is then uncertain itself.
+    """
+    centre = median(past)
+    return 1.4826 * median(abs(x - centre) for x in past) * (1 + 2 / len(past))
+
+
 @dataclass
 class Baseline:
     readings: list[Reading] = field(default_factory=list)
@@ -99,9 +108,7 @@ class Baseline:
         for at, name in enumerate(STATISTICS):
             past = [x.values[at] for x in self.readings]
             centre = median(past)
-            # The median absolute deviation, scaled to a standard deviation. It is widened
-            # while the baseline is short, since it is then uncertain itself.
-            spread = 1.4826 * median(abs(x - centre) for x in past) * (1 + 2 / len(past))
+            spread = variation(past)
             error = now.errors[at] + median(x.errors[at] for x in self.readings)
             if (
                 abs(gap := now.values[at] - centre)

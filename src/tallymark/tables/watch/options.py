@@ -2,11 +2,13 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 
 from tallymark.core.errors import InputError
 from tallymark.core.saved import load
 from tallymark.readers.notes import Notes
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
+from tallymark.tables.profile.values import sketch_values
 from tallymark.tables.watch.run import WatchRun
 from tallymark.tables.watch.state import AlertRule, Watcher
 from tallymark.tracking.clock import Clock
@@ -41,9 +43,18 @@ def prepared_run(path: str, options: WatchOptions, notes: Notes) -> WatchRun:
     settings = replace(spec.settings, top=options.top)
     watcher = Watcher(names, column or "", settings, spec.column_sketches, clock)
     watcher.rule = AlertRule(options.deviations, options.min_rows)
+    if spec.value_sketch is not None:
+        watcher.sketch_values = partial(
+            sketch_values, spec.value_sketch, options=spec.request.options
+        )
     if state and os.path.exists(state):
         if not isinstance(saved := load(state), Watcher):
             raise InputError(f"{state} is not a checkpoint of watch. Name another --state.")
+        if settings.quantiles and not saved.settings.quantiles and saved.timeline.panes:
+            notes.say(
+                f"{state} was saved without values, so windows that have its rows give none; "
+                "later windows do"
+            )
         watcher = saved.resumed_as(watcher, state)
     request = replace(spec.request, time=column, whole_lines=names == ["line"] and not column)
     return WatchRun(watcher, request, path, options.follow, state)

@@ -23,6 +23,8 @@ from tallymark.core.threads import thread_count
 from tallymark.readers.sources.following import following
 from tallymark.readers.sources.paths import STDIN, expand
 from tallymark.readers.streams.live import Growing, Pipe, is_packed
+from tallymark.tables.profile.value_notes import tell_of_values
+from tallymark.tables.scan.column_kinds import Kinds
 from tallymark.tables.scan.column_names import display_name
 from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
@@ -34,7 +36,7 @@ _HEAD = 1 << 16
 _SAVE_EVERY = 1.0
 """In seconds, and no less than ten times as long as the last save took."""
 
-Piece = tuple[list[Keys], Integers | None, Integers | None]
+Piece = tuple[list[Keys], list[Kinds], Integers | None, Integers | None]
 
 
 def _digest(descriptor: int, size: int) -> bytes:
@@ -106,6 +108,15 @@ class WatchRun:
 
     def reports(self) -> Iterator[WindowReport]:
         """Each window's report. A checkpoint is saved after its closed windows are reported."""
+        explained = set()
+        for report in self._windows():
+            for name, column in report.columns.items():
+                if column.unsettled and name not in explained:
+                    explained.add(name)
+                    tell_of_values([(name, column.unsettled, False)], self.request.notes)
+            yield report
+
+    def _windows(self) -> Iterator[WindowReport]:
         try:
             for source, descriptor, skip in self._inputs():
                 yield from self._read(source, descriptor, skip)
@@ -210,7 +221,8 @@ class WatchRun:
         piece, which is when a checkpoint may be saved.
         """
         watcher, read = self.watcher, 0
-        for _, (columns, times, weights) in scan:
+        for _, (columns, kinds, times, weights) in scan:
+            watcher.note_kinds(kinds)
             size = len(columns[0])
             done, read = min(max(skip - read, 0), size), read + size
             if done == size:
@@ -225,7 +237,7 @@ class WatchRun:
                 times = np.full(size, time.time_ns() // 1000)
             watcher.names = {spec: display_name(spec, scan.columns) for spec in watcher.names}
             rest = [None if x is None else x[done:] for x in (times, weights)]
-            yield from watcher.update([keys.slice(done, size) for keys in columns], *rest)
+            yield from watcher.update([keys.slice(done, size) for keys in columns], *rest, kinds)
             self._note_place(read, descriptor, fresh=not skip and read == size)
             self.on_rows()
             yield None
@@ -233,8 +245,9 @@ class WatchRun:
             self.request.notes.say(f"{self.path} has {skip - read:,} fewer rows than were counted")
 
     def _hashed(self, part: Part) -> Piece:
-        columns = [part.key([spec])[0].hash_once([]) for spec in self.request.columns or ()]
-        return columns, part.times, part.weights
+        found = [part.key([spec]) for spec in self.request.columns or ()]
+        columns = [keys.hash_once([]) for keys, _ in found]
+        return columns, [kinds for _, kinds in found], part.times, part.weights
 
     def _note_place(self, rows: int, descriptor: int | None, fresh: bool) -> None:
         place = self.watcher.place

@@ -1,12 +1,15 @@
 """Everything that ``watch`` remembers: open windows, trackers, baselines and its place."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver
 from tallymark.core.errors import IncompatibleError
 from tallymark.core.saved import Saveable, read_nested, write_nested
@@ -18,7 +21,12 @@ from tallymark.moments.default.sketch import Moments
 from tallymark.readers.limits import MAX_COLUMNS
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.settings import Settings
+from tallymark.tables.profile.values import ColumnValues
+from tallymark.tables.scan.column_kinds import Kinds, joined_kinds, read_kinds, write_kinds
 from tallymark.tables.scan.key_sketcher import batches_for
+from tallymark.tables.scan.readings import Census
+from tallymark.tables.watch.pane import Sample, SampledPane, samples_of
+from tallymark.tables.watch.value_alerts import ValueBaseline
 from tallymark.tables.watch.alerts import Baseline, Reading
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport
 from tallymark.tracking.clock import Clock
@@ -50,6 +58,28 @@ class _Column:
     distinct: DistinctTracker
     norm: NormTracker
     baseline: Baseline = field(default_factory=Baseline)
+    levels: ValueBaseline = field(default_factory=ValueBaseline)
+    kinds: Kinds = ()
+    census: Census = field(default_factory=Census)
+    """Of the closed panes. It settles a spelling that one window leaves ambiguous."""
+
+    def readings(self, sample: Sample, present: int) -> ColumnValues | None:
+        """A window's values, unless some of its rows were counted without them."""
+        if sample.rows != present:
+            return None
+        values = sample.values
+        return replace(values, census=self.census) if _is_ambiguous(values.census) else values
+
+
+def _is_ambiguous(census: Census) -> bool:
+    return bool(census.family) and census.readings(census.family) is None
+
+
+def _cubes(batch: Batch, weighted: bool) -> float:
+    if not weighted or batch.weights is None:
+        return batch.total
+    sizes = batch.weights.astype(np.float64)
+    return float((sizes * sizes * sizes).sum())
 
 
 class Watcher(Saveable):
@@ -58,6 +88,9 @@ class Watcher(Saveable):
     A pane's counts are its rows, and then for each column its keys and its total weight. Its
     sketches are three for each column's window, and then two for each column's trackers.
     """
+
+    sketch_values: Callable[[Keys, Integers | None, Batch, Kinds], ColumnValues] | None = None
+    """Set by a run that wants values."""
 
     def __init__(
         self, names: list[str], time: str, settings: Settings, sketches: list[Any], clock: Clock
@@ -78,7 +111,8 @@ class Watcher(Saveable):
             for column in self._columns.values()
             for x in (column.distinct, column.norm)
         ]
-        return Pane([0] * (1 + 2 * len(self._columns)), sketches * len(self._columns) + parts)
+        size = len(self._columns)
+        return SampledPane.of(Pane([0] * (1 + 2 * size), sketches * size + parts), size)
 
     def _of_column(self, pane: Pane, at: int) -> list[Sketch[Any]]:
         return (
@@ -86,8 +120,17 @@ class Watcher(Saveable):
             + pane.sketches[3 * len(self._columns) + 2 * at :][:2]
         )
 
+    def note_kinds(self, found: Sequence[Kinds]) -> None:
+        for (name, column), kinds in zip(self._columns.items(), found, strict=True):
+            known = column.kinds if len(column.kinds) == len(kinds) else ()
+            column.kinds = joined_kinds(name, known, kinds, None)
+
     def update(
-        self, columns: list[Keys], times: Integers | None, weights: Integers | None
+        self,
+        columns: list[Keys],
+        times: Integers | None,
+        weights: Integers | None,
+        kinds: Sequence[Kinds] = (),
     ) -> Iterator[Callable[[], WindowReport]]:
         """Add rows. For each window that closes, this gives a function that makes its report.
 
@@ -111,6 +154,9 @@ class Watcher(Saveable):
                     Driver(sketch).apply(batch)
                 pane.counts[2 * number + 1] += appearing.total
                 pane.counts[2 * number + 2] += weighed.total
+                if self.sketch_values and appearing.total:
+                    values = self.sketch_values(part, steps, appearing, kinds[number])
+                    samples_of(pane)[number] += Sample(values, _cubes(weighed, steps is not None))
         yield from map(self._reporter, timeline.close(timeline.clock.due))
 
     def flush(self) -> Iterator[WindowReport]:
@@ -120,9 +166,13 @@ class Watcher(Saveable):
             yield self._reporter(closed, cut_short=closed.end > clock.watermark)()
 
     def _reporter(self, closed: Closed, cut_short: bool = False) -> Callable[[], WindowReport]:
-        return partial(self._report, closed, self.timeline.late + self.timeline.ahead, cut_short)
+        left_out = self.timeline.late + self.timeline.ahead
+        kinds = [column.kinds for column in self._columns.values()]
+        return partial(self._report, closed, left_out, kinds, cut_short)
 
-    def _report(self, closed: Closed, left_out: int, cut_short: bool) -> WindowReport:
+    def _report(
+        self, closed: Closed, left_out: int, kinds: list[Kinds], cut_short: bool
+    ) -> WindowReport:
         pane, clock, columns, alerts = closed.whole, self.timeline.clock, {}, []
         for at, (asked, column) in enumerate(self._columns.items()):
             name, present = self.names[asked], pane.counts[2 * at + 1]
@@ -131,6 +181,9 @@ class Watcher(Saveable):
                 for_distinct, for_norm = self._of_column(newest, at)[3:]
                 append_part(column.distinct, for_distinct, rows, rows)
                 append_part(column.norm, for_norm, min(rows, total), total)
+                column.census += samples_of(newest)[at].values.census
+            sample = samples_of(pane)[at]
+            readings = column.readings(sample, present) if self.settings.quantiles else None
             distinct, moments, heavy = pane.sketches[3 * at : 3 * at + 3]
             profile = ColumnSketches(
                 distinct,
@@ -138,9 +191,10 @@ class Watcher(Saveable):
                 heavy,
                 pane.counts[0] - present,
                 present,
-                (),
+                kinds[at],
                 False,
                 not self.settings.weight,
+                readings,
             )
             columns[name] = report = ColumnReport(
                 profile.missing,
@@ -151,11 +205,20 @@ class Watcher(Saveable):
                 moments.total,
                 column.distinct.estimate(),
                 column.norm.estimate(),
+                profile.type,
+                profile.values(self.settings),
+                readings.census if readings and _is_ambiguous(readings.census) else None,
             )
             enough = max(self.rule.min_rows, column.baseline.usual_rows * 0.75 * cut_short)
             if present >= enough and report.total:
                 now = Reading.of(present, report.entropy, report.distinct, report.moments[2], heavy)
                 alerts += column.baseline.judge(name, now, self.rule.deviations)
+                if report.values:
+                    worth = sample.equal_rows(pane.counts[2 * at + 2])
+                    worth *= 1 - report.values.unparsed / present
+                    alerts += column.levels.judge(
+                        name, report.values, worth, self.rule.deviations, clock.span // clock.every
+                    )
         start, end = edge(clock, closed.start), edge(clock, closed.end)
         return WindowReport(start, end, pane.counts[0], columns, alerts, left_out)
 
@@ -168,6 +231,7 @@ class Watcher(Saveable):
                     "Pass the same options, or another --state."
                 )
         self.settings, self.rule = asked.settings, asked.rule
+        self.sketch_values = asked.sketch_values
         return self
 
     def _made(self) -> dict[str, object]:
@@ -216,6 +280,26 @@ class Watcher(Saveable):
             write_nested(column.norm, out)
             column.baseline.write(out)
         self.timeline.write(out)
+        if self.settings.quantiles:
+            self._write_values(out)
+
+    def _write_values(self, out: Writer) -> None:
+        self.settings.write_quantiles(out)
+        for column in self._columns.values():
+            write_kinds(column.kinds, out)
+            column.census.write(out)
+            column.levels.write(out)
+        for _, pane in sorted(self.timeline.panes.items()):
+            for sample in samples_of(pane):
+                sample.write(out)
+
+    def _read_values(self, source: Reader) -> None:
+        self.settings = self.settings.with_saved_quantiles(source)
+        for column in self._columns.values():
+            column.kinds, column.census = read_kinds(source), Census.read(source)
+            column.levels = ValueBaseline.read(source)
+        for _, pane in sorted(self.timeline.panes.items()):
+            samples_of(pane)[:] = [Sample.read(source, x, self.settings) for x in pane.counts[1::2]]
 
     @classmethod
     def _read(cls, source: Reader) -> Self:
@@ -236,5 +320,9 @@ class Watcher(Saveable):
         template = watcher._template(sketches)
         seeds = {sketch.seed for sketch in template.sketches}
         source.check(seeds == {watcher.settings.seed}, "there is no column, or a seed is wrong")
-        watcher.timeline = Timeline.read(source, template, 3 * len(watcher._columns))
+        size = len(watcher._columns)
+        watcher.timeline = timeline = Timeline.read(source, template, 3 * size)
+        timeline.panes = {at: SampledPane.of(x, size) for at, x in timeline.panes.items()}
+        if source.left:
+            watcher._read_values(source)
         return watcher

@@ -7,6 +7,8 @@ from typing import Any
 from tallymark.core.canonical import key_json, top_json
 from tallymark.core.estimate import Estimate
 from tallymark.report.words import order_name
+from tallymark.tables.profile.values import Values
+from tallymark.tables.scan.readings import Census
 from tallymark.tables.watch.alerts import Alert
 
 
@@ -21,6 +23,10 @@ class ColumnReport:
     distinct_so_far: Estimate
     norm_so_far: Estimate
     """The L2 norm. Both running figures are of all rows up to the window's end."""
+    type: str
+    values: Values | None
+    unsettled: Census | None
+    """The column's cells so far, if it has no values because their spelling is ambiguous."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,13 @@ class WindowReport:
             "rows": self.rows,
             "columns": {
                 name: {
+                    "type": x.type,
                     "missing": x.missing,
                     "distinct": x.distinct.to_dict(),
                     "entropy": x.entropy.to_dict(),
                     "moments": {order_name(p): y.to_dict() for p, y in x.moments.items()},
                     "top": top_json(x.top),
+                    "values": x.values and x.values.to_dict(),
                 }
                 for name, x in self.columns.items()
             },
