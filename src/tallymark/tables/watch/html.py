@@ -7,14 +7,17 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
 from tallymark.core.estimate import Estimate, exactly, mapped
+from tallymark.quantiles.values import Family
 from tallymark.report.html import html_table
 from tallymark.report.page import inline, key_bars, page, section
 from tallymark.report.plots import ALERT, LINE, new_figure, rendered
+from tallymark.report.values import value_text
 from tallymark.report.words import counted, harmless, key_label, told_apart
 from tallymark.tables.watch.text import when
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport
 
 MOST_WINDOWS = 5000
+_MOST_QUANTILES = 12
 
 _SERIES: dict[str, Callable[[ColumnReport], Estimate]] = {
     "entropy": lambda x: x.entropy,
@@ -85,14 +88,34 @@ def _column(reports: Sequence[WindowReport], name: str) -> str:
         for axes, (statistic, read) in zip(
             figure.subplots(2, 2).flat, _SERIES.items(), strict=True
         ):
-            alerted = [
-                at
-                for at, x in enumerate(reports)
-                if any((alert.column, alert.statistic) == (name, statistic) for alert in x.alerts)
-            ]
+            alerted = [at for at, x in enumerate(reports) if x.has_alert(name, statistic)]
             found = [read(x.columns[name]) for x in reports]
             _series(axes, _TITLES.get(statistic, statistic), reports, found, alerted)
+        keys = inline(rendered(figure, "svg"))
+    return _quantiles(reports, name) + keys
+
+
+def _quantiles(reports: Sequence[WindowReport], name: str) -> str:
+    """A plot for each quantile, over the windows whose values are of the latest kind."""
+    found = [(x, values) for x in reports if (values := x.columns[name].values)]
+    if not found:
+        return ""
+    family, titles = found[-1][1].family, list(found[-1][1].shown)[-_MOST_QUANTILES:]
+    drawn = [x for x, values in found if values.family == family]
+    shown = [values.shown for _, values in found if values.family == family]
+    lines = (len(titles) + 1) // 2
+    with new_figure(11, 1.8 * lines) as figure:
+        for place, title in enumerate(titles, 1):
+            axes = figure.add_subplot(lines, 2, place)
+            alerted = [at for at, x in enumerate(drawn) if x.has_alert(name, title)]
+            _series(axes, title, drawn, [mapped(x[title], _drawable) for x in shown], alerted)
+            if family != Family.NUMBER:
+                axes.yaxis.set_major_formatter(lambda value, _: value_text(value, family))
         return inline(rendered(figure, "svg"))
+
+
+def _drawable(value: float) -> float:
+    return value if abs(value) < 1e300 else np.nan
 
 
 def _series(

@@ -25,10 +25,10 @@ from tallymark.tables.profile.values import ColumnValues
 from tallymark.tables.scan.column_kinds import Kinds, joined_kinds, read_kinds, write_kinds
 from tallymark.tables.scan.key_sketcher import batches_for
 from tallymark.tables.scan.readings import Census
+from tallymark.tables.watch.alerts import Baseline, Reading
 from tallymark.tables.watch.pane import Sample, SampledPane, samples_of
 from tallymark.tables.watch.value_alerts import ValueBaseline
-from tallymark.tables.watch.alerts import Baseline, Reading
-from tallymark.tables.watch.window_report import ColumnReport, WindowReport
+from tallymark.tables.watch.window_report import ColumnReport, WindowReport, WindowValues
 from tallymark.tracking.clock import Clock
 from tallymark.tracking.distinct_tracker import DistinctTracker
 from tallymark.tracking.norm_tracker import NormTracker
@@ -196,6 +196,7 @@ class Watcher(Saveable):
                 not self.settings.weight,
                 readings,
             )
+            values = profile.values(self.settings)
             columns[name] = report = ColumnReport(
                 profile.missing,
                 distinct.estimate(),
@@ -206,18 +207,18 @@ class Watcher(Saveable):
                 column.distinct.estimate(),
                 column.norm.estimate(),
                 profile.type,
-                profile.values(self.settings),
+                values and WindowValues.of(values),
                 readings.census if readings and _is_ambiguous(readings.census) else None,
             )
             enough = max(self.rule.min_rows, column.baseline.usual_rows * 0.75 * cut_short)
             if present >= enough and report.total:
                 now = Reading.of(present, report.entropy, report.distinct, report.moments[2], heavy)
                 alerts += column.baseline.judge(name, now, self.rule.deviations)
-                if report.values:
+                if values:
                     worth = sample.equal_rows(pane.counts[2 * at + 2])
-                    worth *= 1 - report.values.unparsed / present
+                    worth *= 1 - values.unparsed / present
                     alerts += column.levels.judge(
-                        name, report.values, worth, self.rule.deviations, clock.span // clock.every
+                        name, values, worth, self.rule.deviations, clock.span // clock.every
                     )
         start, end = edge(clock, closed.start), edge(clock, closed.end)
         return WindowReport(start, end, pane.counts[0], columns, alerts, left_out)

@@ -1,8 +1,9 @@
 """Windows for the terminal: a live table with sparklines, or a line each."""
 
 import datetime as dt
+import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -10,6 +11,7 @@ from rich.text import Text
 from tallymark.core.estimate import Estimate
 from tallymark.report import terminal
 from tallymark.report.terminal import KeyList
+from tallymark.report.values import value_figure
 from tallymark.report.words import (
     count_text,
     counted,
@@ -19,7 +21,7 @@ from tallymark.report.words import (
     order_name,
     told_apart,
 )
-from tallymark.tables.watch.alerts import Alert
+from tallymark.tables.watch.alerts import STATISTICS, Alert
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -54,6 +56,8 @@ def window_lines(report: WindowReport) -> str:
     lines = []
     for name, column in report.columns.items():
         parts = [when(report.start), harmless(name), counted(report.rows, "row")]
+        if values := column.values:
+            parts += (f"{q} {value_figure(x, values.family)}" for q, x in values.shown.items())
         parts += (f"{title} {_shown(title, x)}" for title, x in _figures(column).items())
         parts.append(f"distinct so far {figure(column.distinct_so_far)}")
         parts += (f"top {key_label(key, 60)} ({count_text(x)})" for key, x in column.top[:1])
@@ -64,11 +68,32 @@ def window_lines(report: WindowReport) -> str:
 
 
 def sparkline(values: Sequence[float], alerted: Sequence[bool]) -> Text:
-    low, high = min(values), max(values)
-    steps = (round((x - low) / (high - low) * 7) if high > low else 3 for x in values)
+    """A value that is not finite leaves a gap."""
+    halves = [x / 2 for x in values if math.isfinite(x)]  # whose range cannot overflow
+    low, high = min(halves, default=0), max(halves, default=0)
+
+    def bar(x: float) -> str:
+        if not math.isfinite(x):
+            return " "
+        return _BARS[round((x / 2 - low) / (high - low) * 7) if high > low else 3]
+
     return Text.assemble(
-        *((_BARS[x], "red" if red else "blue") for x, red in zip(steps, alerted, strict=True))
+        *((bar(x), "red" if red else "blue") for x, red in zip(values, alerted, strict=True))
     )
+
+
+def _quantile_rows(recent: Sequence[WindowReport], at: int) -> Iterator[tuple[str, str, Text]]:
+    name, last = list(recent[-1].columns.items())[at]
+    if last.values is None:
+        return
+    found = [list(x.columns.values())[at].values for x in recent]
+    past = [x.shown if x and x.family == last.values.family else {} for x in found]
+    for title, estimate in past[-1].items():
+        line = sparkline(
+            [x[title].value if x else math.nan for x in past],
+            [x.has_alert(name, title) for x in recent],
+        )
+        yield title, value_figure(estimate, last.values.family), line
 
 
 class Dashboard:
@@ -100,7 +125,7 @@ class Dashboard:
         grid.add_row("", "rows", f"{last.rows:,}", sparkline(rows, [False] * len(rows)))
         for at, (name, column) in enumerate(last.columns.items()):
             past = [_figures(list(x.columns.values())[at]) for x in recent]
-            alerted = [any(alert.column == name for alert in x.alerts) for x in recent]
+            alerted = [x.has_alert(name, *STATISTICS) for x in recent]
             totals = {
                 "distinct": figure(column.distinct_so_far),
                 "F2": f"norm {figure(column.norm_so_far)}",
@@ -113,6 +138,8 @@ class Dashboard:
                     sparkline([x[title].value for x in past], alerted),
                     totals.get(title, ""),
                 )
+            for row in _quantile_rows(recent, at):
+                grid.add_row("", *row)
         tops = {name: KeyList(x.top, False) for name, x in last.columns.items()}
         heading = Text(f"{when(last.start)} to {when(last.end)}", "bold")
         alerts = [Text(line, "red", no_wrap=True, overflow="ellipsis") for line in self._lines]
