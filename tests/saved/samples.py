@@ -126,7 +126,7 @@ def _grouped(kind):
 
 
 def _checkpoint():
-    spec = ProfileSpec.of(TableOptions(error=0.5, seed=SEED), Notes())
+    spec = ProfileSpec.of(TableOptions(error=0.5, seed=SEED, no_values=True), Notes())
     watcher = Watcher(["k"], "t", spec.settings, spec.column_sketches, Clock.of("1s", None, None))
     times = np.arange(200) * 20_000
     for report in watcher.update([whole_column(np.arange(200) % 3, SEED)], times, None):

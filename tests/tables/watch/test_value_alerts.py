@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -116,7 +117,9 @@ def test_a_real_log_is_quiet(command, shared_data, span):
     ran = command("watch", path, *(f"-c{x}" for x in columns), *arguments)
     windows = [json.loads(line) for line in ran.out.splitlines()]
     assert len(windows) == 78 and all(windows[0]["columns"][x]["values"] for x in columns)
-    assert sum(any(x["statistic"] in SHARES for x in y["alerts"]) for y in windows) <= 4
+    alerted = [any(x["statistic"] in SHARES for x in y["alerts"]) for y in windows]
+    # One burst lies in several sliding windows, so each run of alerts counts once.
+    assert sum(now and not before for before, now in pairwise(alerted)) <= 1
 
 
 def test_times_are_quiet_across_a_gap(command, tmp_path):

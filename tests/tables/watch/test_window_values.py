@@ -25,7 +25,8 @@ def lines(ran):
 
 def rows(start, stop):
     return "".join(
-        f"{i / 20},{'?' if i % 50 == 7 else i * i % 97 / 4},2024-01-{i % 28 + 1:02},k{i % 3},{i % 4}\n"
+        f"{i / 20},{'?' if i % 50 == 7 else i * i % 97 / 4},2024-01-{i % 28 + 1:02},"
+        f"k{i % 3},{i % 4}\n"
         for i in range(20 * start, 20 * stop)
     )
 

@@ -236,8 +236,9 @@ class WatchRun:
             if times is None and watcher.timeline.clock.is_time:
                 times = np.full(size, time.time_ns() // 1000)
             watcher.names = {spec: display_name(spec, scan.columns) for spec in watcher.names}
-            rest = [None if x is None else x[done:] for x in (times, weights)]
-            yield from watcher.update([keys.slice(done, size) for keys in columns], *rest, kinds)
+            times, weights = (None if x is None else x[done:] for x in (times, weights))
+            rest = [keys.slice(done, size) for keys in columns]
+            yield from watcher.update(rest, times, weights, kinds)
             self._note_place(read, descriptor, fresh=not skip and read == size)
             self.on_rows()
             yield None

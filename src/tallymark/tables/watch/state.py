@@ -207,7 +207,7 @@ class Watcher(Saveable):
                 column.distinct.estimate(),
                 column.norm.estimate(),
                 profile.type,
-                values and WindowValues.of(values),
+                WindowValues.of(values) if values else None,
                 readings.census if readings and _is_ambiguous(readings.census) else None,
             )
             enough = max(self.rule.min_rows, column.baseline.usual_rows * 0.75 * cut_short)
