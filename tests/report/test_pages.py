@@ -54,3 +54,20 @@ def test_a_page_draws_offline_and_keys_stay_text(
     boxes = [plot.bounding_box() for plot in page.locator("svg").all()]
     assert len(boxes) == plots and all(box["width"] > 300 and box["height"] > 50 for box in boxes)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.mark.parametrize("line", ["profile a.csv", "diff a.csv b.csv", "profile a.csv --by g"])
+def test_the_index_leads_to_a_column_among_many(browser, command, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    names = [f"c{x}" for x in reversed(range(120))]
+    for name, start in ("a.csv", 0), ("b.csv", 2):
+        rows = [["g", *names], *(["x", *[str(start + x)] * len(names)] for x in range(5))]
+        (tmp_path / name).write_text("".join(",".join(row) + "\n" for row in rows))
+    assert command(*line.split(), "--html", "page.html").status in (0, 1)
+    page = browser.new_context(offline=True).new_page()
+    page.goto((tmp_path / "page.html").as_uri())
+    assert page.locator("nav div a").all_inner_texts()[:120] == names[::-1]
+    assert page.locator(".card svg").count() == 120
+    page.locator("nav").get_by_text("c77", exact=True).click()
+    assert page.inner_text(":target h2").startswith("c77")
+    assert 0 < page.locator(":target svg").bounding_box()["y"] < page.viewport_size["height"]
