@@ -1,7 +1,9 @@
 """The sketches of values on one thread, and their saved size."""
 
+import timeit
 from collections.abc import Iterator
 from functools import partial
+from time import process_time
 from typing import Any
 
 import datasketches
@@ -11,7 +13,7 @@ import pyarrow as pa
 
 import tallymark as tm
 from benchmarks import data
-from benchmarks.measure import Result, seconds
+from benchmarks.measure import Result
 from tallymark.quantiles import KLL, LogHistogram
 
 _KLL, _DUCKDB = "DataSketches `kll_doubles_sketch`", "DuckDB `approx_quantile`"
@@ -31,7 +33,9 @@ def _datasketches(values: Any) -> None:
 
 
 def _each(work: Any, *arguments: Any, repeats: int = 7) -> float:
-    return seconds(partial(work, *arguments), repeats) / data.ROWS * 1e9
+    """The least processor time for a value, in nanoseconds."""
+    times = timeit.repeat(partial(work, *arguments), timer=process_time, repeat=repeats, number=1)
+    return min(times) / data.ROWS * 1e9
 
 
 def _duckdb(values: Any) -> float:

@@ -59,25 +59,35 @@ void note_infinity(Sums& sums, double value) {
   sums.negative_infinity |= value == -INFINITY;
 }
 
-// Doubles of one exponent add up as integers. 2^21 squares of mantissas fit 128 bits.
+// Doubles of one sign and exponent add up as integers, and 2^21 squares of those fit 128 bits.
+// The loop leaves out a mantissa's leading bit, and counts the values so as to put it back.
 void add_doubles(const double* values, size_t size, Sums& sums) {
+  constexpr u64 kLeading = u64(1) << 52;
+  constexpr u128 kOneValue = u128(1) << 96;
   struct Bin {
-    i128 sum;
-    u128 squares;
+    u128 sum, squares;  // the count is in the top of the sum
   };
   for (size_t start = 0; start < size; start += size_t(1) << 21) {
     const size_t stop = std::min(size, start + (size_t(1) << 21));
-    std::vector<Bin> bins(kExponents);
+    std::vector<Bin> bins(2 * kExponents);
     for (size_t i = start; i < stop; ++i) {
-      const Split x(values[i]);
-      bins[x.exponent].sum += x.mantissa;
-      bins[x.exponent].squares += u128(i128(x.mantissa) * x.mantissa);
+      const u64 bits = load<u64>(values + i), fraction = bits & (kLeading - 1);
+      bins[bits >> 52].sum += kOneValue + fraction;
+      bins[bits >> 52].squares += u128(fraction) * fraction;
     }
-    for (size_t at = 0; at + 1 < kExponents; ++at) {
-      if (bins[at].squares)
-        sums.terms.push_back(term_of(2, power_of(at), bins[at].sum, bins[at].squares));
+    for (size_t at = 0; at < bins.size(); ++at) {
+      if (!bins[at].sum) continue;
+      const size_t exponent = at % kExponents;
+      const u128 count = bins[at].sum / kOneValue, fractions = bins[at].sum % kOneValue;
+      const u128 leading = exponent ? kLeading : 0, sum = fractions + count * leading;
+      const u128 squares = bins[at].squares + leading * (fractions + sum);
+      if (exponent + 1 == kExponents) {
+        note_infinity(sums, at < kExponents ? INFINITY : -INFINITY);
+      } else if (sum) {
+        const i128 signed_sum = at < kExponents ? i128(sum) : -i128(sum);
+        sums.terms.push_back(term_of(2, power_of(exponent), signed_sum, squares));
+      }
     }
-    for (size_t i = start; bins.back().squares && i < stop; ++i) note_infinity(sums, values[i]);
   }
 }
 

@@ -114,11 +114,13 @@ Values::Values(const Keys& keys, const i64* given)
     : weights(given), plain(keys.column->plain()), source_(keys) {
   kinds = kind_of(plain.type);
   if (!borrow(keys)) {
-    weights_.resize(weights ? keys.size : 0);
-    nearest_.resize(keys.size);
+    block_.reset(new std::byte[8 * keys.size * (weights ? 3 : 2)]);
+    nearest_ = reinterpret_cast<double*>(block_.get());
+    coefficients_ = reinterpret_cast<i64*>(nearest_ + keys.size);
+    weights_ = coefficients_ + keys.size;
     if (!borrow_integers(keys) && (!kinds || !read_plain(keys))) read_names(keys);
-    nearest = nearest_.data();
-    weights = weights ? weights_.data() : nullptr;
+    nearest = nearest_;
+    weights = weights ? weights_ : nullptr;
   }
   const auto is_whole = [](double x) { return std::abs(x) >= 0x1p52 || double(i64(x)) == x; };
   whole = kinds == kIntegers || (coefficients && !plain.exponent) ||
@@ -147,8 +149,7 @@ bool Values::borrow_integers(const Keys& keys) {
 }
 
 bool Values::read_plain(const Keys& keys) {
-  coefficients_.resize(kinds == kFloats ? 0 : keys.size);
-  void* words = kinds == kFloats ? static_cast<void*>(nearest_.data()) : coefficients_.data();
+  void* words = kinds == kFloats ? static_cast<void*>(nearest_) : coefficients_;
   const i64* const given = weights;
   Cell cells[kBlock];
   size_t kept = 0;
@@ -162,21 +163,23 @@ bool Values::read_plain(const Keys& keys) {
     }
   }
   size = kept;
-  if (kinds != kFloats) coefficients = coefficients_.data(), scale();
+  if (kinds != kFloats) coefficients = coefficients_, scale();
   return true;
 }
 
 // Works out the doubles from the coefficients.
 void Values::scale() {
   const auto divide = [&](auto divisor) {
-    for (size_t i = 0; i < size; ++i) nearest_[i] = quotient(coefficients[i], divisor);
+    const i64* const in = coefficients;
+    double* const out = nearest_;
+    for (size_t i = 0, count = size; i < count; ++i) out[i] = quotient(in[i], divisor);
   };
   if (plain.exponent == -9) return divide(std::integral_constant<i64, 1000000000>());
   if (plain.exponent) return divide(power_of_ten(-plain.exponent));
   // An integer below 2^51 in size can be added to the bits of this double, which vectors do well.
   constexpr double kOffset = 0x1.8p52;
   const i64* __restrict in = coefficients;
-  double* __restrict out = nearest_.data();
+  double* __restrict out = nearest_;
   u64 large = 0;
   for (size_t i = 0, count = size; i < count; ++i) {
     out[i] = std::bit_cast<double>(u64(in[i]) + std::bit_cast<u64>(kOffset)) - kOffset;
@@ -195,7 +198,6 @@ void Values::scale() {
 
 void Values::read_names(const Keys& keys) {
   plain = {}, kinds = 0;
-  coefficients_ = {};
   rests.resize(keys.size);
   for (size_t row = 0; row < keys.size; ++row) {
     const size_t start = names_.size();

@@ -64,8 +64,11 @@ struct Values {
   void scale();
 
   Keys source_;
-  Buffer<double> nearest_;
-  Buffer<i64> coefficients_, weights_;
+  // One block holds the three arrays. The allocator keeps one for the next batch, where it would
+  // hand several back to the system.
+  std::unique_ptr<std::byte[]> block_;
+  double* nearest_ = nullptr;
+  i64 *coefficients_ = nullptr, *weights_ = nullptr;
   std::string names_;
   std::vector<size_t> ends_;
 };

@@ -136,18 +136,22 @@ def _bin(sketch, ordered):
     return _less(count, rows / len(ordered), sketch.count)
 
 
-def _distance(dropped, sketch, ordered):
-    """To a sketch of the same rows without the lowest few."""
-    cut = int(dropped * len(ordered))
-    steps = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True)) + 1
-    gaps = steps / len(ordered) - np.maximum(steps - cut, 0) / (len(ordered) - cut)
-    mixed = ordered[cut:][np.arange(len(ordered) - cut) * 1_000_003 % (len(ordered) - cut)]
-    return _less(sketch.distance(_of(sketch, mixed)), gaps.max())
+def _distance(sketch, ordered, other, rows):
+    """``other`` is an empty sketch for ``rows``, which are some of ``ordered``."""
+    steps = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))
+    theirs = np.searchsorted(rows, ordered[steps], "right") / len(rows)
+    other.update(rows[np.arange(len(rows)) * 1_000_003 % len(rows)])
+    return _less(sketch.distance(other), np.abs((steps + 1) / len(ordered) - theirs).max())
 
 
-def _distance_to_truth(sketch, ordered):
-    """The other side is all but exact, so its interval hides none of this side's error."""
-    return _less(sketch.distance(_of(KLL(error=2e-4, confidence=sketch.confidence), ordered)), 0)
+def _far(sketch, ordered):
+    return _distance(sketch, ordered, sketch.empty_like(), ordered[len(ordered) // 10 :])
+
+
+def _near(sketch, ordered):
+    """The other side drops nothing, so its interval hides none of this side's error."""
+    other = KLL(error=0.002, confidence=sketch.confidence)
+    return _distance(sketch, ordered, other, ordered[:: len(ordered) // 4000 + 1])
 
 
 def _estimator(kind, ranks, values):
@@ -157,8 +161,8 @@ def _estimator(kind, ranks, values):
     questions = {f"quantile {x}": question(partial(_quantile, x)) for x in (0.5, 0.99)} | {
         "rank": question(_rank, ranks and 1),
         "a bin": question(_bin, ranks and 2),
-        "distance 0": question(_distance_to_truth, ranks and 1),
-        "distance 0.1": question(partial(_distance, 0.1), ranks and 2),
+        "a small distance": question(_near, ranks and 1),
+        "a large distance": question(_far, ranks and 2),
     }
     if ranks:
         questions["ends in rank"] = question(partial(_ends, _rank_error), 1)

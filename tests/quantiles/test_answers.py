@@ -186,6 +186,8 @@ def test_a_float_sum_is_rounded_once_in_any_order(weighted):
 
 
 def test_totals_of_other_values():
+    assert of([5e-324, -0.0, 0.0, 1e-310, -3e-308]).sum == math.fsum([5e-324, 1e-310, -3e-308])
+    assert of(np.full(2**20, -(2 - 2**-52))).std == 0
     assert of([Decimal("0.1")] * 3 + [2]).sum == Decimal("2.3")
     assert of(1e9 + np.arange(3.0)).std == 1
     assert of([1, math.inf, math.nan]).mean == math.inf and of([1, math.nan]).count == 1
