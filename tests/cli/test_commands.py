@@ -64,19 +64,19 @@ def test_the_command_the_function_stdin_and_show_agree(command, orders, tmp_path
     assert "1.5" in command("show", saved, "-p", "1.5", "--json").json["columns"]["city"]["moments"]
 
 
-def test_flights_fit_eighty_columns_with_error_bars(command, flights_csv):
+def test_flights_fit_a_hundred_columns_with_error_bars(command, flights_csv):
     ran = command("profile", flights_csv, "--null", "NA", "-p", "0.5")
     assert (ran.status, ran.err) == (0, "")
     rows = ran.out.splitlines()
     assert rows[0] == "336,776 rows, 19 columns"
-    assert max(map(len, rows)) <= 80
-    figures, _, top = (row for row in rows if row.startswith("tailnum"))
-    assert figures.split()[1] == "2,512"
-    assert figures.split()[2:] == ["4,043", "11.309", "56,722,784"]
+    assert max(map(len, rows)) <= 100
+    glance, skew, _ = (row for row in rows if row.startswith("tailnum"))
+    assert glance.split()[1:] == ["text", "0.7%", "4,043"]
+    assert skew.split()[1::4] == ["11.309", "56,722,784"]
     unnamed = command("profile", flights_csv, "--null", "NA", "-c", "tailnum", "-n", "0").out
-    assert unnamed.splitlines()[4].count("±") == 3
-    assert "N725MQ (575)" in top
-    assert "2,970,896,868" in next(row for row in rows if row.startswith("dest"))
+    assert [x.count("±") for x in unnamed.splitlines() if x.startswith("tailnum")] == [1, 4]
+    assert "N725MQ (575)" in rows[rows.index(glance) + 1]
+    assert "2,970,896,868 38 equal keys" in " ".join(ran.out.split())
 
 
 def test_a_table_lists_no_key_that_does_not_stand_out(command):

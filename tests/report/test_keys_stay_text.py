@@ -106,7 +106,7 @@ def test_a_notebook_gets_the_tags_that_plain_keys_would_give(text):
     page = Page(profile(text)._repr_html_())
     assert page.tags == Page(profile("plain")._repr_html_()).tags
     assert page.tags[0] == ("div", [("class", "tex2jax_ignore mathjax_ignore")])
-    assert page.text.count(SHOWN[text]) == str(profile(text)).count(SHOWN[text]) - 1 == 3
+    assert page.text.count(SHOWN[text]) == str(profile(text)).count(SHOWN[text]) == 4
     assert_plain(page.text + str(profile(text)))
 
 

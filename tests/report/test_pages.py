@@ -35,8 +35,8 @@ def tables(tmp_path):
     ("line", "plots", "shown"),
     [
         ("profile a.tsv", 2, HOSTILE[:30]),
-        ("diff a.tsv b.tsv --list", 3, HOSTILE),
-        ("watch a.tsv -c <b>key --time t", 3, HOSTILE),
+        ("diff a.tsv b.tsv --list", 1, HOSTILE),
+        ("watch a.tsv -c <b>key --time t", 2, HOSTILE),
         ("compare a.tsv -c <b>key --question top --error 0.2 --seeds 1", 1, "CountMin"),
     ],
 )
@@ -51,7 +51,7 @@ def test_a_page_draws_offline_and_keys_stay_text(
     page.goto(url := (tables / "page.html").as_uri())
     assert requests == [url] and not faults and page.title() != "run"
     assert page.locator("script, img, td b").count() == 0 and shown in page.inner_text("body")
-    boxes = [plot.bounding_box() for plot in page.locator("svg").all()]
+    boxes = [plot.bounding_box() for plot in page.locator("svg:not(td svg)").all()]
     assert len(boxes) == plots and all(box["width"] > 300 and box["height"] > 50 for box in boxes)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 

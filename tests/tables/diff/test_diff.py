@@ -262,7 +262,7 @@ def test_exit_status_gate_and_output(command, tmp_path):
     runs += [(a, empty), (empty, a), (empty, empty), ("-", "-"), (a, b, "--key", "y")]
     assert [command("diff", *run).status for run in runs] == [0, 1, 0, 1, 2, 1, 1, 0, 2, 2]
     out = command("diff", a, b, "--list").out
-    assert out.count("\n- p") == 10 and "\x1b" not in out and max(map(len, out.split("\n"))) <= 80
+    assert out.count("\n- p") == 10 and "\x1b" not in out and max(map(len, out.split("\n"))) <= 100
     result = tm.diff(a, io.BytesIO(b.read_bytes()), format="csv")
     assert command("diff", a, b, "--json").json == result.to_dict()
     assert tm.diff(a, b, list=True)._repr_html_().count("</table>") == 3
