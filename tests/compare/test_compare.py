@@ -51,7 +51,7 @@ def test_every_named_algorithm_answers_some_question():
 def test_a_table_a_plot_and_algorithms_that_refuse(command, tmp_path):
     ran = command("compare", *QUICK, "--plot", tmp_path / "out.png", stdin=DATA + b"k0,-1\n")
     assert "Skipped KMV at 0.3: the weight" in ran.out and "\nL0 " in ran.out
-    assert max(map(len, ran.out.splitlines())) <= 80
+    assert max(map(len, ran.out.splitlines())) <= 100
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -36,7 +36,7 @@ def tables(tmp_path):
     [
         ("profile a.tsv", 2, HOSTILE[:30]),
         ("diff a.tsv b.tsv --list", 1, HOSTILE),
-        ("watch a.tsv -c <b>key --time t", 2, HOSTILE),
+        ("watch a.tsv -c <b>key --time t", 3, HOSTILE),
         ("compare a.tsv -c <b>key --question top --error 0.2 --seeds 1", 1, "CountMin"),
     ],
 )
