@@ -44,6 +44,27 @@ def flights_csv(tmp_path_factory: pytest.TempPathFactory) -> Path:
         return Path(archive.extract("flights.csv", tmp_path_factory.mktemp("flights")))
 
 
+@pytest.fixture(scope="session")
+def s3_server():
+    pytest.importorskip("moto.server", reason="the S3 server needs moto, flask and flask-cors")
+    from support.s3 import serving
+
+    with serving() as server:
+        yield server
+
+
+@pytest.fixture
+def s3(s3_server, monkeypatch):
+    """A new bucket on a loopback server, which is all that the environment points at."""
+    from support.s3 import Bucket
+
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in s3_server.environment().items():
+        monkeypatch.setenv(name, value)
+    return Bucket(s3_server)
+
+
 def _fail_if_skipped_in_ci(report):
     if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI") == "true":
         reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else report.longrepr
