@@ -8,6 +8,7 @@ import uuid
 import zlib
 from collections import Counter
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -221,6 +222,7 @@ def test_a_weighted_profile(top):
     columns = saved.pop("columns")
     assert saved.pop("whole rows")["columns"] == [("id", 8), ("città", 2), ("paid", 16)]
     stated = {"rows": 120, "seed": 7, "unit": 0.01, "weight": "paid", "orders": [0.5, 2]}
+    assert saved.pop("quantiles") == [0.01, 0.25, 0.5, 0.75, 0.99]
     assert saved == stated | {"kind": 4, "options": 4, "top": top, "null": []}
     described = [(name, x["present"], x["signed"], x["values"]) for name, x in columns.items()]
     assert described == [
@@ -273,6 +275,9 @@ SMALL = {
     "exact totals": lambda: fed(tm.Moments(error=0.5, unit=0.5), range(3), [1, -70, 9]),
     "tower": lambda: fed(tm.Moments(error=0.5), range(20)),
     "heavy": lambda: fed(tm.HeavyHitters(error=0.4), list("aaaabbbcdefghhh")),
+    "points": lambda: fed(tm.quantiles.KLL(error=0.5), [-1.5, 0, 2**60 + 1], [1, 70, 9]),
+    "buckets": lambda: fed(tm.quantiles.LogHistogram(error=0.5), [-1.5, 0, 7], [1, -70, 9]),
+    "times": lambda: fed(tm.Quantiles(error=0.5), [dt.date(1969, 1, 2), dt.date(2020, 1, 2)]),
     "profile": lambda: tm.profile({"a": [1, None], "c": ["x", "y"]}, error=0.5),
 }
 
@@ -297,6 +302,22 @@ def test_the_page_refuses_what_the_library_refuses(name):
     verdicts = {case.hex(): accepts(tm.from_bytes, tm.FormatError, case) for case in cases}
     assert {case.hex(): accepts(decode, Refused, case) for case in cases} == verdicts
     assert set(verdicts.values()) == {False, True}
+
+
+@pytest.mark.parametrize("size", [50, 5000])
+def test_values_follow_the_page(size):
+    values = [(x * x % 10_007 - 3000) / 8 for x in range(size)] + [2**60 + 1, 0]
+    saved = decode(fed(tm.Quantiles(error=0.1), values).to_bytes())
+    assert saved["ends"] == [min(values), max(values)] and saved["total"] == len(values)
+    assert Fraction(*saved["sum"]) == sum(map(Fraction, values))
+    assert Fraction(*saved["squares"]) == sum(Fraction(x) ** 2 for x in values)
+    if size == 50:
+        assert dict(saved["points"]) == Counter(values)
+    else:
+        assert {x for x, _ in saved["points"]} < set(values)
+    alone = decode(fed(tm.quantiles.LogHistogram(error=0.1), values).to_bytes())
+    for held in alone, saved.get("buckets", alone):
+        assert dict(held["counts"]) == Counter(decoder.bucket_of(x, held["shift"]) for x in values)
 
 
 def test_rows_and_their_recovery_follow_the_page():

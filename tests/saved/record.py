@@ -7,7 +7,9 @@ import tallymark as tm
 from support.decoder import decode
 from support.sketches import answers
 from tallymark.core.canonical import top_json
+from tallymark.core.driver import Driver
 from tallymark.core.saved import summary_of
+from tallymark.quantiles.distribution import Distribution
 
 _LONGEST = 200
 
@@ -35,11 +37,20 @@ def _plain(value):
     return value
 
 
+def has_answers(sketch):
+    """A sketch of values has none if it is empty, or has a negative count."""
+    state = Driver(sketch).state
+    return not isinstance(state, Distribution) or (state.total > 0 and not state.overdrawn)
+
+
 def exact_answers(item):
     """Each answer that is not an estimate, under a path such as ``columns/id/missing``."""
     if isinstance(item, tm.Sketch):
-        found = {name: answer.to_dict() for name, answer in answers(item).items()}
+        asked = answers(item) if has_answers(item) else {}
+        found = {name: answer.to_dict() for name, answer in asked.items()}
         found |= {x: getattr(item, x) for x in ("seed", "unit", "total") if hasattr(item, x)}
+        if hasattr(item, "quantile"):
+            found |= _of_values(item)
         if hasattr(item, "top") and all(count.exact for _, count in item.top(20)):
             found["top"] = top_json(item.top(20))
     elif isinstance(item, tm.Grouped):
@@ -47,6 +58,15 @@ def exact_answers(item):
     else:
         found = summary_of(item) or item.to_dict()
     return dict(_leaves(found, ()))
+
+
+def _of_values(sketch):
+    found = {"count": sketch.count}
+    if has_answers(sketch):
+        found["quantiles"] = [x.to_dict() for x in sketch.quantile([0, 0.25, 0.5, 0.99, 1])]
+    if isinstance(sketch, tm.Quantiles):
+        found |= {name: repr(getattr(sketch, name)) for name in ("min", "max", "sum", "mean")}
+    return found
 
 
 def _leaves(value, path):

@@ -6,20 +6,23 @@ Every ``Sketch`` class gets its samples by itself. Any other kind needs entries 
 import datetime as dt
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import tallymark as tm
+from saved.record import has_answers
 from support.sketches import FEW, MANY, MAX_KEYS, answers, build, parameters, sketch_classes
 from tallymark.core.keys import whole_column
 from tallymark.core.state import Law
 from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression
 from tallymark.readers.notes import Notes
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
+from tallymark.tables.watch.options import WatchOptions, prepared_run
 from tallymark.tables.watch.state import Watcher
 from tallymark.tracking.clock import Clock
 
@@ -68,7 +71,7 @@ def _make(cls, sizes, signed, **options):
     options = {name: x for name, x in options.items() if name in parameters(cls)}
     for size in sizes:
         sketch = _fed(build(cls, seed=SEED, **options), size, signed)
-        if not all(answer.exact for answer in answers(sketch).values()):
+        if not has_answers(sketch) or not all(x.exact for x in answers(sketch).values()):
             break
     # Where each key fills many counters, fewer keys keep the file small.
     while size > FEW and len(sketch.to_bytes()) > LARGEST:
@@ -134,6 +137,30 @@ def _checkpoint():
     return watcher
 
 
+def _sampled_checkpoint():
+    cells = (f"{row / 25},{row * row % 41 / 4},{row % 3}" for row in range(210))
+    options = {"error": 0.5, "seed": SEED, "weight": "w", "min_rows": 5, "quantiles": 0.9}
+    asked = WatchOptions(columns=["x"], time="t", every="1s", span="2s", late="0", **options)
+    with TemporaryDirectory() as folder:
+        Path(path := f"{folder}/a.csv").write_text("\n".join(["t,x,w", *cells, ""]))
+        list(prepared_run(path, replace(asked, state=f"{folder}/state"), Notes()).reports())
+        return tm.load(f"{folder}/state")
+
+
+def _spelled_profile():
+    """Of text, in which two columns can be read in two ways."""
+    cells = 'n,mark,day,took,at,word\n-3,"1,234",03/04/2020,PT5S,10:30:00,a\n2.5,7,2020-01-02,,,b\n'
+    with TemporaryDirectory() as folder:
+        Path(path := f"{folder}/a.csv").write_text(cells)
+        return tm.profile(path, error=0.5, capacity=0, seed=SEED, quantiles=0.9)
+
+
+def _values(*values):
+    sketch = tm.Quantiles(error=0.25, seed=SEED)
+    sketch.update(values, range(1, len(values) + 1))
+    return sketch
+
+
 def _matrix(cls, *sizes, **options):
     """Sums of small whole numbers are exact in floating point, so the data settles the contents."""
 
@@ -158,6 +185,16 @@ OTHERS = {
     "StreamingLowRank-shortened": _matrix(StreamingLowRank, 17, 1),
     "StreamingLowRank-components": _matrix(StreamingLowRank, 4, 2, keep_rows=False),
     "Watcher-checkpoint": _always(_checkpoint),
+    "Watcher-values": _always(_sampled_checkpoint),
+    "Quantiles-numbers": _always(
+        partial(_values, 2**64 - 1, -(2**53) - 1, 0, 0.25, Decimal("-12.50"), 10**40)
+    ),
+    "Quantiles-infinite": _always(partial(_values, float("-inf"), 5e-324, float("inf"))),
+    "Quantiles-times": _always(partial(_values, *NAMES[11:15])),
+    "Quantiles-durations": _always(partial(_values, NAMES[15], dt.timedelta(days=3))),
+    "Profile-values": _always(_spelled_profile),
+    "GroupedProfile-values": _always(partial(_profile, 12, by="città", no_values=False)),
+    "Grouped-values": _always(partial(_grouped, tm.Quantiles)),
     "Grouped-distinct": _always(partial(_grouped, tm.Distinct)),
     "Grouped-heavy": _always(partial(_grouped, tm.HeavyHitters)),
     "GroupedProfile-weighted": _always(partial(_profile, 12, by="città", weight="paid", unit=0.01)),

@@ -1,7 +1,8 @@
 """A decoder of saved files that follows docs/format.md, and uses nothing of the library.
 
-It has no fingerprint function, so it makes every check of that page but one: it refuses a key
-whose name repeats, and not two different names with one fingerprint.
+It has no fingerprint function, so it makes every check of that page but two. It refuses a key
+whose name repeats, and not two different names with one fingerprint. Nor does it hold the
+ends of a ``Quantiles`` against its buckets.
 """
 
 import math
@@ -18,6 +19,7 @@ WORD = 2**64 - 1
 LIMIT = 2**63
 MATRIX_LEVELS = 40
 TOWER_LEVELS = 32
+NAMED = 3, 32, 34, 35, 36
 
 
 class Refused(Exception):
@@ -153,7 +155,7 @@ class Coder:
         for _ in range(top - 1):
             size = 2 * size + self.bit()
         value = -size if self.bit() else size
-        return (value + LIMIT) % 2**64 - LIMIT
+        return wrapped(value)
 
     def end(self):
         self.code.end()
@@ -293,6 +295,151 @@ def heavy_hitters(fields):
     return header | {"total": total, "ceiling": ceiling, "listed": listed}
 
 
+FAMILIES = {2: 1, 3: 1, 4: 1, 8: 2, 9: 2, 10: 2, 11: 3, 12: 4}
+"""For each type of key that is a value."""
+READINGS = 1, 1, 1, 2, 2, 2, 3, 4
+"""The family of each."""
+INFINITE = 0x7FF << 52
+EXACT_POINTS = 1024
+
+
+def wrapped(x):
+    return (x + LIMIT) % 2**64 - LIMIT
+
+
+def double_at(place):
+    return math.copysign(struct.unpack("<d", struct.pack("<q", abs(place)))[0], place)
+
+
+def weighed_points(fields, capacity):
+    require(192 <= capacity <= 2**31 // 24, "the capacity is out of range")
+    found = {"family": fields.count(4), "total": (total := fields.count())}
+    if not total:
+        return found
+    flags = fields.count(7)
+    n, zeros = fields.count(capacity if flags & 4 else EXACT_POINTS), fields.count(62)
+    require(n and found["family"], "there are no points, or they have no family")
+    places = [wrapped(x << zeros) for x in accumulate(fields.integers(1, n + 2)[0])]
+    (rests,), (weights,) = fields.integers(1, n + 2), fields.integers(1, n)
+    points = list(zip(places, rests, strict=True))
+    for place, rest in points:
+        require(abs(place) <= INFINITE and abs(rest) <= 1024, "a point is out of range")
+        require(not rest or 2**53 <= abs(double_at(place)) <= 2**64, "a double needs no rest")
+    require(points == sorted(points), "the points do not ascend")
+    least, *inner, greatest = points
+    if flags & 4:
+        coins = [fields.fixed(code) for code in "QQQd" + "f" * 32]
+        require(0 <= coins[3] < 2**140 and all(abs(x) < 2**70 for x in coins[4:]), "a wild error")
+        require(all(0 <= x < 63 for x in weights), "a level is out of range")
+        weights, found["coins"] = [2**x for x in weights], coins
+        require(sum(weights) <= 2 * total, "the points outweigh their total")
+    else:
+        require(min(weights) > 0 and sum(weights) == total, "the weights are not the total")
+        require(len(set(inner)) == n, "a point repeats")
+        require((least, greatest) == (inner[0], inner[-1]), "the ends are not points")
+    values = [int(double_at(x)) + rest if rest else double_at(x) for x, rest in points]
+    weighed = list(zip(values[1:-1], weights, strict=True))
+    return found | {"flags": flags, "ends": [values[0], values[-1]], "points": weighed}
+
+
+def bucket_of(value, shift):
+    size = struct.unpack("<q", struct.pack("<d", abs(value)))[0]
+    return value and int(math.copysign(1, value)) * ((size >> shift) + 1)
+
+
+def most_buckets(bits, spare):
+    require(1 <= bits <= 52 and spare >= 3, "the buckets' sizes are out of range")
+    most = max(82 * 2**bits + 3, spare)
+    require(most <= 2**27, "there are too many buckets")
+    return most
+
+
+def histogram(fields, bits, spare):
+    most = most_buckets(bits, spare)
+    family, flags, shift = fields.count(4), fields.count(3), fields.count(63)
+    n = fields.count(spare if shift < 52 - bits else most)
+    numbers = [wrapped(x) for x in accumulate(gap + 1 for gap in fields.integers(1, n)[0])]
+    counts = [wrapped(x) for x in accumulate(fields.integers(1, n)[0])]
+    require(family or not n, "the buckets have no family")
+    require(all(a < b for a, b in pairwise(numbers)), "the buckets do not ascend")
+    for x in map(abs, numbers):
+        require(x <= (INFINITE >> shift) + 1 and (shift or x != 1), "no value has this bucket")
+    require(all(counts) and sum(map(abs, counts)) < LIMIT, "a count is out of range")
+    counted = list(zip(numbers, counts, strict=True))
+    return {"family": family, "flags": flags, "shift": shift, "counts": counted}
+
+
+def exact_figures(fields, family):
+    seen, packed = fields.count(31), Fields(fields.blob(), longest_count=9)
+    extremes = [key_name(packed), key_name(packed)]
+    packed.end()
+    require(seen & 7, "no kind of number was seen")
+    require(all(FAMILIES.get(kind) == family and x == x for kind, x in extremes), "a bad extreme")
+    blobs = [fields.blob() for _ in range(4)]
+    a, b, c, d = (int.from_bytes(blob, "little", signed=True) for blob in blobs)
+    require(max(map(len, blobs)) <= 2**15 and b > 0 and d > 0 and c >= 0, "a sum is wrong")
+    return {"seen": seen, "extremes": extremes, "sum": (a, b), "squares": (c, d)}
+
+
+def quantiles(fields):
+    header = sketch_header(fields, 2)
+    capacity, bits = header["sizes"]
+    most_buckets(bits, EXACT_POINTS)
+    found = weighed_points(fields, capacity)
+    if "coins" in found:
+        found["buckets"] = held = histogram(fields, bits, EXACT_POINTS)
+        counts = [count for _, count in held["counts"]]
+        require(held["family"] == found["family"], "the buckets are of another family")
+        require(sum(counts) == sum(map(abs, counts)) == found["total"], "another total")
+    return header | found | (exact_figures(fields, found["family"]) if found["total"] else {})
+
+
+def kll(fields):
+    header = sketch_header(fields, 1)
+    return header | weighed_points(fields, *header["sizes"])
+
+
+def log_histogram(fields):
+    header = sketch_header(fields, 2)
+    return header | histogram(fields, *header["sizes"])
+
+
+def shares(fields):
+    found = fields.list_of(fields.number, 1000)
+    require(found and max(found) <= 1, "a quantile is out of range")
+    return found
+
+
+def census(fields):
+    return [fields.count() for _ in range(13)]
+
+
+def column_values(fields, table, read):
+    """``read`` gives what follows each reading's number, and the sketch in that."""
+    found = {"census": census(fields), "readings": []}
+    for _ in range(fields.count(8)):
+        number, (held, sketch) = fields.count(7), read()
+        require(all(number > x for x, _ in found["readings"]), "the readings do not ascend")
+        require(sketch["kind"] == 34 and sketch["family"] in (0, READINGS[number]), "a misfit")
+        require((sketch["seed"], sketch["unit"]) == (table["seed"], table["unit"]), "another seed")
+        found["readings"].append((number, held))
+    return found
+
+
+def plain_values(fields, table, present):
+    def read():
+        rows, sketch = fields.count(present), item(fields, [34])
+        return (rows, sketch), sketch
+
+    return column_values(fields, table, read)
+
+
+def values_section(fields, table):
+    table["quantiles"] = shares(fields)
+    for column in table["columns"].values():
+        column["parsed"] = plain_values(fields, table, column["present"])
+
+
 def table_section(fields, has_rows=True):
     table = {
         "rows": fields.count() if has_rows else None,
@@ -338,6 +485,7 @@ LATER_SECTIONS = {
     2: column_section,
     3: partial(row_section, "whole rows"),
     4: partial(row_section, "key"),
+    5: values_section,
 }
 
 
@@ -349,6 +497,7 @@ def profile(fields):
     while fields.left:
         tag, body = fields.section()
         require(tag in LATER_SECTIONS, "a section is unknown")
+        require("quantiles" not in table, "the values are not at the end")
         LATER_SECTIONS[tag](body, table)
         body.end()
     return table
@@ -421,7 +570,21 @@ def checkpoint(fields):
         "templates": [item(fields, [kind]) for kind in (1, 2, 3)],
         "columns": fields.list_of(column),
     }
-    return found | timeline(fields, 1 + 2 * len(found["columns"]), 5 * len(found["columns"]))
+
+    def baseline():
+        head = fields.list_of(lambda: fields.count(4095)), census(fields), fields.count(4)
+        streak = fields.count()
+        return *head, streak, fields.list_of(lambda: [fields.fixed("d") for _ in range(5)], 24)
+
+    width = len(found["columns"])
+    found |= timeline(fields, 1 + 2 * width, 5 * width)
+    if fields.left:
+        found |= {"quantiles": shares(fields), "baselines": [baseline() for _ in range(width)]}
+        found["samples"] = [
+            [(fields.fixed("d"), plain_values(fields, found, x)) for x in held[1 : 2 * width : 2]]
+            for _, held in sorted(dict(found["panes"]).items())
+        ]
+    return found
 
 
 def names_in(fields, count):
@@ -436,7 +599,7 @@ def group_index(fields):
 
 def group_store(fields, n, width):
     templates, mass = [item(fields, KINDS) for _ in range(width)], fields.count()
-    (sizes,), named = fields.integers(1, n), any(x["kind"] in (3, 32) for x in templates)
+    (sizes,), named = fields.integers(1, n), any(x["kind"] in NAMED for x in templates)
     k = sum(size for size in sizes if size > 0)
     keys = names_in(fields, k) if named else [fields.fixed("Q") for _ in range(k)]
     weights = [fields.integers(1, k) for _ in range(1 + named)]
@@ -459,6 +622,15 @@ def grouped_profile(fields):
             (fields.flag(), fields.list_of(fields.count), fields.integers(1, n)),
         )
         found["columns"][name] = {"head": head} | group_store(fields, n, 2 + bool(found["top"]))
+
+    def read():
+        (rows,), store = fields.integers(1, n), group_store(fields, n, 1)
+        return (rows, store), store["templates"][0]
+
+    if fields.left:
+        found["quantiles"] = shares(fields)
+        for column in found["columns"].values():
+            column["parsed"] = column_values(fields, found, read)
     return found | {"groups": groups}
 
 
@@ -533,6 +705,7 @@ def _array_kinds():
 KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}
 KINDS |= {6: partial(tracker, 3), 7: partial(tracker, 4), 8: windows, 9: checkpoint}
 KINDS |= {50: streaming_product, 51: streaming_regression, 52: streaming_low_rank}
+KINDS |= {34: quantiles, 35: kll, 36: log_histogram}
 KINDS |= {40: grouped, 41: grouped_profile} | dict(_array_kinds())
 
 

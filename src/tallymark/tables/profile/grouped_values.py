@@ -8,6 +8,7 @@ import numpy as np
 
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
+from tallymark.core.driver import Driver, holding
 from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.keys import missing_rows
 from tallymark.core.sketch import Sketch
@@ -70,7 +71,10 @@ class GroupedValues:
 
     def _store(self, reading: Reading, template: Sketch[Any]) -> CountedStore:
         if reading not in self.stores:
-            self.stores[reading] = CountedStore(GroupStore([template.empty_like()]))
+            empty = Driver(template.empty_like()).state.of_family(reading.family)
+            self.stores[reading] = CountedStore(
+                GroupStore([holding(Quantiles, empty, template.unit)])
+            )
         return self.stores[reading]
 
     def add(

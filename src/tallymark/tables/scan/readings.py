@@ -12,6 +12,7 @@ from typing import NamedTuple
 from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
+from tallymark.core.overflow import checked_total
 from tallymark.core.wire import Reader, Writer
 from tallymark.quantiles.values import Family
 from tallymark.readers.cells.kinds import TEXTS, Kind
@@ -59,7 +60,9 @@ class Census:
     rows: tuple[int, ...] = (0,) * len(Reading)
 
     def __add__(self, other: "Census") -> "Census":
-        return Census(tuple(a + b for a, b in zip(self.rows, other.rows, strict=True)))
+        rows = tuple(a + b for a, b in zip(self.rows, other.rows, strict=True))
+        checked_total(max(rows))
+        return Census(rows)
 
     def readings(self, family: Family) -> list[Reading] | None:
         """Those that together read this family's cells, or ``None`` if that is ambiguous."""
@@ -105,7 +108,7 @@ class Census:
 
     @classmethod
     def read(cls, source: Reader) -> "Census":
-        return cls(tuple(source.count(2**64) for _ in Reading))
+        return cls(tuple(source.count() for _ in Reading))
 
 
 class Read(NamedTuple):
