@@ -43,7 +43,7 @@ class Cells:
     empty_is_key: bool = False
     """Whether an empty cell of a text format counts, as a whole line does."""
     shape: Shape | None = None
-    """The other table's shape, if a comparison has read these cells as that."""
+    """Their type, where the values do not tell it, or a comparison has read them as another."""
 
     @classmethod
     def typed(cls, values: Any) -> "Cells":

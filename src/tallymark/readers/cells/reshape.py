@@ -12,6 +12,7 @@ import numpy as np
 
 from tallymark.readers.cells import kinds, shapes
 from tallymark.readers.cells.column import Cells
+from tallymark.readers.cells.documents import document, json_cells
 from tallymark.readers.cells.kinds import TEXTS, Kind
 from tallymark.readers.cells.literals import parse_literal
 from tallymark.readers.cells.nested import as_key
@@ -42,6 +43,11 @@ def needs_reshaping(mine: Shape, theirs: Shape) -> bool:
     """Whether equal values could be different keys, unless mine are read as theirs."""
     if not mine.kind or mine.origin == Origin.PROFILE:
         return False
+    if theirs.detail == "json":
+        is_text = mine.kind in TEXTS or (mine.kind & TEXTS and mine.origin != Origin.JSON)
+        return mine.detail != "json" and bool(is_text)
+    if mine.detail == "json":
+        return theirs.origin == Origin.ARROW and bool(theirs.fields or theirs.item)
     if theirs.kind == Kind.UUID and mine.may_be_uuid:
         return True
     if theirs.kind != Kind.NESTED:
@@ -73,6 +79,10 @@ class Reshaper:
         if cells.kind in TEXTS and strings and can_retype(shape.kind) and not self.options.as_text:
             return retyped(cells, shape, self.options, self.counts)
         values = _objects(cells.dense().values)
+        if shape.detail == "json":
+            return self._documents(values)
+        if cells.shape and cells.shape.detail == "json":
+            return replace(self, origin=Origin.JSON).cells(Cells(values, cells.kind), shape)
         if shape.kind == Kind.NESTED:
             if self.origin in (Origin.TEXT, Origin.SHEET):
                 return self._from_literals(values, shape)
@@ -85,6 +95,13 @@ class Reshaper:
 
             values = pa.array(values, pa.float32())
         return Cells(values, shape.kind, shape=shape)
+
+    def _documents(self, cells: list[Any]) -> Cells:
+        if self.origin == Origin.JSON:  # a string there is a value, unless it spells a whole one
+            values = [document(x) if x and x[0] in "[{" else x for x in cells]
+            return Cells(values, Cells.typed(values).kind)
+        blanks = ("", *self.options.null) if self.origin == Origin.TEXT else self.options.null
+        return json_cells([None if x in blanks else x for x in cells])
 
     def _from_literals(self, cells: list[Any], shape: Shape) -> Cells:
         known = shape.is_definite
