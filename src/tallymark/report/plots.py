@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-LINE, ALERT, FALL = "#2563eb", "#dc2626", "#d97706"
+LINE, ALERT = "#2563eb", "#dc2626"
 
 _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tallymark.core.estimate import Estimate
-from tallymark.report.words import count_text, harmless, key_label, plus_minus, top_told_apart
+from tallymark.report.words import count_text, harmless, key_label, top_told_apart
 
 WIDTH = 100
 """Where the output is not a terminal."""
@@ -55,39 +55,6 @@ def table() -> Table:
 
 def name_cell(name: str) -> Text:
     return Text(harmless(name), "cyan")
-
-
-def estimate_cells(estimates: list[Estimate], decimals: int | None = None) -> list[Text]:
-    """A column in which values line up, and so do their error bars."""
-    pairs = [plus_minus(estimate, decimals) for estimate in estimates]
-    room = max((len(bar) for _, bar in pairs), default=0)
-    width = max((len(value) for value, _ in pairs), default=0)
-    return [
-        Text.assemble(value.rjust(width), (f" {bar:<{room}}" if room else "", "dim"))
-        for value, bar in pairs
-    ]
-
-
-def add_figures(grid: Table, title: str, cells: list[Text]) -> list[Text]:
-    """Add a column of figures, whose title stands over the values and not their error bars."""
-    width = max(
-        (len(cell.plain[: cell.spans[0].start]) if cell.spans else len(cell) for cell in cells),
-        default=0,
-    )
-    grid.add_column(title.rjust(width), no_wrap=True)
-    for cell in cells:
-        cell.pad_left(max(len(title) - width, 0))
-    return cells
-
-
-def figures(names: Iterable[str], titled: dict[str, list[Text]], title: str = "column") -> Table:
-    """A row for each name, and a column for each list of figures."""
-    grid = table()
-    grid.add_column(title, overflow="fold")
-    cells = [add_figures(grid, heading, cells) for heading, cells in titled.items()]
-    for name, *row in zip(names, *cells, strict=True):
-        grid.add_row(name_cell(name), *row)
-    return grid
 
 
 def key_lists(

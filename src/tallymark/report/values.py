@@ -75,8 +75,10 @@ def ends_text(
 
     >>> ends_text(1.0000001, 1.0000002, Family.NUMBER)
     ('1.0000001', '1.0000002')
+    >>> ends_text(2**70, 2**70 + 5, Family.NUMBER)
+    ('1,180,591,620,717,411,303,424', '1,180,591,620,717,411,303,429')
     """
-    for more in range(digits, 21):
+    for more in range(digits, 41):
         texts = value_text(low, family, more), value_text(high, family, more)
         if low == high or texts[0] != texts[1]:
             break
