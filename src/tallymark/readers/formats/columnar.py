@@ -14,7 +14,7 @@ from tallymark.readers.formats.pandas_index import with_stored_index
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.limits import PIECE, PIECE_ROWS
 from tallymark.readers.notes import Notes
-from tallymark.readers.streams.stream import Stream, damaged, joined
+from tallymark.readers.streams.stream import Ranges, Stream, damaged, joined
 
 _WHOLE_GROUP = 8 * PIECE
 """Row groups up to this size are each one thread's work. Larger ones are read bit by bit."""
@@ -125,11 +125,17 @@ def _leaves(values: Any) -> Iterator[Any]:
             yield from _leaves(child)
 
 
+def _range_of(chunk: Any) -> tuple[int, int]:
+    start = chunk.dictionary_page_offset or chunk.data_page_offset
+    return start, start + chunk.total_compressed_size
+
+
 class _Parquet:
     def __init__(self, stream: Stream, notes: Notes) -> None:
         import pyarrow.parquet as pq
 
-        self._stream, self._source = stream, stream.random_access()
+        self._stream, remote = stream, stream.remote
+        self._source = remote.arrow_file() if remote else stream.random_access()
         file = pq.ParquetFile(self._source)
         self.schema, self.rows = file.schema_arrow, file.metadata.num_rows
         self._metadata, self._fields = file.metadata, self.schema.names
@@ -147,11 +153,25 @@ class _Parquet:
             for chunk in map(group.column, range(group.num_columns)):
                 if chunk.file_path and os.path.basename(self._stream.name) == "_metadata":
                     raise InputError(f"{self._stream.name}: this is an index. Name its folder.")
-                start = chunk.dictionary_page_offset or chunk.data_page_offset
-                end = max(end, start + chunk.total_compressed_size)
+                end = max(end, _range_of(chunk)[1])
         spare = self._source.size() - self._metadata.serialized_size - end
         if _has(self._source, b"PAR1PAR1\x15", spare):
             raise joined(self._stream.name, "Parquet")
+
+    def _expect(self, groups: Iterable[Any], columns: list[str] | None) -> None:
+        """Have a store fetch ahead. Name just the row groups that will be read, in their order."""
+        if self._stream.remote is None:
+            return
+        leaves = [
+            at
+            for at, leaf in enumerate(self._metadata.schema)
+            if columns is None or leaf.path in columns or leaf.path.partition(".")[0] in columns
+        ]
+
+        def ranges(group: Any) -> Ranges:
+            return [_range_of(group.column(at)) for at in leaves if group.num_rows]
+
+        self._stream.remote.expect(map(ranges, groups))
 
     def _choose_time_unit(self, columns: list[str] | None) -> None:
         """Read INT96 times as nanoseconds, unless one of them would overflow in that unit."""
@@ -163,6 +183,7 @@ class _Parquet:
             if leaf.physical_type == "INT96"
             and (columns is None or leaf.path.partition(".")[0] in columns)
         ]
+        self._expect(self._groups if paths else [], paths)
         for at, group in enumerate(self._groups if paths else []):
             import pyarrow.compute as pc  # it is slow to import
 
@@ -209,6 +230,7 @@ class _Parquet:
         names = columns or self.names
         with _naming_damage(self._stream.name):
             self._choose_time_unit(columns)
+            self._expect(self._groups, columns)
         groups, first, size = self._groups, 1, self._source.size()
         waiting: list[int] = []
         rows = weight = 0

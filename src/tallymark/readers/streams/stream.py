@@ -2,19 +2,36 @@
 
 import io
 import time
-from typing import IO, Any
+from collections.abc import Iterable
+from typing import IO, Any, Protocol
 
-from tallymark.core.errors import InputError
+from tallymark.core.errors import InputError, SourceError
 
 PATIENCE = 0.2
 """How many seconds a live stream is waited on for more, once it has given a whole line."""
 
 
+Ranges = list[tuple[int, int]]
+"""Where some runs of bytes start and end."""
+
+
+class Remote(Protocol):
+    """Bytes that are far away, so that it pays to ask for them early and in few requests."""
+
+    def expect(self, stages: Iterable[Ranges]) -> None:
+        """Say what will be read next, once each. The ranges of a stage are read side by side."""
+
+    def arrow_file(self) -> Any:
+        """An Arrow file that fetches what is read, and which several threads can read at once."""
+
+
 class Stream(io.RawIOBase):
     """Reads a file, a pipe or a decompressor, and names the file in every error."""
 
-    def __init__(self, name: str, source: IO[bytes], path: str | None = None) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, source: IO[bytes], path: str | None = None, remote: Remote | None = None
+    ) -> None:
+        self.name, self.remote = name, remote
         self.path = path
         """Where the very same bytes can be opened again, if anywhere."""
         self.position = 0
@@ -92,7 +109,7 @@ class Stream(io.RawIOBase):
             data = self._source.read(len(view))
             view[: len(data)] = data
             return len(data)
-        except (InputError, MemoryError):
+        except (InputError, SourceError, MemoryError):
             raise
         except Exception as error:  # each decompressor has errors of its own
             if isinstance(error, OSError) and error.errno:
