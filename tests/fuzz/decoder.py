@@ -15,6 +15,7 @@ from saved.samples import files
 from support.sketches import answers
 from tallymark.cli.show import print_saved
 from tallymark.core import wire
+from tallymark.core.canonical import key_json
 from tallymark.quantiles.sketch import ValueSketch
 from tallymark.tables.watch.state import Watcher
 from tallymark.tables.watch.text import window_lines
@@ -61,7 +62,8 @@ def _ask_of_values(sketch):
         assert str(answer)
     assert len(sketch.histogram(5)) == 5
     if isinstance(sketch, tm.Quantiles):
-        assert repr([sketch.min, sketch.max, sketch.sum, sketch.mean, sketch.std])
+        assert json.dumps([key_json(sketch.min), key_json(sketch.max)], allow_nan=False)
+        assert repr([sketch.sum, sketch.mean, sketch.std])
 
 
 def _show(item):
