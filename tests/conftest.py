@@ -45,6 +45,30 @@ def flights_csv(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 
 @pytest.fixture(scope="session")
+def postgres_server():
+    pytest.importorskip("adbc_driver_postgresql")
+    pytest.importorskip("psycopg")
+    from support import servers
+
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            for name in [name for name in os.environ if name.startswith("PG")]:
+                patch.delenv(name)
+            with servers.postgres_server() as server:
+                yield server
+    except servers.NotInstalledError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture
+def postgres(postgres_server):
+    """A server on loopback, whose schema ``public`` is empty."""
+    postgres_server.run("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    postgres_server.run("GRANT USAGE ON SCHEMA public TO public")
+    return postgres_server
+
+
+@pytest.fixture(scope="session")
 def s3_server():
     pytest.importorskip("moto.server", reason="the S3 server needs moto, flask and flask-cors")
     from support.s3 import serving

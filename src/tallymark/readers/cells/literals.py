@@ -1,4 +1,4 @@
-"""Lists, structs and maps in a cell of text, as JSON, Python, NumPy and DuckDB print them."""
+"""Lists, structs and maps in a cell of text, as JSON, Python and databases print them."""
 
 import datetime as dt
 import json
@@ -11,6 +11,9 @@ from tallymark.readers.cells.shapes import Shape
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _NULLS = "NULL|null|None|nan|NaT|<NA>"
 _NULL = rf"""(?:{_NULLS})(?=\s*[,\]}})]|\s+(?:['"\[{{(]|{_NULLS}|\w[\w.]*\())"""
+_ELEMENT = r'"((?:[^"\\]|\\.)*)"|([^{},"\s]+)'
+_ARRAY = re.compile(r'(?:[\[\]\d:-]+=)?\{(?:[{,]|\}|"(?:[^"\\]|\\.)*"(?=[,}])|[^{},"\s])*\}', re.S)
+"""As PostgreSQL prints one, which is with no space outside its quotes."""
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f"}
 _CLOCKS: dict[str, Any] = {"datetime": dt.datetime, "date": dt.date, "time": dt.time}
 
@@ -18,7 +21,8 @@ _CLOCKS: dict[str, Any] = {"datetime": dt.datetime, "date": dt.date, "time": dt.
 def parse_literal(text: str, shape: Shape) -> Any:
     """Lists and dicts whose plain values are still text. Raises ``ValueError`` for other text."""
     parser = _Parser(text)
-    value = parser.value(shape)
+    is_array = shape.item is not None and not shape.has_structs
+    value = parser.array() if is_array and _ARRAY.fullmatch(text) else parser.value(shape)
     if text[parser.at :].strip() or not isinstance(value, list | dict):
         raise ValueError
     return value
@@ -55,6 +59,19 @@ class _Parser:
         if self._take(_NULL):
             return None
         return self._plain(r"([^,\]}]+)" if shape.kind & TEXTS else r"([^,\]})\s]+)")
+
+    def array(self) -> list[Any]:
+        self._need(r"(?:[\[\]\d:-]+=)?\{")
+        items: list[Any] = []
+        while not self._take(r"\}"):
+            if self._text.startswith("{", self.at):
+                items.append(self.array())
+            elif (found := self._need(_ELEMENT))[1] is not None:
+                items.append(re.sub(r"\\(.)", r"\1", found[1], flags=re.S))
+            else:
+                items.append(None if found[2] == "NULL" else found[2])
+            self._take(",")
+        return items
 
     def _items(self, shape: Shape) -> list[Any]:
         items, fields = [], iter((shape.fields or {}).values())

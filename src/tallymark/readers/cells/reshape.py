@@ -1,6 +1,7 @@
 """Reads cells of any origin as the shape that their column has in another table."""
 
 import json
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -25,6 +26,8 @@ _FROM_NUMBERS = Kind.TIMESTAMP | Kind.DURATION | Kind.DECIMAL | Kind.FLOAT32
 """The kinds that JSON and workbooks lack, and so write as strings or as numbers."""
 _NUMBERS = Kind.INTEGER | Kind.FLOAT
 
+_HEX = re.compile(r"\\x(?:[0-9a-f]{2})*")
+
 _MILLISECONDS = "read {count:,} number{s} of column COLUMN as milliseconds"
 _DAYS = "read {count:,} number{s} of column COLUMN as days"
 
@@ -46,6 +49,8 @@ def needs_reshaping(mine: Shape, theirs: Shape) -> bool:
     if theirs.detail == "json":
         is_text = mine.kind in TEXTS or (mine.kind & TEXTS and mine.origin != Origin.JSON)
         return mine.detail != "json" and bool(is_text)
+    if theirs.detail == "padded":
+        return mine.origin == Origin.TEXT
     if mine.detail == "json":
         return theirs.origin == Origin.ARROW and bool(theirs.fields or theirs.item)
     if theirs.kind == Kind.UUID and mine.may_be_uuid:
@@ -78,6 +83,10 @@ class Reshaper:
         # With --as-text, dates take the longer way, which tells them from times at midnight.
         if cells.kind in TEXTS and strings and can_retype(shape.kind) and not self.options.as_text:
             return retyped(cells, shape, self.options, self.counts)
+        if shape.detail == "padded":
+            import pyarrow.compute as pc
+
+            return replace(cells, values=pc.ascii_rtrim(cells.texts(), " "))
         values = _objects(cells.dense().values)
         if shape.detail == "json":
             return self._documents(values)
@@ -132,7 +141,13 @@ class Reshaper:
         if len(item.fields or ()) == 2:
             key = next(iter((item.fields or {}).values()))
             values = self._with_entries(values, key, shape.named)
-        items = iter(self.values([x for value in values if is_list(value) for x in value], item))
+        inner = [x for value in values if is_list(value) for x in value]
+        keys = self.values(inner, item)
+        # One column of PostgreSQL's arrays may have any numbers of dimensions.
+        if not item.kind & Kind.NESTED and (deeper := list(filter(is_list, inner))):
+            read = iter(self._lists(deeper, shape, item))
+            keys = [next(read) if is_list(x) else key for x, key in zip(inner, keys, strict=True)]
+        items = iter(keys)
         return [tuple(islice(items, len(x))) if is_list(x) else self._key(x) for x in values]
 
     def _with_entries(self, values: list[Any], key: Shape, sort: bool) -> list[Any]:
@@ -189,7 +204,14 @@ class Reshaper:
         import pyarrow as pa
 
         strings, numbers = _takes(shape, self.origin)
+        if shape.detail == "json" and self.origin == Origin.TEXT:
+            values = [document(x) if type(x) is str else x for x in values]
+        if shape.detail == "padded":
+            values = [x.rstrip(" ") if type(x) is str else x for x in values]
         if shape.detail == "binary":
+            # One of DuckDB's cells may look like PostgreSQL's hexadecimal, but hardly all of them.
+            if strings and all(_HEX.fullmatch(x) for x in values if type(x) is str and x):
+                values = [bytes.fromhex(x[2:]) if type(x) is str and x else x for x in values]
             return [
                 as_bytes(x, shape.may_be_uuid) if strings and type(x) is str else self._key(x)
                 for x in values

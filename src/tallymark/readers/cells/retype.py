@@ -17,6 +17,7 @@ from tallymark.readers.cells.kinds import TEXTS, Kind
 from tallymark.readers.cells.numbers import respelt
 from tallymark.readers.cells.parser import as_mask
 from tallymark.readers.cells.shapes import Shape
+from tallymark.readers.cells.spans import calendar_interval
 from tallymark.readers.cells.times import read_near
 from tallymark.readers.options import ReadOptions
 
@@ -26,7 +27,8 @@ _NUMBER = re.compile(
 _TRUTHS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _BILLION = 10**9
 _ISO_DURATION = re.compile(r"(-?)P(?:(-?\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?")
-_CLOCK_DURATION = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([-+]?)(\d+):(\d\d):([\d.]+))?")
+_MONTHS = re.compile(r"(?:([-+]?\d+) years? ?)?(?:([-+]?\d+) mon(?:th)?s? ?)?(.*)")
+_CLOCK_DURATION = re.compile(r"(?:([-+]?\d+) days?,? ?)?(?:([-+]?)(\d+):(\d\d):([\d.]+))?")
 
 UNREAD = "kept {count:,} cell{s} of column COLUMN as text, not as KIND; FLAG may be needed"
 _SERIALS = (
@@ -53,10 +55,17 @@ def _as_in_json(text: str) -> float:
     return (int if text.lstrip("-").isdigit() else float)(_decimal(text))
 
 
-def _duration(text: str) -> np.timedelta64 | None:
-    """ISO 8601, or days and a clock as Python, pandas and DuckDB write them."""
+def _duration(text: str) -> Any:
+    """ISO 8601, or days and a clock as Python, pandas and databases write them."""
     if text == "NaT":
         return None
+    if (found := _MONTHS.fullmatch(text)) and (found[1] or found[2]):
+        span = _duration(found[3] or "0 days")
+        if not isinstance(span, np.timedelta64):
+            raise ValueError
+        scale = 1 if np.datetime_data(span.dtype)[0] == "ns" else 1000
+        months = 12 * int(found[1] or 0) + int(found[2] or 0)
+        return calendar_interval(months, 0, int(span.astype(np.int64)) * scale)
     if iso := _ISO_DURATION.fullmatch(text):
         whole_sign, days, hours, minutes, rest = iso.groups()
         clock_sign = ""
@@ -148,7 +157,7 @@ def retyped(cells: Cells, shape: Shape, options: ReadOptions, counts: Counter[st
     spelt = [x and x.decode(errors="surrogateescape") for x in _bytes(coded.dictionary)]
     values = [_or_text(read, text) for text in spelt]
     codes = np.from_dlpack(coded.indices).astype(np.int64)
-    unread = np.array([isinstance(value, str) for value in values])[codes]
+    unread = np.array([x is not None and x is y for x, y in zip(values, spelt, strict=True)])[codes]
     counts[UNREAD] += int(unread.sum())
     return Cells([values[code] for code in codes.tolist()], kind)
 
@@ -191,5 +200,6 @@ def _timestamps(texts: Any, shape: Shape, options: ReadOptions, counts: Counter[
         values[row] = np.datetime64(int(seconds[row]) * _BILLION + int(nanoseconds[row]), "ns")
     for row in np.flatnonzero(unread).tolist():
         values[row] = texts[row].as_buffer().to_pybytes()
-    counts[UNREAD] += int(unread.sum())
+        # An infinite date is its text in a database too.
+        counts[UNREAD] += values[row] not in (b"infinity", b"-infinity")
     return Cells(values, Kind.TIMESTAMP)

@@ -4,17 +4,27 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
+from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.decoding import arrow_cells
 from tallymark.readers.formats.pandas_index import with_stored_index
 from tallymark.readers.formats.table import Piece, Rows, Table, numbered, unique_names
 from tallymark.readers.limits import PIECE, PIECE_ROWS
 
 
+def column_cells(field: Any, column: Any) -> Cells:
+    """PostgreSQL's driver marks its fields, and the marks last into any file made from them."""
+    if b"POSTGRESQL:type" not in (field.metadata or ()):
+        return arrow_cells(field, column)
+    from tallymark.readers.cells.postgres import postgres_cells
+
+    return postgres_cells(field, column)
+
+
 def arrow_rows(table: Any, names: list[str], wanted: list[str] | None, first: int) -> Rows:
     """Rows from an Arrow table or batch whose columns have these names."""
     chosen = set(names if wanted is None else wanted)
     fields = table.schema
-    cells = {x: arrow_cells(fields[at], table[at]) for at, x in enumerate(names) if x in chosen}
+    cells = {x: column_cells(fields[at], table[at]) for at, x in enumerate(names) if x in chosen}
     return Rows(table.num_rows, cells, numbered("row", first), first=first)
 
 

@@ -50,6 +50,7 @@ def read_object(source: Any, notes: Notes) -> Table:
                 f"this frame is on a cluster. Use tallymark.engines.{engine}.profile."
             )
     if isinstance(source, pa.Table):
+        _note_losses(source.schema, notes)
         return read_batches(IN_MEMORY, source.schema, source.to_batches(), source.num_rows)
     reader = source
     if not isinstance(source, pa.RecordBatchReader):
@@ -59,8 +60,16 @@ def read_object(source: Any, notes: Notes) -> Table:
                 "an Arrow table or stream, or a dict of columns."
             )
         reader = pa.RecordBatchReader.from_stream(source)
+    _note_losses(reader.schema, notes)
     table = read_batches(IN_MEMORY, reader.schema, reader)
     return table if hasattr(source, "__len__") else watched(table, source, notes)
+
+
+def _note_losses(schema: Any, notes: Notes) -> None:
+    if any(field.metadata for field in schema):
+        from tallymark.readers.cells.postgres import note_losses
+
+        note_losses(schema, notes)
 
 
 def _read_lazily(

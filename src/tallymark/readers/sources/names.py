@@ -47,6 +47,10 @@ def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
 
 def held_object(source: Any, notes: Notes) -> Held | None:
     """For an object of a driver or a lake. ``None`` for any other."""
+    if all(hasattr(type(source), name) for name in ("executemany", "fetchmany")):
+        from tallymark.readers.sources.databases.cursors import Cursor
+
+        return Cursor(source, notes)
     return source if isinstance(source, Held) else None
 
 

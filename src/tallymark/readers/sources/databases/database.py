@@ -60,8 +60,11 @@ class Database(Held):
             with self.failing("Check the address and the credentials, and that the server is up"):
                 self.connect()
             with self.failing("Check the name or the query, and that this user may read it"):
-                self.relation = self._relation(address.fragment or "")
-                self.columns = self.describe(self.relation)
+                # This may wait for a lock, so it too runs where Ctrl-C can cancel it.
+                found = map(self._described, [address.fragment or ""])
+                [(self.relation, self.columns)] = read_ahead(found, self.interrupt)
+            if not self.columns:
+                raise InputError(f"{self.name}: it has no columns. Name a table that has some.")
             if len({column.name for column in self.columns}) < len(self.columns):
                 raise InputError(f"{self.name}: two columns have one name. Rename one with AS.")
         except BaseException:
@@ -117,10 +120,18 @@ class Database(Held):
             raise
         except Exception as error:
             cause = " ".join(self.address.scrubbed(self.cause(error)).split()).rstrip(".")
-        raise SourceError(f"{self.name}: {cause}. {way_out}.")
+        try:
+            raise SourceError(f"{self.name}: {cause}. {way_out}.")
+        except SourceError as restated:
+            restated.__context__ = None  # the caller is still handling the driver's error
+            raise
 
     def cause(self, error: Exception) -> str:
         return str(error) or type(error).__name__
+
+    def _described(self, asked: str) -> tuple[str, list[Column]]:
+        relation = self._relation(asked)
+        return relation, self.describe(relation)
 
     def _relation(self, asked: str) -> str:
         known = self.relations()
@@ -149,7 +160,7 @@ class Database(Held):
         chosen = [name for name in names if wanted is None or name in wanted] or names[:1]
         filters = list(self._filters)
         if opener.among and (key := columns.get(opener.among[0])):
-            values = ", ".join(str(int(value)) for value in opener.among[1])
+            values = ", ".join(str(int(value)) for value in opener.among[1]) or "NULL"
             filters.append(f"{self.quote(key.name)} IN ({values})")
         query = (
             f"SELECT {', '.join(self.selected(columns[x]) for x in chosen)} FROM {self.relation}"

@@ -3,7 +3,7 @@
 import os
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,15 +14,16 @@ from urllib.parse import quote
 import pyarrow as pa
 
 from tallymark.core.optional import needing
+from tallymark.readers.cells import shapes
 from tallymark.readers.cells.column import Cells
-from tallymark.readers.limits import PIECE
-from tallymark.readers.sources.databases.database import Batch, Column, Database, Relation
-from tallymark.readers.sources.databases.postgres_values import (
+from tallymark.readers.cells.postgres import (
     is_built_in,
     postgres_cells,
     type_name,
 )
-from tallymark.readers.sources.databases.values import objects
+from tallymark.readers.cells.sql import objects
+from tallymark.readers.limits import PIECE
+from tallymark.readers.sources.databases.database import Batch, Column, Database, Relation
 
 _BEGIN = (
     "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
@@ -119,7 +120,7 @@ class Postgres(Database):
         with self._statement(sql) as statement:
             statement.execute_update()
 
-    def _stream(self, query: str) -> Iterator[Any]:
+    def _stream(self, query: str) -> Generator[Any, None, None]:
         with self._statement(query) as statement:
             stream, _ = statement.execute_query()
             with pa.RecordBatchReader.from_stream(stream) as reader:
@@ -157,7 +158,7 @@ class Postgres(Database):
         if self._unfinished:  # a cancelled query fails the transaction, but leaves its snapshot
             self._run("ROLLBACK TO described")
         self._unfinished = True
-        with closing(self._stream(query)) as stream:  # type: ignore[type-var]
+        with closing(self._stream(query)) as stream:
             for batch in stream:
                 if batch.num_rows:
                     yield batch.num_rows, partial(_cells, batch, columns)
@@ -190,9 +191,8 @@ def _nested(flat: Cells, dimensions: Any) -> Cells:
         return flat
     arrays = []
     for items, spelt in zip(objects(flat), dimensions.to_pylist(), strict=True):
-        items = items if items is None else list(items)
         for first, last in re.findall(r"(-?\d+):(-?\d+)", spelt or "")[:0:-1]:
             size = int(last) - int(first) + 1
             items = [items[at : at + size] for at in range(0, len(items), size)]
         arrays.append(items)
-    return Cells.typed(arrays)
+    return Cells(arrays, flat.kind, shape=flat.shape or shapes.of_arrow(flat.values))
