@@ -10,7 +10,8 @@ from tallymark.quantiles.log_histogram.buckets import (
 )
 from tallymark.quantiles.sketch import ValueSketch
 
-_SPARE = 4096
+_SPARE_DOUBLINGS = 32
+"""Values that fill fewer buckets than this many doublings would, get finer ones."""
 
 
 class LogHistogram(ValueSketch[Buckets]):
@@ -42,6 +43,7 @@ class LogHistogram(ValueSketch[Buckets]):
         unit: float | None = None,
     ) -> None:
         error, confidence = checked_goals(error, confidence)
-        sizes = bits_for(error), _SPARE
+        bits = bits_for(error)
+        sizes = bits, _SPARE_DOUBLINGS << bits
         check_room("LogHistogram", error, confidence, most_buckets(*sizes) * BYTES_A_BUCKET)
         super().__init__(Buckets.empty(Shape(error, confidence, sizes), checked_seed(seed)), unit)
