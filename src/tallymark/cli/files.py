@@ -3,6 +3,8 @@
 import os
 import re
 import sys
+from contextlib import suppress
+from fnmatch import fnmatchcase
 from typing import Any
 
 import click
@@ -24,33 +26,62 @@ def sources(files: tuple[str, ...]) -> list[str]:
 
 def check_writable(path: str | None, data: tuple[str, ...] = ()) -> None:
     """Refuse an output that cannot or must not be written, before a long read and not after."""
-    if path is not None:
-        if path.startswith("-"):
-            raise InputError(f"{path} is not taken as a file to write. Name one, or pass ./{path}.")
-        if os.path.isfile(path) and any(
-            os.path.isfile(x) and os.path.samefile(x, path) for x in data
-        ):
-            raise InputError(f"{path}: this is data to read, and would be lost. Name another file.")
-        if _holds_data(path):
-            raise InputError(
-                f"{path}: this looks like data, and would be lost. Name another file to write, or "
-                "delete this one first."
-            )
-        folder = os.path.dirname(path) or "."
-        if os.path.isdir(path) or not os.path.isdir(folder):
-            cause = "this is a folder" if os.path.isdir(path) else f"there is no folder {folder}"
-            raise InputError(f"{path}: {cause}. Name a file to write.")
+    if path is None:
+        return
+    from tallymark.core.addresses import Address
+    from tallymark.core.stores import is_stored
+
+    if path.startswith("-"):
+        raise InputError(f"{path} is not taken as a file to write. Name one, or pass ./{path}.")
+    if is_stored(path):
+        _check_object(path, data)
+        return
+    if (address := Address.of(path)) and not os.path.isdir(os.path.dirname(path)):
+        raise InputError(
+            f"{address}: this cannot be written. Name a file, or an object in a store."
+        )
+    if os.path.isfile(path) and any(os.path.isfile(x) and os.path.samefile(x, path) for x in data):
+        raise _is_read(path)
+    if _DATA.search(path):
+        _check_not_data(path)
+    folder = os.path.dirname(path) or "."
+    if os.path.isdir(path) or not os.path.isdir(folder):
+        cause = "this is a folder" if os.path.isdir(path) else f"there is no folder {folder}"
+        raise InputError(f"{path}: {cause}. Name a file to write.")
 
 
-def _holds_data(path: str) -> bool:
+def _check_object(url: str, data: tuple[str, ...]) -> None:
+    from tallymark.core.stores import DeniedError, is_stored, locate
+
+    store, path = locate(url)
+    read = [name for other, name in map(locate, filter(is_stored, data)) if other == store]
+    if path in read:
+        raise _is_read(url)
+    # Objects in a lake often have no suffix.
+    is_inside = any(path.startswith(x.rstrip("/") + "/") or fnmatchcase(path, x) for x in read)
+    if is_inside or _DATA.search(path):
+        _check_not_data(url)
+    with suppress(DeniedError):  # credentials may be just for writing
+        if path.endswith("/") or (found := store.info(path).type.name) == "Directory":
+            raise InputError(f"{url}: this is a folder. Name a file to write.")
+        if found == "NotFound":
+            store.check_bucket()
+
+
+def _is_read(path: str) -> InputError:
+    return InputError(f"{path}: this is data to read, and would be lost. Name another file.")
+
+
+def _check_not_data(path: str) -> None:
     """Catches ``--save a.csv b.csv``, where the user took ``--save`` for a switch."""
+    from tallymark.core.files import PAGE, start_of
     from tallymark.core.saved import MAGIC
 
-    if not _DATA.search(path) or not os.path.isfile(path):
-        return False
-    with open(path, "rb") as file:
-        head = file.read(16)
-    return bool(head) and not head.startswith((MAGIC, b"<!doctype html>"))
+    if (head := start_of(path, 16)) and not head.startswith((MAGIC, PAGE)):
+        raise InputError(
+            f"{path}: this looks like data, and would be lost. Name another file to write, or "
+            "delete this one first."
+        )
 
 
 def load_saved(file: str) -> Any:

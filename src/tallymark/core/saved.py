@@ -9,7 +9,8 @@ from pkgutil import resolve_name
 from typing import Any, Self, TypeVar
 
 from tallymark.core.errors import FormatError, KeyTypeError
-from tallymark.core.files import Path, write_atomically
+from tallymark.core.files import Path, read_if_marked, start_of, write_atomically
+from tallymark.core.stores import DeniedError
 from tallymark.core.wire import Reader, Writer
 
 MAGIC = b"\x89TLY"
@@ -146,10 +147,8 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
 
 
 def load(path: Path) -> Any:
-    """Read any sketch or profile from a file that its ``save`` or ``--save`` wrote."""
-    with open(path, "rb") as file:
-        head = file.read(len(MAGIC))
-        data = head + file.read() if head == MAGIC else head
+    """Read a sketch or profile from a file or an object that its ``save`` or ``--save`` wrote."""
+    data = read_if_marked(path, MAGIC)
     try:
         return from_bytes(data)
     except FormatError as error:
@@ -157,8 +156,8 @@ def load(path: Path) -> Any:
 
 
 def is_saved(path: Path) -> bool:
-    """Whether this names a plain file that ``load`` would take."""
-    if not os.path.isfile(path):
+    """Whether this names a plain file or an object that ``load`` would take."""
+    try:
+        return start_of(path, len(MAGIC)) == MAGIC
+    except DeniedError:  # it may be a prefix that can be listed
         return False
-    with open(path, "rb") as file:
-        return file.read(len(MAGIC)) == MAGIC

@@ -14,7 +14,7 @@ from tallymark.core.errors import InputError, SourceError, TallymarkError
 SCHEMES = {"s3": "s3", "s3a": "s3", "gs": "gs", "gcs": "gs", "abfs": "abfs", "abfss": "abfs"}
 """Each spelling, and the kind of store that it stands for."""
 
-_CONNECT_SECONDS, _SILENT_SECONDS, _ATTEMPTS = 3, 20, 3
+_CONNECT_SECONDS, _SILENT_SECONDS, _ATTEMPTS = 3, 10, 3
 _CREDENTIALS = {
     "s3": "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE",
     "gs": "GOOGLE_APPLICATION_CREDENTIALS",
@@ -75,6 +75,19 @@ class Store:
                 allow_delayed_open=True,  # so that a small object is written in one request
             )
 
+    def info(self, path: str) -> Any:
+        """pyarrow's ``FileInfo``, which may say that nothing is there."""
+        with self.failing(path):
+            return self.filesystem.get_file_info(path)
+
+    def check_bucket(self) -> None:
+        with suppress(DeniedError):
+            if self.info(self.bucket).type.name == "NotFound":
+                raise self.absent(self.bucket, "bucket")
+
+    def absent(self, path: str, what: str = "object") -> "AbsentError":
+        return AbsentError(f"{self.url(path)}: there is no such {what}. Check its name.")
+
     @contextmanager
     def failing(self, path: str) -> Iterator[None]:
         """Around calls to the filesystem. A failure becomes a ``SourceError`` with a way out."""
@@ -98,16 +111,21 @@ class Store:
         if isinstance(error, ImportError):
             return SourceError(f"{name}: {said}. Install pyarrow from PyPI, which has every store.")
         if "NO_SUCH_BUCKET" in said:
-            return AbsentError(f"{name}: there is no bucket {self.bucket}. Check its name.")
+            return self.absent(self.bucket, "bucket")
         if "configured region" in said or "status 301" in said:
             return SourceError(f"{name}: the bucket is in another region ({said}). Set AWS_REGION.")
+        if "Failed to flush response" in said:  # the refusal was longer than the bytes asked for
+            return SourceError(
+                f"{name}: the store would not send it, as when access was denied. Try again, and "
+                f"check what your credentials may do. They come from {_CREDENTIALS[self.kind]}."
+            )
         if re.search(_DENIED, said):
             return DeniedError(
                 f"{name}: access was denied ({said}). Check what your credentials may do. "
                 f"They come from {_CREDENTIALS[self.kind]}."
             )
         if isinstance(error, FileNotFoundError) or re.search(_ABSENT, said):
-            return AbsentError(f"{name}: there is no such object. Check its name.")
+            return self.absent(path, "bucket" if path == self.bucket else "object")
         if re.search(_UNREACHED, said):
             where = printable(endpoint) if endpoint else "the store"
             return SourceError(

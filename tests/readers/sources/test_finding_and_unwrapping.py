@@ -222,7 +222,7 @@ def test_paths_with_nothing_to_read(command, tmp_path):
     assert "No such file" in refusal(command, "absent.csv")
     assert "no file matches" in refusal(command, "*.csv")
     assert "no files to read" in refusal(command, "empty")
-    assert "only local files" in refusal(command, "s3://bucket/*.parquet")
+    assert "ftp:// is not a kind of source" in refusal(command, "ftp://127.0.0.1/*.parquet")
     assert "Delta table" in refusal(command, "delta")
 
 

@@ -2,11 +2,13 @@
 
 import glob
 import os
+from collections.abc import Sequence
 from pkgutil import resolve_name
 from typing import Any
 
 from tallymark.core.addresses import Address
 from tallymark.core.errors import InputError
+from tallymark.core.stores import is_stored
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.sources.held import Held
@@ -23,6 +25,8 @@ _DATABASE_FILES = {(0, b"SQLite format 3\0"): "sqlite:SQLite", (8, b"DUCK"): "du
 
 def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
     """``None`` for plain local files. A file whose own name holds ``#`` is that file."""
+    if is_stored(name):
+        return held_in_stores([name], notes)[0]
     if not os.path.lexists(name) and (address := Address.of(name)):
         # SQLAlchemy's spellings name a driver after a plus sign.
         if server := _SERVERS.get(address.scheme.partition("+")[0]):
@@ -45,12 +49,27 @@ def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
     return None
 
 
+def held_in_stores(urls: Sequence[str], notes: Notes) -> list[Held]:
+    """All the plain objects are one source, so that their folders give the same columns."""
+    from tallymark.readers.sources.stores.objects import Objects
+
+    objects = Objects()
+    try:
+        objects.listing.look_for(urls)
+        return [objects.find(urls)]
+    except BaseException:
+        objects.close()
+        raise
+
+
 def held_object(source: Any, notes: Notes) -> Held | None:
     """For an object of a driver or a lake. ``None`` for any other."""
     if all(hasattr(type(source), name) for name in ("executemany", "fetchmany")):
         from tallymark.readers.sources.databases.cursors import Cursor
 
         return Cursor(source, notes)
+    if isinstance(source, list | tuple) and source and all(map(is_stored, source)):
+        return held_in_stores(source, notes)[0]
     return source if isinstance(source, Held) else None
 
 

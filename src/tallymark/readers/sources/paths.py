@@ -16,7 +16,49 @@ from tallymark.readers.streams.hidden import HIDDEN, is_hidden
 STDIN = "-"
 
 
-def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
+class Tree:
+    """The local files and folders. A store answers the same questions, and gets the same rules."""
+
+    def exists(self, path: str) -> bool:
+        return path == STDIN or os.path.lexists(path)
+
+    def is_folder(self, path: str) -> bool:
+        return os.path.isdir(path)
+
+    def is_file(self, path: str) -> bool:
+        return os.path.exists(path) and not os.path.isdir(path)
+
+    def absent(self, path: str) -> Exception:
+        if address := Address.of(path):
+            return InputError(f"{address}: this takes just local files. Pipe the data in.")
+        return FileNotFoundError(2, "No such file or directory", path)
+
+    def real(self, path: str) -> str:
+        return os.path.realpath(path)
+
+    def absolute(self, path: str) -> str:
+        return os.path.abspath(path)
+
+    def entries(self, folder: str) -> list[tuple[str, bool]]:
+        """Each name in it, in order, and whether that is a folder's."""
+        return [(x, os.path.isdir(os.path.join(folder, x))) for x in sorted(os.listdir(folder))]
+
+    def glob(self, pattern: str) -> list[str]:
+        if Address.of(pattern):
+            raise self.absent(pattern)
+        return glob.glob(pattern, recursive=True)
+
+    def lake_at(self, folder: str) -> str | None:
+        return lakes.lake_at(folder)
+
+    def lake_above(self, folder: str) -> str | None:
+        return lakes.lake_above(folder)
+
+
+LOCAL = Tree()
+
+
+def expand(paths: Iterable[Path], notes: Notes, tree: Tree = LOCAL) -> list[tuple[str, list[str]]]:
     """Each file that the names stand for, with the folders that may give it partition columns.
 
     Those are the folders below the deepest one that contains everything that was named.
@@ -25,36 +67,33 @@ def expand(paths: Iterable[Path], notes: Notes) -> list[tuple[str, list[str]]]:
     bases = []
     for given in paths:
         path = os.fspath(given)
-        if not os.path.lexists(path):
+        if not tree.exists(path):
             path = os.path.expanduser(path)
-        if path == STDIN or os.path.lexists(path):
+        if tree.exists(path):
             matches = [path]
-        elif address := Address.of(path):
-            raise InputError(f"{address}: this takes just local files. Pipe the data in.")
         elif glob.has_magic(path):
-            matches = _matching(path, notes)
+            matches = _matching(path, notes, tree)
         else:
-            raise FileNotFoundError(2, "No such file or directory", path)
+            raise tree.absent(path)
         for match in matches:
-            found = list(_inside(match, notes)) if os.path.isdir(match) else [match]
+            found = list(_inside(match, notes, tree)) if tree.is_folder(match) else [match]
             if not found:
                 raise InputError(f"{match}: this folder has no files to read.")
             files += found
-        bases += [_base(path)] * (path != STDIN)
+        bases += [_base(path, tree)] * (path != STDIN)
     root = os.path.commonpath(bases) if bases else ""
     below = [
-        [] if x == STDIN else os.path.abspath(x).removeprefix(root).split(os.sep)[:-1]
-        for x in files
+        [] if x == STDIN else tree.absolute(x).removeprefix(root).split(os.sep)[:-1] for x in files
     ]
     return list(zip(files, with_null_settled(below), strict=True))
 
 
-def _matching(pattern: str, notes: Notes) -> list[str]:
+def _matching(pattern: str, notes: Notes, tree: Tree) -> list[str]:
     """A wildcard skips what a folder skips, such as the unfinished files in ``_temporary``."""
-    matches = sorted(glob.glob(pattern, recursive=True))
+    matches = sorted(tree.glob(pattern))
     if "**" in pattern:  # it matches folders and what is in them, and goes round looped links
-        shortest_last = sorted(filter(_is_file, matches), key=len, reverse=True)
-        matches = sorted({os.path.realpath(x): x for x in shortest_last}.values())
+        shortest_last = sorted(filter(tree.is_file, matches), key=len, reverse=True)
+        matches = sorted({tree.real(x): x for x in shortest_last}.values())
     asked = [part for part in pattern.split(os.sep) if is_hidden(part)]
     hiding = {x: _hidden_start(x, asked) for x in matches}
     skipped = sorted(set(filter(None, hiding.values())))
@@ -78,28 +117,24 @@ def _hidden_start(path: str, asked: list[str]) -> str:
     return ""
 
 
-def _base(path: str) -> str:
+def _base(path: str, tree: Tree) -> str:
     """A folder itself, a file's folder, or the folder above a glob's first wildcard."""
-    while path and not os.path.isdir(path):
+    while path and not tree.is_folder(path):
         path = os.path.dirname(path)
-    return os.path.abspath(path)
+    return tree.absolute(path)
 
 
-def _is_file(path: str) -> bool:
-    return os.path.exists(path) and not os.path.isdir(path)
-
-
-def _inside(folder: str, notes: Notes, above: tuple[str, ...] = ()) -> Iterator[str]:
-    real = os.path.realpath(folder)
+def _inside(folder: str, notes: Notes, tree: Tree, above: tuple[str, ...] = ()) -> Iterator[str]:
+    real = tree.real(folder)
     if real in above:
         return
-    if kind := lakes.lake_at(folder) or (None if above else lakes.lake_above(folder)):
+    if kind := tree.lake_at(folder) or (None if above else tree.lake_above(folder)):
         raise lakes.refusal(folder, kind)
-    for name in sorted(os.listdir(folder)):
+    for name, is_folder in tree.entries(folder):
         path = os.path.join(folder, name)
         if is_hidden(name):
             notes.count(HIDDEN, 1, path)
-        elif os.path.isdir(path):
-            yield from _inside(path, notes, (*above, real))
+        elif is_folder:
+            yield from _inside(path, notes, tree, (*above, real))
         else:
             yield path

@@ -7,12 +7,13 @@ from contextlib import ExitStack
 from typing import Any
 
 from tallymark.core.errors import InputError
+from tallymark.core.stores import is_stored
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Table
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.sources.consumed import check_not_at_end
 from tallymark.readers.sources.held import Held
-from tallymark.readers.sources.names import held_by_name, held_object
+from tallymark.readers.sources.names import held_by_name, held_in_stores, held_object
 from tallymark.readers.sources.paths import STDIN, expand
 from tallymark.readers.streams.stream import Stream
 
@@ -56,14 +57,19 @@ class Source:
     def _resolve(self, names: Sequence[Any], stack: ExitStack) -> None:
         if not names:
             raise InputError("the list of files is empty. Pass at least one path.")
-        opener, local = self._opener, []
+        opener, local, stored = self._opener, [], []
         for name in map(os.fspath, names):
-            if name != STDIN and (held := held_by_name(name, opener.options, opener.notes)):
+            if is_stored(name):
+                stored.append(name)
+            elif name != STDIN and (held := held_by_name(name, opener.options, opener.notes)):
                 stack.callback(held.close)
                 self.held.append(held)
             else:
                 local.append(name)
         self._found = expand(local, opener.notes)
+        for held in held_in_stores(stored, opener.notes) if stored else ():
+            stack.callback(held.close)
+            self.held.append(held)
 
     def close(self) -> None:
         self._opened.close()

@@ -91,8 +91,12 @@ class Stream(io.RawIOBase):
         import tempfile
 
         copy = tempfile.TemporaryFile()  # noqa: SIM115
-        shutil.copyfileobj(self, copy)
-        copy.seek(0)
+        try:
+            shutil.copyfileobj(self, copy)
+            copy.seek(0)
+        except BaseException:
+            copy.close()
+            raise
         return copy
 
     def random_access(self) -> Any:
