@@ -12,12 +12,14 @@ from tallymark.readers.cells import sql
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.decoding import arrow_cells
 from tallymark.readers.cells.documents import json_cells
+from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import Notes, quoted
 
 _EPOCH_DAYS = 10_957
 """From 1970 to 2000, where the server counts from. The driver adds this, and lets it wrap."""
 _DAY = 86_400 * 10**6
+_MONEY = Shape(Kind.DECIMAL, detail="money")
 
 
 def stored(kind: Any) -> Any:
@@ -57,6 +59,8 @@ def postgres_cells(field: Any, column: Any, name: str | None = None) -> Cells:
     if pa.types.is_list(column.type):
         items = column.flatten()
         return sql.list_cells(column, postgres_cells(field.with_type(items.type), items, name))
+    if name == "money" and getattr(column.type, "type_name", None) == "numeric":
+        return replace(sql.decimal_cells(column.storage), shape=_MONEY)
     if not is_built_in(name, column.type) or not (read := _TYPES[name][1]):
         return arrow_cells(field, column)
     column = getattr(column, "storage", column)
@@ -99,7 +103,8 @@ def _unpadded(column: Any) -> Cells:
 
 
 def _cents(column: Any) -> Cells:
-    return Cells.typed(column.cast(pa.decimal128(38, 0)).view(pa.decimal128(38, 2)))
+    amounts = column.cast(pa.decimal128(38, 0)).view(pa.decimal128(38, 2))
+    return replace(Cells.typed(amounts), shape=_MONEY)
 
 
 _TYPES: dict[str, tuple[str, Callable[[Any], Cells] | None]] = {

@@ -60,6 +60,8 @@ def needs_reshaping(mine: Shape, theirs: Shape) -> bool:
         return bool((strings and mine.kind & TEXTS) or (numbers and mine.kind & _NUMBERS))
     if mine.origin in (Origin.TEXT, Origin.SHEET):
         return True
+    if mine.kind == Kind.TEXT and mine.origin == Origin.ARROW:
+        return theirs.origin == Origin.PROFILE  # which may be of a database's JSON
     if not mine.kind & Kind.NESTED or theirs.origin < Origin.OBJECTS:
         return False
     if mine.origin == Origin.JSON or theirs.has_dicts:
@@ -93,7 +95,8 @@ class Reshaper:
         if cells.shape and cells.shape.detail == "json":
             return replace(self, origin=Origin.JSON).cells(Cells(values, cells.kind), shape)
         if shape.kind == Kind.NESTED:
-            if self.origin in (Origin.TEXT, Origin.SHEET):
+            is_text = cells.kind == Kind.TEXT and self.origin == Origin.ARROW
+            if is_text or self.origin in (Origin.TEXT, Origin.SHEET):
                 return self._from_literals(values, shape)
             shape = _settled(shape, values)
         values = self.values(values, shape)

@@ -145,6 +145,9 @@ def retyped(cells: Cells, shape: Shape, options: ReadOptions, counts: Counter[st
     texts = pc.if_else(blank, pa.scalar(None, texts.type), texts)
     if kind & Kind.TIMESTAMP:
         return _timestamps(texts, shape, options, counts)
+    if shape.detail == "money":
+        dollars = pc.match_substring_regex(texts, r"^-?\$[\d,]+\.\d\d$")
+        texts = pc.if_else(dollars, pc.replace_substring_regex(texts, "[$,]", ""), texts)
     arrow_type, read = _READERS.get(kind) or next(_READERS[x] for x in _READERS if x in kind)
     numeric = bool(kind & _NUMBERS)
     if arrow_type and not _has_hex(texts, kind) and not (numeric and options.decimal == ","):

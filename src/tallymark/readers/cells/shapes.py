@@ -38,7 +38,7 @@ class Shape:
     named: bool = False
     """Whether a struct's key is its sorted pairs of name and value, as a dict's key is."""
     detail: str | None = None
-    """``date``, ``decimal``, ``binary``, ``json`` or ``padded``, which the kind does not tell."""
+    """What the kind does not tell: date, decimal, money, binary, json or padded."""
     span: tuple[float, float] | None = None
     """The earliest and the latest time, in seconds since 1970."""
     may_be_uuid: bool = False

@@ -1,5 +1,6 @@
 """An executed ADBC or DB-API cursor. Its rows can be read once, and it stays its owner's."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -40,12 +41,14 @@ class Cursor(Held):
             if getattr(cursor, "rownumber", None):
                 raise InputError(f"rows have been fetched from {self.name}. Execute it again.")
             is_empty = getattr(cursor, "rowcount", None) == 0
-            # A cursor on the server may know its columns just once it has fetched a row.
-            if cursor.description is None and not getattr(cursor, "name", None):
+            # psycopg2's named cursor knows its columns just once it has fetched a row.
+            if cursor.description is None and not all(
+                getattr(cursor, x, None) for x in ("name", "query")
+            ):
                 raise InputError(f"{self.name} has no result. Execute a query on it first.")
             to_arrow = getattr(cursor, "to_arrow_reader", None)
             to_arrow = to_arrow or getattr(cursor, "fetch_record_batch", None)
-            readers, batches = self._arrow(to_arrow()) if to_arrow else self._objects()
+            readers, batches = self._arrow(to_arrow) if to_arrow else self._objects()
             first = next(batches, None)
             names, _ = unique_names(self.name, [column[0] for column in cursor.description])
         if first is None and not is_empty:
@@ -56,7 +59,10 @@ class Cursor(Held):
         batches = chain(filter(None, [first]), batches)
         yield Table(self.name, names, partial(self._pieces, names, readers, batches))
 
-    def _arrow(self, stream: Any) -> tuple[list[Any], Iterator[_Batch]]:
+    def _arrow(self, to_arrow: Callable[[], Any]) -> tuple[list[Any], Iterator[_Batch]]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Arrow output on a DB-API result")  # DuckDB's advice
+            stream = to_arrow()
         readers = arrow_readers(self._cursor, stream.schema, self._notes)
         return readers, ((table.num_rows, table.column) for table in regrouped(stream))
 

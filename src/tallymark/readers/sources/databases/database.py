@@ -19,6 +19,7 @@ from tallymark.readers.sources.databases.read_ahead import read_ahead
 from tallymark.readers.sources.held import Held
 
 _QUERY = re.compile(r"(?is)[\s(]*(--|/\*|(select|with|values|table|from)[\s(*])")
+_DENIED = re.compile(r"permission denied for \w* ?(table|view)|SELECT command denied")
 _GLANCE_ROWS = 1000
 _MOST_NAMED = 8
 
@@ -120,6 +121,8 @@ class Database(Held):
             raise
         except Exception as error:
             cause = " ".join(self.address.scrubbed(self.cause(error)).split()).rstrip(".")
+        if _DENIED.search(cause):
+            way_out = "Grant this user SELECT on it, or ask for just the columns that it may read"
         try:
             raise SourceError(f"{self.name}: {cause}. {way_out}.")
         except SourceError as restated:

@@ -144,10 +144,11 @@ class Postgres(Database):
     def selected(self, column: Column) -> str:
         name, kind = self.quote(column.name), column.type
         if kind.is_array:
-            # The driver flattens an array, so its dimensions come beside it.
+            # The driver flattens an array, so its dimensions come beside it. It also needs one that
+            # starts at 1, as a slice does.
             sizes = f"CASE WHEN pg_catalog.array_ndims({name}) > 1 THEN array_dims({name}) END"
             casts = {None: "::text::text[]", "box": "::text[]", "money": "::money[]::numeric[]"}
-            return f"{name}{casts.get(kind.name, '')}, {sizes}"
+            return f"{name}[:]{casts.get(kind.name, '')}, {sizes}"
         if kind.name is None:
             # A cast to text is not always what the server prints: it adds /32 to an address.
             return f"CASE WHEN pg_catalog.num_nulls({name}) = 0 THEN pg_catalog.concat({name}) END"
@@ -167,6 +168,8 @@ class Postgres(Database):
 
 def _type_of(field: Any, bases: dict[str, str]) -> _Type:
     name, is_array = type_name(field), pa.types.is_list(field.type)
+    if name in ("int2vector", "oidvector"):  # the driver takes these for arrays
+        return _Type(None, False)
     kind = field.type.value_type if is_array else field.type
     if is_array and not is_built_in(name, kind):
         name = bases.get(name, name)
@@ -179,8 +182,7 @@ def _cells(batch: Any, columns: list[Column]) -> list[Cells]:
     arrived = zip(batch.schema, batch.columns, strict=True)
     found = []
     for column in columns:
-        name = column.type.name
-        cells = postgres_cells(*next(arrived), "numeric" if name == "money" else name or "text")
+        cells = postgres_cells(*next(arrived), column.type.name or "text")
         found.append(_nested(cells, next(arrived)[1]) if column.type.is_array else cells)
     return found
 
