@@ -90,5 +90,6 @@ def test_duckdb_values_are_the_usual_keys(cursor):
         f"""SELECT '{{"a": 1.0}}'::json a, '{UUID(int=5)}'::uuid b, 'infinity'::date c,
         '-infinity'::timestamptz d, 1.50 e"""
     )
-    keys = [column.top[0].key for column in tm.profile(cursor).columns.values()]
+    profile = tm.profile(cursor)
+    keys = [profile[name].top[0].key for name in profile.columns]
     assert keys == [(("a", 1),), UUID(int=5), "infinity", "-infinity", Decimal("1.5")]

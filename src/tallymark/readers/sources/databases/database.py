@@ -186,7 +186,7 @@ def _rows(names: list[str], size: int, cells: Callable[[], list[Cells]], first: 
 
 def _matching(asked: str, known: Sequence[Relation]) -> list[Relation]:
     """The relations that a name fits best. It may be quoted, and case counts just in a tie."""
-    bare = re.sub(r'(["`])((?:(?!\1).|\1\1)*)\1', lambda x: x[2].replace(x[1] * 2, x[1]), asked)
+    bare = re.sub(r'(?s)(["`])((?:(?!\1).|\1\1)*)\1', lambda x: x[2].replace(x[1] * 2, x[1]), asked)
     for fold in str, str.casefold:
         for text in map(fold, (asked, bare)):
             for found in (
