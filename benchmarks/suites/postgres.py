@@ -11,7 +11,8 @@ sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
 ROWS = 3_000_000
 
 _ORDERS = """
-    CREATE TABLE orders AS SELECT id::int8, 'user' || id * 7919::int8 % 500009 || '@example.com' email,
+    CREATE TABLE orders AS SELECT id::int8,
+        'user' || id * 7919::int8 % 500009 || '@example.com' email,
         (id * 104729::int8 % 50000 / 100.0)::numeric(12, 2) amount,
         timestamptz '2024-01-01' + id * interval '1.5 s' AS at, md5(id::text)::uuid token
     FROM generate_series(1, {rows}) id;

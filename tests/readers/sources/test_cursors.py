@@ -91,5 +91,5 @@ def test_duckdb_values_are_the_usual_keys(cursor):
         '-infinity'::timestamptz d, 1.50 e"""
     )
     profile = tm.profile(cursor)
-    keys = [profile[name].top[0].key for name in profile.columns]
+    keys = [profile[name].heavy.top(1)[0][0] for name in profile.columns]
     assert keys == [(("a", 1),), UUID(int=5), "infinity", "-infinity", Decimal("1.5")]
