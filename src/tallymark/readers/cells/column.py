@@ -44,6 +44,8 @@ class Cells:
     """Whether an empty cell of a text format counts, as a whole line does."""
     shape: Shape | None = None
     """Their type, where the values do not tell it, or a comparison has read them as another."""
+    stored: "Cells | None" = None
+    """The cells as a database holds them, if these were read from those by a declared type."""
 
     @classmethod
     def typed(cls, values: Any) -> "Cells":

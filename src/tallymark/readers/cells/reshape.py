@@ -18,7 +18,7 @@ from tallymark.readers.cells.kinds import TEXTS, Kind
 from tallymark.readers.cells.literals import parse_literal
 from tallymark.readers.cells.nested import as_key
 from tallymark.readers.cells.retype import UNREAD, as_bytes, can_retype, retyped
-from tallymark.readers.cells.shapes import Origin, Shape, is_list
+from tallymark.readers.cells.shapes import TICKS, Origin, Shape, is_list
 from tallymark.readers.options import ReadOptions
 
 _FROM_STRINGS = Kind.TIMESTAMP | Kind.DURATION | Kind.TIME_OF_DAY | Kind.DECIMAL | Kind.UUID
@@ -30,14 +30,28 @@ _HEX = re.compile(r"\\x(?:[0-9a-f]{2})*")
 
 _MILLISECONDS = "read {count:,} number{s} of column COLUMN as milliseconds"
 _DAYS = "read {count:,} number{s} of column COLUMN as days"
+_TICKS = "read {count:,} number{s} of column COLUMN in the unit of the other side's durations"
+_JULIAN = "read {count:,} number{s} of column COLUMN as Julian days"
+_AS_TEXT = "read {count:,} number{s} of column COLUMN as text, which the other side has"
+
+_CLOCKS = Kind.DURATION | Kind.TIME_OF_DAY
+_JULIAN_1970, _JULIAN_YEAR_1, _JULIAN_YEAR_10000 = 2_440_587.5, 1_721_425.5, 5_373_484.5
+
+
+def _is_exported_text(shape: Shape) -> bool:
+    """Whether this is a column of text, as an export makes of one that has no single type."""
+    is_data = shape.origin not in (Origin.STORED, Origin.PROFILE)
+    return is_data and shape.kind in TEXTS and shape.detail is None
 
 
 def _takes(shape: Shape, origin: Origin) -> tuple[bool, bool]:
     """Whether strings, and whether numbers, of this origin are read as this plain shape."""
-    if origin > Origin.SHEET or shape.kind & Kind.NESTED:
+    if origin > Origin.STORED or shape.kind & Kind.NESTED:
         return False, False
     if not can_retype(shape.kind):
-        return shape.detail == "binary", False
+        return shape.detail == "binary" and origin != Origin.STORED, False
+    if origin == Origin.STORED and shape.kind == Kind.BOOLEAN:
+        return True, False
     strings = origin == Origin.TEXT or shape.detail == "decimal" or shape.kind & _FROM_STRINGS
     return bool(strings), bool(shape.kind & _FROM_NUMBERS)
 
@@ -55,6 +69,13 @@ def needs_reshaping(mine: Shape, theirs: Shape) -> bool:
         return theirs.origin == Origin.ARROW and bool(theirs.fields or theirs.item)
     if theirs.kind == Kind.UUID and mine.may_be_uuid:
         return True
+    if mine.origin == Origin.STORED:
+        if _is_exported_text(theirs):
+            return mine.kind not in TEXTS
+        if theirs.kind == Kind.NESTED:
+            return bool(mine.kind & TEXTS)
+        if mine.kind & _CLOCKS and theirs.kind in _CLOCKS:
+            return mine.kind != theirs.kind
     if theirs.kind != Kind.NESTED:
         strings, numbers = _takes(theirs, mine.origin)
         return bool((strings and mine.kind & TEXTS) or (numbers and mine.kind & _NUMBERS))
@@ -81,6 +102,10 @@ class Reshaper:
     """How many values each note applies to. ``COLUMN`` in a note stands for the column's name."""
 
     def cells(self, cells: Cells, shape: Shape) -> Cells:
+        if self.origin == Origin.STORED:
+            cells = cells.stored or cells
+            if _is_exported_text(shape):
+                return self._as_stored_text(cells, shape)
         strings, _ = _takes(shape, self.origin)
         # With --as-text, dates take the longer way, which tells them from times at midnight.
         if cells.kind in TEXTS and strings and can_retype(shape.kind) and not self.options.as_text:
@@ -96,7 +121,7 @@ class Reshaper:
             return replace(self, origin=Origin.JSON).cells(Cells(values, cells.kind), shape)
         if shape.kind == Kind.NESTED:
             is_text = cells.kind == Kind.TEXT and self.origin == Origin.ARROW
-            if is_text or self.origin in (Origin.TEXT, Origin.SHEET):
+            if is_text or self.origin in (Origin.TEXT, Origin.SHEET, Origin.STORED):
                 return self._from_literals(values, shape)
             shape = _settled(shape, values)
         values = self.values(values, shape)
@@ -107,6 +132,15 @@ class Reshaper:
 
             values = pa.array(values, pa.float32())
         return Cells(values, shape.kind, shape=shape)
+
+    def _as_stored_text(self, cells: Cells, shape: Shape) -> Cells:
+        values = cells.values
+        if cells.kind not in TEXTS:
+            values = _objects(values)
+            if shape.kind == Kind.TEXT:
+                self.counts[_AS_TEXT] += sum(type(x) in (int, float) for x in values)
+            values = [str(x) if type(x) in (int, float) else x for x in values]
+        return Cells(values, Kind.TEXT, shape=Shape(Kind.TEXT, Origin.STORED))
 
     def _documents(self, cells: list[Any]) -> Cells:
         if self.origin == Origin.JSON:  # a string there is a value, unless it spells a whole one
@@ -239,13 +273,28 @@ class Reshaper:
         return keys
 
     def _spelt(self, number: Any, shape: Shape) -> str:
+        if self.origin == Origin.STORED and shape.kind == Kind.TIMESTAMP:
+            return self._julian(number, shape) or str(number)
         if shape.kind != Kind.DURATION:
             return str(number)
+        if self.origin == Origin.STORED:  # pandas writes a duration's ticks, and NaT's too
+            self.counts[_TICKS] += 1
+            seconds = Decimal(str(number)) / TICKS[shape.unit or "us"]
+            return "NaT" if number == -(2**63) else f"{'-' * (number < 0)}PT{abs(seconds):f}S"
         self.counts[_DAYS if self.origin == Origin.SHEET else _MILLISECONDS] += 1
         exact = Decimal(str(number))
         if self.origin == Origin.SHEET and exact.is_finite():
             exact = (exact * 86_400_000).to_integral_value()
         return f"{'-' * (exact < 0)}PT{abs(exact) / 1000:f}S"
+
+    def _julian(self, number: float, shape: Shape) -> str | None:
+        """SQLite's own count of days, to the millisecond, unless it may be epoch seconds."""
+        if self.options.time_format or not _JULIAN_YEAR_1 <= number < _JULIAN_YEAR_10000:
+            return None
+        if type(number) is int and shape.span and shape.span[0] <= number <= shape.span[1]:
+            return None
+        self.counts[_JULIAN] += 1
+        return str(np.datetime64(round((number - _JULIAN_1970) * 86_400_000), "ms"))
 
 
 def _settled(shape: Shape, values: list[Any]) -> Shape:

@@ -16,7 +16,7 @@ from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.kinds import TEXTS, Kind
 from tallymark.readers.cells.numbers import respelt
 from tallymark.readers.cells.parser import as_mask
-from tallymark.readers.cells.shapes import Shape
+from tallymark.readers.cells.shapes import Origin, Shape
 from tallymark.readers.cells.spans import calendar_interval
 from tallymark.readers.cells.times import read_near
 from tallymark.readers.options import ReadOptions
@@ -48,6 +48,11 @@ def _whole(text: str) -> int | None:
     if not number.is_nan() and number != number.to_integral_value():
         raise ValueError
     return None if number.is_nan() else int(number)
+
+
+def _whole_or_truth(text: str) -> int | None:
+    """In SQLite and MySQL, ``TRUE`` is 1."""
+    return int(_TRUTHS[text.lower()]) if text.lower() in _TRUTHS else _whole(text)
 
 
 def _as_in_json(text: str) -> float:
@@ -155,6 +160,8 @@ def retyped(cells: Cells, shape: Shape, options: ReadOptions, counts: Counter[st
             return Cells(texts.cast(arrow_type), kind)
         except pa.ArrowInvalid:
             pass
+    if kind == Kind.INTEGER and shape.origin == Origin.STORED:
+        read = _whole_or_truth
     texts = respelt(texts, options.decimal) if numeric else texts
     coded = texts.dictionary_encode(null_encoding="encode")
     spelt = [x and x.decode(errors="surrogateescape") for x in _bytes(coded.dictionary)]

@@ -13,7 +13,7 @@ from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.limits import MAX_NESTING
 
 _EPOCH = dt.datetime(1970, 1, 1)
-_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class Origin(IntEnum):
@@ -22,9 +22,11 @@ class Origin(IntEnum):
     TEXT = 0
     JSON = 1
     SHEET = 2
-    OBJECTS = 3
-    ARROW = 4
-    PROFILE = 5
+    STORED = 3
+    """SQLite, and those of MySQL's types that stand for several."""
+    OBJECTS = 4
+    ARROW = 5
+    PROFILE = 6
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Shape:
     """What the kind does not tell: date, decimal, money, binary, json or padded."""
     span: tuple[float, float] | None = None
     """The earliest and the latest time, in seconds since 1970."""
+    unit: str | None = None
+    """What a duration counts: ``s``, ``ms``, ``us`` or ``ns``."""
     may_be_uuid: bool = False
     """Whether every value is 16 bytes, which is how Polars holds a UUID."""
     doubt: float = 0.0
@@ -109,7 +113,7 @@ def of_arrow(values: Any) -> Shape:
         days = pa.types.is_date32(values.type)
         ends = pc.min_max(values.cast(pa.int32() if days else pa.int64())).as_py()
         if ends["min"] is not None:
-            tick = 86400 if days else 1 / _TICKS[getattr(values.type, "unit", "ms")]
+            tick = 86400 if days else 1 / TICKS[getattr(values.type, "unit", "ms")]
             return replace(shape, span=(ends["min"] * tick, ends["max"] * tick))
     return shape
 
@@ -127,6 +131,8 @@ def _of_type(arrow_type: Any) -> Shape:
         return _of_type(arrow_type.value_type)
     if kind == Kind.NESTED and hasattr(arrow_type, "value_field"):
         return Shape(kind, item=_of_type(arrow_type.value_type))
+    if types.is_duration(arrow_type):
+        return Shape(kind, unit=arrow_type.unit)
     words = ("date", "decimal", "binary") if not hasattr(arrow_type, "storage_type") else ()
     return Shape(kind, detail=next((x for x in words if x in str(arrow_type)), None))
 
