@@ -1,4 +1,4 @@
-"""`profile` of a table in SQLite, DuckDB and MariaDB, as whole processes. MariaDB is on loopback."""
+"""`profile` of a table in SQLite, DuckDB and MariaDB, as whole processes."""
 
 import os
 import sqlite3

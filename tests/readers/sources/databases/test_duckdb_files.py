@@ -91,10 +91,13 @@ TYPES = {
 
 def test_every_type_equals_its_copies():
     columns = ", ".join(f"{''.join(filter(str.isalnum, x))}_{at} {x}" for at, x in enumerate(TYPES))
+    # Arrow's Parquet reader fails on a missing list of fixed size, so that is written as a list.
+    fixed = f"INTEGER2_{list(TYPES).index('INTEGER[2]')}"
     rows = [*zip(*TYPES.values(), strict=True), ["NULL"] * len(TYPES)]
     inserts = "".join(f"INSERT INTO t VALUES ({', '.join(row)});" for row in rows)
     run(f"""SET TimeZone = 'Asia/Kolkata'; CREATE TABLE t ({columns}); {inserts}
-        ALTER TABLE t ADD id INTEGER DEFAULT 1; COPY t TO 't.parquet'; COPY t TO 't.csv'""")
+        ALTER TABLE t ADD id INTEGER DEFAULT 1; COPY t TO 't.csv';
+        COPY (SELECT * REPLACE ({fixed}::INTEGER[] AS {fixed}) FROM t) TO 't.parquet'""")
     assert_same("shop.db", "t.parquet")
     assert_same("shop.db", "t.csv")
 

@@ -133,7 +133,7 @@ class MySQL(Database):
                 self.notes.about(self.name, f"the server warns: {warning.decode(errors='replace')}")
 
 
-def _connection(keywords: dict[str, Any], **limits: int) -> Any:
+def _connection(keywords: dict[str, Any], **limits: Any) -> Any:
     """It gives each cell as the bytes that the server sent, for Arrow to read."""
     return pymysql.connect(
         charset="utf8mb4",
