@@ -4,8 +4,10 @@ import datetime as dt
 import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from decimal import Decimal
+from threading import Event
 from uuid import UUID
 
 import pandas as pd
@@ -23,6 +25,8 @@ from support.databases import (
     keys,
     refused,
 )
+from tallymark.core.addresses import Address
+from tallymark.readers.notes import Notes
 from tallymark.readers.sources.databases import row_batches, sqlite
 
 NOON = dt.datetime(2024, 3, 1, 12, 0, 0, 250_000)
@@ -229,6 +233,18 @@ def test_a_damaged_file(command, tmp_path, damage):
     start = (tmp_path / "shop.db").read_bytes()[:-8192]
     (tmp_path / "shop.db").write_bytes(start + bytes(8192 * (damage == "zeroed")))
     refused(command("profile", "shop.db"), "malformed", "restore")
+
+
+def test_closing_stops_a_query_that_another_thread_is_running(orders):
+    endless = "with recursive n(i) as (select 1 union all select i + 1 from n) select max(i) from n"
+    database, started = sqlite.SQLite(Address("", "", "shop.db", "orders"), None, Notes()), Event()
+    database.connect()
+    database._connection.set_progress_handler(started.set, 10_000)
+    with ThreadPoolExecutor() as pool:
+        reading = pool.submit(list, database.batches(endless, database.columns))
+        started.wait()
+        database.close()
+    assert str(reading.exception()) == "interrupted"
 
 
 def test_ctrl_c_stops_an_endless_query(orders, tmp_path):

@@ -6,10 +6,10 @@ from tallymark.core.addresses import Address
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Table
 from tallymark.readers.notes import Notes
-from tallymark.readers.sources.databases.database import Database
+from tallymark.readers.sources.databases.guarded import Guarded
 
 
-class DatabaseFile(Database):
+class DatabaseFile(Guarded):
     """Its transaction begins with its first pass.
 
     On Unix, a process that closes a file loses every lock that it has on it. The other side of a

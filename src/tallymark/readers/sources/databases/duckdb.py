@@ -1,6 +1,6 @@
 """A DuckDB file, read as a stream of Arrow batches."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -90,7 +90,7 @@ class DuckDB(DatabaseFile):
         name, exported = self.quote(column.name), exported_type(column.type)
         return name if exported is None else f"CAST({name} AS {exported})"
 
-    def batches(self, query: str, columns: list[Column]) -> Iterator[Batch]:
+    def fetch(self, query: str, columns: list[Column]) -> Generator[Batch]:
         result = self._connection.sql(self._one_query(query))
         with result.to_arrow_reader(max(_CELLS_A_BATCH // len(columns), 1)) as reader:
             for batch in reader:

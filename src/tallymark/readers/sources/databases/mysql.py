@@ -1,7 +1,7 @@
 """MySQL and MariaDB, through PyMySQL's unbuffered cursor."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -9,7 +9,8 @@ from typing import Any
 
 from tallymark.core.optional import needing
 from tallymark.readers.cells.column import Cells
-from tallymark.readers.sources.databases.database import Batch, Column, Database, Relation
+from tallymark.readers.sources.databases.database import Batch, Column, Relation
+from tallymark.readers.sources.databases.guarded import Guarded
 from tallymark.readers.sources.databases.mysql_login import login
 from tallymark.readers.sources.databases.row_batches import Row, row_batches
 
@@ -40,7 +41,7 @@ _WITHOUT_SNAPSHOTS = """
 _SECONDS_TO_CANCEL = 2
 
 
-class MySQL(Database):
+class MySQL(Guarded):
     quote_mark = "`"
 
     def connect(self) -> None:
@@ -115,7 +116,7 @@ class MySQL(Database):
     def selected(self, column: Column) -> str:
         return str(column.type.sql.format(self.quote(column.name)))
 
-    def batches(self, query: str, columns: list[Column]) -> Iterator[Batch]:
+    def fetch(self, query: str, columns: list[Column]) -> Generator[Batch]:
         cursor = self._connection.cursor(pymysql.cursors.SSCursor)
         try:
             cursor.execute(query)

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,7 @@ class SQLite(DatabaseFile):
             for _, name, declared, *_ in found
         ]
 
-    def batches(self, query: str, columns: list[Column]) -> Iterator[Batch]:
+    def fetch(self, query: str, columns: list[Column]) -> Generator[Batch]:
         for rows in row_batches(self._run(query).fetchmany):
             yield len(rows), partial(_all_cells, rows, columns)
 
