@@ -19,7 +19,7 @@ from tallymark.readers.notes import Notes, quoted
 _EPOCH_DAYS = 10_957
 """From 1970 to 2000, where the server counts from. The driver adds this, and lets it wrap."""
 _DAY = 86_400 * 10**6
-_MONEY = Shape(Kind.DECIMAL, detail="money")
+MONEY = Shape(Kind.DECIMAL, detail="money")
 
 
 def stored(kind: Any) -> Any:
@@ -59,16 +59,16 @@ def postgres_cells(field: Any, column: Any, name: str | None = None) -> Cells:
     if pa.types.is_list(column.type):
         items = column.flatten()
         return sql.list_cells(column, postgres_cells(field.with_type(items.type), items, name))
-    if name == "money" and getattr(column.type, "type_name", None) == "numeric":
-        return replace(sql.decimal_cells(column.storage), shape=_MONEY)
     if not is_built_in(name, column.type) or not (read := _TYPES[name][1]):
         return arrow_cells(field, column)
     column = getattr(column, "storage", column)
-    modifier = int((field.metadata or {}).get(b"POSTGRESQL:typmod", -1))
-    if name == "numeric" and modifier >= 4:
-        scale = (modifier - 4) & 0x7FF  # eleven bits, with a sign
-        return sql.decimal_cells(column, scale if scale < 0x400 else 0)
-    return read(column)
+    return sql.decimal_cells(column, scale_of(field)) if name == "numeric" else read(column)
+
+
+def scale_of(field: Any) -> int | None:
+    """Of a numeric column that declares one. It is stored as eleven bits, with a sign."""
+    modifier = int((field.metadata or {}).get(b"POSTGRESQL:typmod", -1)) - 4
+    return None if modifier < 0 else 0 if modifier & 0x400 else modifier & 0x3FF
 
 
 def _instants(column: Any) -> Cells:
@@ -104,7 +104,7 @@ def _unpadded(column: Any) -> Cells:
 
 def _cents(column: Any) -> Cells:
     amounts = column.cast(pa.decimal128(38, 0)).view(pa.decimal128(38, 2))
-    return replace(Cells.typed(amounts), shape=_MONEY)
+    return replace(Cells.typed(amounts), shape=MONEY)
 
 
 _TYPES: dict[str, tuple[str, Callable[[Any], Cells] | None]] = {

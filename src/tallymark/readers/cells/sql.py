@@ -43,9 +43,10 @@ def decimal_cells(texts: Any, scale: int | None = None) -> Cells:
 def _decimals(texts: Any, scale: int | None) -> Any:
     lengths = pc.binary_length(texts)
     if scale is None:
-        points = pc.find_substring(texts, ".")
-        places = pc.subtract(pc.subtract(lengths, points), 1).filter(pc.greater_equal(points, 0))
-        scale = pc.max(places).as_py() or 0
+        ends, points = (
+            np.from_dlpack(x.drop_null()) for x in (lengths, pc.find_substring(texts, "."))
+        )
+        scale = int((ends - points - 1).max(initial=0, where=points >= 0))
     # Arrow's cast can wrap around, so the type must be wide enough for any text this long.
     digits = (pc.max(lengths).as_py() or 1) + scale
     if digits > 76:

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 from urllib.parse import quote
@@ -17,11 +17,13 @@ from tallymark.core.optional import needing
 from tallymark.readers.cells import shapes
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.postgres import (
+    MONEY,
     is_built_in,
     postgres_cells,
+    scale_of,
     type_name,
 )
-from tallymark.readers.cells.sql import objects
+from tallymark.readers.cells.sql import decimal_cells, list_cells, objects
 from tallymark.readers.limits import PIECE
 from tallymark.readers.sources.databases.database import Batch, Column, Database, Relation
 
@@ -53,6 +55,8 @@ _ARRAYS_OF_DOMAINS = """
     FROM under JOIN pg_catalog.pg_type t ON t.oid = base WHERE t.typtype <> 'd'
 """
 _CONNECT_SECONDS = 30
+_CASTS: dict[str | None, tuple[str, ...]] = {"numeric": ("text",), "money": ("numeric", "text")}
+"""The server prints a decimal faster than the driver does, and knows its currency's scale."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class _Type:
     name: str | None
     """That of a built-in type, or of an array's items. ``None`` for one that is read as text."""
     is_array: bool
+    scale: int | None = None
 
 
 class Postgres(Database):
@@ -147,13 +152,13 @@ class Postgres(Database):
             # The driver flattens an array, so its dimensions come beside it. It also needs one that
             # starts at 1, as a slice does.
             sizes = f"CASE WHEN pg_catalog.array_ndims({name}) > 1 THEN array_dims({name}) END"
-            casts = {None: "::text::text[]", "box": "::text[]", "money": "::money[]::numeric[]"}
-            return f"{name}[:]{casts.get(kind.name, '')}, {sizes}"
+            casts = {None: ("text", "text[]"), "box": ("text[]",)}.get(kind.name)
+            casts = casts or tuple(f"{x}[]" for x in _CASTS.get(kind.name, ()))
+            return "::".join((f"{name}[:]", *casts)) + f", {sizes}"
         if kind.name is None:
             # A cast to text is not always what the server prints: it adds /32 to an address.
             return f"CASE WHEN pg_catalog.num_nulls({name}) = 0 THEN pg_catalog.concat({name}) END"
-        # The server knows how many places its currency has.
-        return f"{name}::numeric" if kind.name == "money" else name
+        return "::".join((name, *_CASTS.get(kind.name, ())))
 
     def batches(self, query: str, columns: list[Column]) -> Iterator[Batch]:
         if self._unfinished:  # a cancelled query fails the transaction, but leaves its snapshot
@@ -175,15 +180,23 @@ def _type_of(field: Any, bases: dict[str, str]) -> _Type:
         name = bases.get(name, name)
     # Boxes have commas in them, and so an array of them is not printed as others are.
     is_known = is_built_in(name, kind) or (is_array and name == "box")
-    return _Type(name if is_known else None, is_array)
+    return _Type(name if is_known else None, is_array, scale_of(field))
 
 
 def _cells(batch: Any, columns: list[Column]) -> list[Cells]:
     arrived = zip(batch.schema, batch.columns, strict=True)
     found = []
     for column in columns:
-        cells = postgres_cells(*next(arrived), column.type.name or "text")
-        found.append(_nested(cells, next(arrived)[1]) if column.type.is_array else cells)
+        kind, (field, values) = column.type, next(arrived)
+        items = values.flatten() if kind.is_array else values
+        if kind.name in _CASTS:
+            cells = decimal_cells(items, kind.scale)
+            cells = replace(cells, shape=MONEY) if kind.name == "money" else cells
+        else:
+            cells = postgres_cells(field.with_type(items.type), items, kind.name or "text")
+        found.append(
+            _nested(list_cells(values, cells), next(arrived)[1]) if kind.is_array else cells
+        )
     return found
 
 
