@@ -12,8 +12,22 @@ from tallymark.cli.output import print_json, print_view, stderr_notes
 
 @click.command(short_help="What changed between two tables, or their saved profiles.")
 @options.sides
-@options.key("Also count keys added, removed and changed. Several columns make one key.")
+@options.key("Also count changed keys, and the cells changed in each column. Several make one key.")
 @click.option("--list", is_flag=True, help="Print the rows that differ, by reading files again.")
+@options.written("--output", help="Write every row that differs, as .parquet, .jsonl or .csv.")
+@click.option(
+    "--tolerance",
+    multiple=True,
+    metavar="[COL=]AMOUNT",
+    help="With --key, numbers and times this near are equal: 0.005, 0.1%, at=1s. Repeatable.",
+)
+@options.ignore
+@click.option(
+    "--rename",
+    multiple=True,
+    metavar="LEFT=RIGHT",
+    help="Pair two columns that have different names. Repeatable.",
+)
 @click.option(
     "--max-drift",
     type=click.FloatRange(0, 1),
@@ -47,7 +61,8 @@ def diff(left: str, right: str, as_json: bool, **given: Any) -> None:
     tallymark diff source.tally replica.csv
     """
     from tallymark.core.files import write_atomically
-    from tallymark.tables.diff.run import DiffOptions, run_diff
+    from tallymark.tables.diff.options import DiffOptions
+    from tallymark.tables.diff.run import run_diff
     from tallymark.tables.diff.text import diff_view, listed_lines
 
     check_writable(html := given.pop("html"), (left, right))

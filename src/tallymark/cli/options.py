@@ -62,6 +62,9 @@ sides = together(
 by = click.option(
     "--by", multiple=True, metavar="COL", help="Answer for each value of this column. Repeatable."
 )
+ignore = click.option(
+    "--ignore", multiple=True, metavar="COL", help="Leave a column out; globs work. Repeatable."
+)
 capacity = click.option(
     "--capacity",
     default=1000,

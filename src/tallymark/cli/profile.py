@@ -12,12 +12,13 @@ from tallymark.cli.output import print_profile, stderr_notes
 @click.command(short_help="Per column: type, missing, distinct, range, median and top keys.")
 @options.files
 @options.columns("A column to profile; a+b is a combined key. Repeatable.  [default: all]")
+@options.ignore
 @options.by
 @options.weights
 @options.values
 @options.orders
 @options.top("How many keys to list; 0 stores no names.")
-@options.key("The table's key, for diff to count changed rows. Several make one key.")
+@options.key("The table's key: is it unique? diff then counts changed cells. Several make one key.")
 @options.capacity
 @options.goals("The widest relative error bar.  [default: 0.01 for distinct, 0.03 for moments]")
 @options.save

@@ -18,6 +18,8 @@ from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.cells.nested import as_key
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.options import ReadOptions
+from tallymark.core.arrays import Integers
+from tallymark.core.names import key_at
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,33 @@ class Cells:
         if not isinstance(self.values, Sparse):
             return self
         return Cells(list(map(self.values.by_row.get, range(self.values.size))), self.kind)
+
+    def declared(self) -> Any:
+        """Its Arrow type, whatever its layout. Where its format has none, its ``Kind``."""
+        if self.kind == Kind.WRITTEN or not hasattr(self.values, "null_count"):
+            return self.kind
+        import pyarrow as pa
+
+        found = self.values.type
+        while pa.types.is_dictionary(found) or pa.types.is_run_end_encoded(found):
+            found = found.value_type
+        plain = {pa.large_string(): pa.string(), pa.string_view(): pa.string()}
+        plain |= {pa.large_binary(): pa.binary(), pa.binary_view(): pa.binary()}
+        if pa.types.is_large_list(found):
+            return pa.list_(found.value_type)
+        same = (to for kind, to in plain.items() if kind == found)
+        return kinds.NOTHING if pa.types.is_null(found) else next(same, found)
+
+    def taken(self, rows: Integers) -> "Cells":
+        """These rows, in memory of their own."""
+        values = self.texts() if isinstance(self.values, Lines) else self.dense().values
+        if isinstance(values, list):
+            values = [values[row] for row in rows.tolist()]
+        elif not hasattr(values, "null_count"):
+            values = np.asarray(values)[rows]
+        else:
+            values = _taken_from_arrow(values, rows)
+        return Cells(values, self.kind, self.empty_is_key)
 
     def raw_keys(self, seed: int) -> Keys:
         if isinstance(self.values, Lines):
@@ -129,6 +158,21 @@ class Cells:
         keys = cells.raw_keys(0)
         buffers = [pa.py_buffer(buffer) for buffer in _native.canonical_texts(keys)]
         return pa.Array.from_buffers(pa.large_string(), len(keys), buffers)
+
+
+def _taken_from_arrow(values: Any, rows: Integers) -> Any:
+    import pyarrow as pa
+
+    if values.type in (pa.string_view(), pa.binary_view()):
+        values = values.cast(pa.large_string() if values.type == pa.string_view() else pa.large_binary())
+    try:
+        # pa.array would import pandas.
+        found = values.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)]))
+        found = found.combine_chunks() if isinstance(found, pa.ChunkedArray) else found
+        return found.dictionary_decode() if pa.types.is_dictionary(found.type) else found
+    except pa.ArrowNotImplementedError:
+        keys = whole_column(values, 0)
+        return [key_at(keys, row) for row in rows.tolist()]
 
 
 _READINGS: dict[Kind, Callable[[str], object]] = {

@@ -30,6 +30,18 @@ class Listed:
     removed: list[dict[str, Any]]
     complete: bool
     """Whether these are all the rows that differ."""
+    changed: list[dict[str, Any]] | None = None
+    """With a key: each changed ``key``, and its changed ``columns``, as ``[old, new]``."""
+    paired: tuple[frozenset[int], ...] = field(default=(frozenset(),) * 2, repr=False)
+    """The places in ``added`` and in ``removed`` of the rows of those keys."""
+
+    def unpaired(self) -> "Listed":
+        """Without the rows that ``changed`` tells of."""
+        added, removed = (
+            [row for at, row in enumerate(rows) if at not in paired]
+            for rows, paired in zip((self.added, self.removed), self.paired, strict=True)
+        )
+        return Listed(added, removed, self.complete)
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +61,10 @@ class Changes:
     """Between workbooks of several sheets, those that differ or are on one side alone."""
     past_limits: bool | None = None
     """With ``max_shift`` or ``max_drift``, whether the difference is past either."""
+    types: tuple[tuple[str, str, str], ...] = ()
+    """Each column whose type changed, with its type on the left and on the right."""
+    tolerated: int = 0
+    """How many rows differ just within the tolerance, and so count as the same."""
 
     @property
     def passes(self) -> bool:

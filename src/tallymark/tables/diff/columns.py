@@ -34,10 +34,12 @@ class ColumnDiff:
     and otherwise the total variation distance. The default is for a pickle that lacks it."""
     values: tuple[Values, Values] | None = None
     """Each side's numbers or times, where both have them."""
+    changed: Estimate | None = None
+    """With a key that does not repeat: the keys on both sides whose cells here differ."""
 
     def to_dict(self) -> dict[str, Any]:
         values = [side.to_dict() for side in self.values or ()]
-        return {
+        return ({"changed": self.changed.to_dict()} if self.changed is not None else {}) | {
             "drift": self.drift.to_dict(),
             "moved": self.moved.to_dict(),
             "shift": self.shift.to_dict(),

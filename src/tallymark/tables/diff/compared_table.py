@@ -32,6 +32,9 @@ from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.request import Request
 from tallymark.tables.scan.retyping import inside, shape_of
+from tallymark.readers.sources.rereading import is_rereadable
+from tallymark.tables.profile.row_sums import RowSums
+from tallymark.tables.scan.column_choice import ColumnChoice
 
 _EXAMPLES = 1000
 _TOLD_BY_KEYS = Kind.NESTED | Kind.TIMESTAMP | Kind.TEXT
@@ -47,6 +50,10 @@ class ComparedTable:
     spec: ProfileSpec | None = None
     """How the data was last read."""
     surroundings: Surroundings = field(default_factory=Surroundings)
+    choice: ColumnChoice = field(default_factory=ColumnChoice)
+    sums: RowSums | None = None
+    declared: dict[str, list[Any]] = field(default_factory=dict)
+    """The types that each column of the data has in its source."""
     _shapes: dict[str, Shape] = field(default_factory=dict)
 
     @classmethod
@@ -83,17 +90,7 @@ class ComparedTable:
     @property
     def rereadable(self) -> bool:
         """Whether this side is data that can be read more than once."""
-        if self.held:
-            return self.held.rereadable
-        paths = self.source if isinstance(self.source, list | tuple) else [self.source]
-        if all(isinstance(path, str | os.PathLike) for path in paths):
-            return not any(map(_is_stream, paths))
-        frames = (
-            ("pandas", "DataFrame"),
-            ("polars", "DataFrame"),
-            ("pyarrow", "Table", "RecordBatch"),
-        )
-        return isinstance(self.source, Mapping) or any(is_instance(self.source, *x) for x in frames)
+        return is_rereadable(self.source)
 
     def shapes(self) -> dict[str, Shape]:
         """Of each column that has been read, or that the profile holds."""
@@ -132,6 +129,8 @@ class ComparedTable:
         )
         sketcher = TableSketcher(self.spec)
         self.contents, self._shapes = sketcher.run(self.source), sketcher.shapes
+        self.sums = sketcher.sums
+        self.declared = {x: sketcher.declared.get(x, []) for x in sketcher.shapes}
 
     def needs_types(self, types: Mapping[str, Shape]) -> bool:
         """Whether the data must be read again, now that the other side's types are known."""
@@ -158,7 +157,7 @@ class ComparedTable:
     def _request(self, spec: ProfileSpec) -> Request:
         is_file = isinstance(self.source, str | os.PathLike | list | tuple | IOBase)
         is_file = not self.held.typed if self.held else is_file
-        return replace(spec.request, compared=True, in_memory=not is_file)
+        return replace(spec.request, compared=True, choice=self.choice, in_memory=not is_file)
 
     def _first_shapes(self, request: Request) -> dict[str, Shape]:
         request = replace(
@@ -173,6 +172,9 @@ class ComparedTable:
         return next((found for _, found in Scan(self.source, request, shapes)), {})
 
 
+Sides = tuple[ComparedTable, ComparedTable]
+
+
 def _outermost(spec: str, columns: list[str]) -> str:
     """A key's spec, with each path into one of these columns replaced by that column."""
     return "+".join(
@@ -181,16 +183,12 @@ def _outermost(spec: str, columns: list[str]) -> str:
     )
 
 
-def _is_stream(path: Any) -> bool:
-    return path == "-" or (
-        os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-    )
 
 
 @contextmanager
 def both_sides(
     left: Any, right: Any, options: ReadOptions, notes: Notes
-) -> Iterator[tuple[ComparedTable, ComparedTable]]:
+) -> Iterator[Sides]:
     if isinstance(left, str) and isinstance(right, str) and left == right == "-":
         raise InputError("stdin can be one side, and not both. Name a file for the other.")
     with (
@@ -202,7 +200,7 @@ def both_sides(
 
 
 def reading_turns(
-    sides: tuple[ComparedTable, ComparedTable], specs: tuple[ProfileSpec, ProfileSpec]
+    sides: Sides, specs: tuple[ProfileSpec, ProfileSpec]
 ) -> list[tuple[int, int]]:
     """Reads the side that should go first, and returns two pairs of (side to read, other side).
 
@@ -220,7 +218,7 @@ def reading_turns(
 
 
 def _can_read_at_once(
-    sides: tuple[ComparedTable, ComparedTable], specs: tuple[ProfileSpec, ProfileSpec]
+    sides: Sides, specs: tuple[ProfileSpec, ProfileSpec]
 ) -> bool:
     """Typed sides seldom need each other's types, so neither need wait for the other."""
     if not any(side.held for side in sides) or not all(side.rereadable for side in sides):

@@ -14,6 +14,7 @@ from tallymark.tables.diff.text import (
     by_drift,
     cell_text,
     change_figures,
+    changed_cells,
     diff_legend,
     rows_told_apart,
     side_figures,
@@ -58,7 +59,7 @@ def _table(
             row["rose and fell most"] = keys_text(column.top[:3], change_text)
         rows.append(row)
     sides = "histograms", "median", "mean", "sum"
-    order = "column", CHANGES[0], *sides, *CHANGES[1:], "rose and fell most"
+    order = "column", *CHANGES[:2], *sides, *CHANGES[2:], "rose and fell most"
     titles = [title for title in order if any(title in row for row in rows)]
     titles += [""] * (not with_keys)
     cells = [[row.get(title, "") for title in titles] for row in rows]
@@ -91,8 +92,16 @@ def _card(at: int, name: str, column: ColumnDiff, shapes: list[Histogram]) -> st
 def _listed(diff: Changes) -> str:
     if not diff.listed:
         return ""
-    tables = []
-    for caption, found in zip(("Removed", "Added"), rows_told_apart(diff.listed), strict=True):
+    tables, changed = [], diff.listed.changed or []
+    if changed:
+        cells = [
+            [cell_text(change["key"]) * (not at), harmless(name), f"{old} -> {new}"]
+            for change in changed[:_MOST_ROWS]
+            for at, (name, old, new) in enumerate(changed_cells(change))
+        ]
+        rest = f"and {len(changed) - _MOST_ROWS:,} more" * (len(changed) > _MOST_ROWS)
+        tables.append(html_table("Changed", ["key", "column", "old -> new"], cells, rest))
+    for caption, found in zip(("Removed", "Added"), rows_told_apart(diff.listed.unpaired()), strict=True):
         if names := list(dict.fromkeys(name for row in found[:_MOST_ROWS] for name in row)):
             cells = [[cell_text(row.get(x)) for x in names] for row in found[:_MOST_ROWS]]
             rest = f"and {len(found) - _MOST_ROWS:,} more" * (len(found) > _MOST_ROWS)

@@ -14,6 +14,7 @@ from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.scan.column_kinds import joined_kinds
 from tallymark.tables.scan.column_names import find, parts_of, unknown_column
+from tallymark.tables.diff.compared_table import Sides
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def join_size(
 
 
 def _size(
-    sides: tuple[ComparedTable, ComparedTable],
+    sides: Sides,
     on: tuple[str, str],
     options: TableOptions,
     notes: Notes,

@@ -13,6 +13,8 @@ from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.scan.column_kinds import joined_kinds
 from tallymark.tables.scan.column_names import find, paired, wanted_columns
 from tallymark.tables.scan.retyping import inside
+from collections.abc import Collection
+from tallymark.tables.diff.compared_table import Sides
 
 
 def whole_rows(side: ComparedTable) -> RowProfile:
@@ -21,7 +23,7 @@ def whole_rows(side: ComparedTable) -> RowProfile:
     return rows
 
 
-def read_both(sides: tuple[ComparedTable, ComparedTable], spec: ProfileSpec) -> None:
+def read_both(sides: Sides, spec: ProfileSpec) -> None:
     """Profile each side that is data.
 
     Cells are read as the types that the other side has. Whole rows are fingerprinted on the
@@ -69,7 +71,8 @@ def _must_read_again(side: ComparedTable, types: dict[str, Shape]) -> bool:
     return (any(shared) and not all(shared)) or side.needs_types(types)
 
 
-def check_kinds(sides: tuple[ComparedTable, ComparedTable]) -> None:
+def check_kinds(sides: Sides, measured: Collection[str]) -> None:
+    """The columns that are ``measured`` have a tolerance, so a decimal can meet a float there."""
     names = sides[0].name, sides[1].name
     mine, theirs = (
         {name: (kind,) for name, kind in whole_rows(side).columns.items()}
@@ -77,4 +80,5 @@ def check_kinds(sides: tuple[ComparedTable, ComparedTable]) -> None:
         for side in sides
     )
     for other, name in paired(mine, theirs).items():
-        joined_kinds(name, mine.get(name, ()), theirs[other], names)
+        if name not in measured:
+            joined_kinds(name, mine.get(name, ()), theirs[other], names)

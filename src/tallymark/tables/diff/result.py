@@ -21,12 +21,18 @@ class Diff(Changes):
         if self.only_left or self.only_right:
             result["only"] = {"left": self.only_left, "right": self.only_right}
         result |= {x: list(getattr(self, x)) for x in ("sheets", "left_out") if getattr(self, x)}
+        if self.types:
+            result["types"] = {name: {"left": a, "right": b} for name, a, b in self.types}
+        if self.tolerated:
+            result["tolerated"] = self.tolerated
         if listed := self.listed:
             added, removed = (
                 [{name: key_json(cell) for name, cell in row.items()} for row in rows]
                 for rows in (listed.added, listed.removed)
             )
             result["listed"] = {"added": added, "removed": removed, "complete": listed.complete}
+            if listed.changed is not None:
+                result["listed"]["changed"] = list(map(_changed_json, listed.changed))
         return result
 
     def __repr__(self) -> str:
@@ -42,6 +48,11 @@ class Diff(Changes):
         from tallymark.tables.diff.html import diff_html
 
         return diff_html(self)
+
+
+def _changed_json(change: dict[str, Any]) -> dict[str, Any]:
+    columns = {name: list(map(key_json, cells)) for name, cells in change["columns"].items()}
+    return {"key": key_json(change["key"]), "columns": columns}
 
 
 def _fields(changes: RowChanges | KeyChanges) -> dict[str, Any]:

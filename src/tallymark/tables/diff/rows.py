@@ -8,6 +8,7 @@ from tallymark.core.driver import Driver
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.overflow import exact_sum
 from tallymark.tables.profile.rows import RowProfile
+from tallymark.tables.profile.repeated_keys import has_sure_excess
 
 
 @dataclass(frozen=True)
@@ -67,5 +68,4 @@ def has_repeats(keys: RowProfile, difference: RowDiff) -> bool:
     """
     if keys.repeats or (difference.recovered and abs(difference.recovered[1]).max(initial=0) > 1):
         return True
-    squares = keys.moments.moment(2)
-    return squares.value > keys.moments.total * (1 if squares.exact else 1 + 4 * keys.moments.error)
+    return has_sure_excess(keys)

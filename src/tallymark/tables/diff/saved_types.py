@@ -17,6 +17,7 @@ from tallymark.tables.diff.columns import shared_keys
 from tallymark.tables.diff.compared_table import ComparedTable
 from tallymark.tables.scan.column_names import find
 from tallymark.tables.scan.retyping import inside
+from tallymark.tables.diff.compared_table import Sides
 
 _SPELT = (
     Shape(Kind.TIMESTAMP),
@@ -27,7 +28,7 @@ _SPELT = (
 )
 
 
-def check_saved_types(sides: tuple[ComparedTable, ComparedTable], notes: Notes) -> None:
+def check_saved_types(sides: Sides, notes: Notes) -> None:
     saved = [side for side in sides if side.spec is None]
     if not saved:
         return

@@ -26,7 +26,7 @@ from tallymark.tables.diff.changes import Changes, Listed
 from tallymark.tables.diff.columns import ColumnDiff
 from tallymark.tables.profile.values import Values
 
-CHANGES = "drift", "shift", "moved", "keys shared", "missing"
+CHANGES = "changed", "drift", "shift", "moved", "keys shared", "missing"
 
 _MOST_LEFT_OUT = 6
 _CLOCKS = Family.TIME, Family.TIME_OF_DAY
@@ -39,7 +39,7 @@ _MEANINGS = (
 def summary(diff: Changes) -> list[str]:
     rows, keys = diff.rows, diff.keys
     if diff.same:
-        return [f"The same: {counted(rows.left, 'row')} on each side.", *_left_out(diff)]
+        return [f"The same: {counted(rows.left, 'row')} on each side.", *_remarks(diff)]
     lines = [
         f"Different: {counted(rows.left, 'row')} on the left, {rows.right:,} on the right.",
         f"Rows: {figure(rows.added)} added, {figure(rows.removed)} removed.",
@@ -52,6 +52,16 @@ def summary(diff: Changes) -> list[str]:
             lines.append(f"Columns on the {side} alone: {harmless(', '.join(names))}.")
     if diff.sheets:
         lines.append(f"Sheets that differ: {harmless(', '.join(map(quoted, diff.sheets)))}.")
+    return [*lines, *_remarks(diff)]
+
+
+def _remarks(diff: Changes) -> list[str]:
+    lines = []
+    if diff.tolerated:
+        lines.append(f"Within the tolerance: {counted(diff.tolerated, 'row')}.")
+    if diff.types:
+        changes = "; ".join(f"{name}, from {left} to {right}" for name, left, right in diff.types)
+        lines.append(f"Types that changed: {harmless(changes)}.")
     return [*lines, *_left_out(diff)]
 
 
@@ -65,17 +75,21 @@ def diff_legend(diff: Changes) -> str:
     columns = diff.columns.values()
     shown = [x for c in columns for x in (c.drift, c.moved, c.shift, c.shared)]
     shown += (side.sketch.quantile(0.5) for c in columns for side in c.values or ())
+    shown += (x.changed for x in columns if x.changed is not None)
     keys = [x for x in vars(diff.keys).values() if x] if diff.keys else []
     return f"{_MEANINGS}\n{legend([diff.rows.added, *keys, *shown])}"
 
 
 def by_drift(diff: Changes) -> dict[str, ColumnDiff]:
-    return dict(sorted(diff.columns.items(), key=lambda x: -x[1].drift.value))
+    """With a key, by the cells that changed first."""
+    items = diff.columns.items()
+    return dict(sorted(items, key=lambda x: (-float(x[1].changed or 0), -x[1].drift.value)))
 
 
 def change_figures(column: ColumnDiff) -> dict[str, Figure]:
     before, after = column.missing
     return {
+        **({} if column.changed is None else {"changed": plus_minus(column.changed)}),
         "drift": plus_minus(column.drift, 4),
         "shift": plus_minus(column.shift, 4),
         "moved": plus_minus(column.moved),
@@ -133,14 +147,24 @@ def _side_lines(left: Values, right: Values) -> Iterator[tuple[str, list[Cell]]]
 
 
 def listed_lines(listed: Listed) -> Iterator[str]:
-    """Each side's rows under its columns' names, with cells between tabs."""
+    """Each side's rows under its columns' names, with cells between tabs. Then each changed key."""
     header: list[str] = []
-    for mark, rows in zip("-+", rows_told_apart(listed), strict=True):
+    for mark, rows in zip("-+", rows_told_apart(listed.unpaired()), strict=True):
         for row in rows:
             if row.keys() != set(header):
                 header = [*row]
                 yield "\n  " + "\t".join(map(harmless, header))
             yield f"{mark} " + "\t".join(cell_text(row[name]) for name in header)
+    for at, change in enumerate(listed.changed or ()):
+        cells = (f"{harmless(x)}: {old} -> {new}" for x, old, new in changed_cells(change))
+        yield "\n" * (not at) + "\t".join([f"~ {cell_text(change['key'])}", *cells])
+
+
+def changed_cells(change: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """Each changed column of one key, with its old and its new cell as text."""
+    for name, cells in change["columns"].items():
+        old, new = ("(missing)" if x is None else cell_text(x) for x in told_apart(cells))
+        yield name, old, new
 
 
 def rows_told_apart(listed: Listed) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:

@@ -1,7 +1,7 @@
 """The data inside a ``Profile``, and how it is merged, saved and loaded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import islice
 from typing import Any, Self
@@ -17,6 +17,9 @@ from tallymark.tables.profile.settings import Settings
 from tallymark.tables.profile.values import ColumnValues
 from tallymark.tables.scan.column_names import paired
 from tallymark.tables.scan.readings import Census
+from tallymark.tables.profile.pairs import is_in_key, of_missing
+from tallymark.tables.profile.repeated_keys import Uniqueness
+from tallymark.tables.scan.column_choice import fits
 
 
 class Section(IntEnum):
@@ -25,6 +28,9 @@ class Section(IntEnum):
     ROWS = 3
     KEY = 4
     VALUES = 5
+    REPEATS = 6
+    PAIRS = 7
+    IGNORED = 8
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,22 @@ class Contents:
     columns: dict[str, ColumnSketches]
     whole_rows: RowProfile | None = None
     key: RowProfile | None = None
+    repeats: Uniqueness | None = field(default=None, compare=False)
+    pairs: dict[str, RowProfile] | None = None
+    """With a key, for each column that is not a part of it."""
+
+    @property
+    def uniqueness(self) -> Uniqueness | None:
+        if self.key is None or self.repeats:
+            return self.repeats
+        return Uniqueness.of_sketches(self.key, [])
+
+    def paired_columns(self) -> list[str]:
+        return [x for x in self.columns if self.key and not is_in_key(x, self.key.columns)]
 
     def options(self) -> dict[str, Any]:
         """The keywords of ``tm.profile`` that give another table a comparable profile."""
-        names = "seed", "unit", "weight", "trim", "ignore_case", "top", "null", "as_text"
+        names = "seed", "unit", "weight", "trim", "ignore_case", "top", "null", "as_text", "ignore"
         made = {name: getattr(self.settings, name) for name in names}
         made["columns"] = list(self.columns) if self.settings.chosen else None
         made["quantiles"], made["no_values"] = self.settings.quantiles, not self.settings.quantiles
@@ -73,8 +91,20 @@ class Contents:
                 self.settings.write_quantiles(section)
                 for column in self.columns.values():
                     (column.readings or ColumnValues()).write(section)
+        if self.repeats:
+            with out.section(Section.REPEATS) as section:
+                self.repeats.write(section)
+        if self.pairs is not None:
+            with out.section(Section.PAIRS) as section:
+                for name in self.paired_columns():
+                    self.pairs[name].write(section)
+        if self.settings.ignore:
+            with out.section(Section.IGNORED) as section:
+                section.count(len(self.settings.ignore))
+                for pattern in self.settings.ignore:
+                    section.text(pattern)
 
-    def with_saved_values(self, source: Reader) -> Self:
+    def _with_saved_values(self, source: Reader) -> Self:
         settings = self.settings.with_saved_quantiles(source)
         columns = {
             name: replace(column, readings=ColumnValues.read(source, column.present, settings))
@@ -88,30 +118,43 @@ class Contents:
         table = source.section()
         contents = cls(table.count(), Settings.read(table), {})
         table.finish()
-        of_rows: dict[int, RowProfile] = {}
+        last: int = Section.TABLE
         while source.left:
             tag, section = source.count(), source.section()
-            in_place = tag > Section.VALUES or not contents.settings.quantiles
-            source.check(in_place, "a section is out of place")
-            if tag == Section.VALUES:
-                contents = contents.with_saved_values(section)
-            elif tag == Section.COLUMN:
-                name = section.text()
-                fresh = name not in contents.columns and len(contents.columns) < MAX_COLUMNS
-                source.check(fresh, "a column is repeated, or there are too many")
-                column = ColumnSketches.read(section, contents.rows, contents.settings)
-                contents.columns[name] = column
-            elif tag in (Section.ROWS, Section.KEY):
-                source.check(tag == Section.ROWS + len(of_rows), "a section is out of place")
-                of_rows[tag] = RowProfile.read(section, contents.rows, contents.settings.seed)
-            else:
+            if tag > max(Section):
                 raise FormatError(
                     f"section {tag} of this profile was written by a newer Tallymark. "
                     "Upgrade Tallymark to read it."
                 )
+            source.check(tag > last or tag == last == Section.COLUMN, "a section is out of place")
+            contents, last = contents.with_saved(Section(tag), section), tag
             section.finish()
-        whole_rows, key = of_rows.get(Section.ROWS), of_rows.get(Section.KEY)
-        return replace(contents, whole_rows=whole_rows, key=key)
+        return contents
+
+    def with_saved(self, tag: Section, source: Reader) -> Self:
+        rows, seed = self.rows, self.settings.seed
+        if tag == Section.COLUMN:
+            name = source.text()
+            fresh = name not in self.columns and len(self.columns) < MAX_COLUMNS
+            source.check(fresh, "a column is repeated, or there are too many")
+            self.columns[name] = ColumnSketches.read(source, rows, self.settings)
+            return self
+        if tag == Section.ROWS:
+            return replace(self, whole_rows=RowProfile.read(source, rows, seed))
+        if tag == Section.VALUES:
+            return self._with_saved_values(source)
+        if tag == Section.IGNORED:
+            ignore = tuple(source.text() for _ in range(source.count(source.left)))
+            return replace(self, settings=replace(self.settings, ignore=ignore))
+        before = self.whole_rows if tag == Section.KEY else self.key
+        source.check(before is not None, "a section is out of place")
+        assert before is not None
+        if tag == Section.KEY:
+            return replace(self, key=RowProfile.read(source, rows, seed))
+        if tag == Section.REPEATS:
+            return replace(self, repeats=Uniqueness.read(source, rows, before.moments.confidence))
+        pairs = {name: RowProfile.read(source, rows, seed) for name in self.paired_columns()}
+        return replace(self, pairs=pairs)
 
 
 def check_not_left_out(name: str, lacking: Settings, rows: int) -> None:
@@ -119,7 +162,7 @@ def check_not_left_out(name: str, lacking: Settings, rows: int) -> None:
 
     If a profile was made of all its table's columns, one that it lacks counts as missing there.
     """
-    if lacking.chosen and rows:
+    if rows and (lacking.chosen or any(fits(x, name) for x in lacking.ignore)):
         raise IncompatibleError(
             f"one profile has column {quoted(name)}, and the other was made without it. "
             "Choose the same columns for both."
@@ -144,4 +187,19 @@ def merged_contents(mine: Contents, theirs: Contents) -> Contents:
         a.merged(b) if a and b else None
         for a, b in ((mine.whole_rows, theirs.whole_rows), (mine.key, theirs.key))
     )
-    return Contents(rows, settings, columns, whole_rows, key)
+    merged = Contents(rows, settings, columns, whole_rows, key)
+    if not (key and mine.key and theirs.key):
+        return merged
+    known = [x.repeats for x in (mine, theirs) if x.repeats and x.rows]
+    is_whole = len(known) == 1 and not (mine.rows and theirs.rows)
+    merged = replace(merged, repeats=known[0] if is_whole else Uniqueness.of_sketches(key, known))
+    if mine.pairs is None or theirs.pairs is None:
+        return merged
+    across = {names[name]: pairs for name, pairs in theirs.pairs.items()}
+    pairs = {
+        name: mine.pairs.get(name, of_missing(mine.key)).merged(
+            across.get(name, of_missing(theirs.key))
+        )
+        for name in merged.paired_columns()
+    }
+    return replace(merged, pairs=pairs)

@@ -13,6 +13,7 @@ from tallymark.tables.profile.contents import Contents, merged_contents
 from tallymark.tables.profile.value_notes import merge_notes, tell_of_values
 from tallymark.tables.scan.column_names import find, unknown_column
 from tallymark.tables.scan.readings import Census
+from tallymark.tables.profile.repeated_keys import Uniqueness
 
 
 class Profile(Saveable):
@@ -45,7 +46,7 @@ class Profile(Saveable):
     def nbytes(self) -> int:
         """The size of all the sketches in memory."""
         columns = self._contents.columns.values()
-        of_rows = self._contents.row_sections().values()
+        of_rows = [*self._contents.row_sections().values(), *(self._contents.pairs or {}).values()]
         parts: list[Any] = [
             x for c in columns for x in (c.distinct, c.moments, c.heavy, c.readings) if x
         ]
@@ -67,7 +68,13 @@ class Profile(Saveable):
         """The JSON of ``tallymark profile --json``."""
         contents = self._contents
         columns = {name: x.to_dict(contents.settings) for name, x in contents.columns.items()}
-        return {"rows": contents.rows, "columns": columns}
+        key = contents.uniqueness
+        return {"rows": contents.rows, "columns": columns} | ({"key": key.to_dict()} if key else {})
+
+    @property
+    def key(self) -> Uniqueness | None:
+        """With ``key=``: its ``unique``, which is ``None`` where unknown, and its ``repeats``."""
+        return self._contents.uniqueness
 
     def _table(self) -> Contents:
         return self._contents

@@ -10,6 +10,11 @@ from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
 from tallymark.tables.profile.table_sketcher import TableSketcher
 from tallymark.tables.scan.null_hints import hint_at_nulls
 from tallymark.tables.scan.request import column_specs
+from dataclasses import replace
+from tallymark.readers.sources.rereading import is_rereadable
+from tallymark.tables.profile.contents import Contents
+from tallymark.tables.profile.repeated_keys import named_examples
+from tallymark.tables.scan.column_choice import check_ignored
 
 
 @of_one_table(ProfileOptions)
@@ -34,14 +39,27 @@ def run_profile(source: Any, options: ProfileOptions, notes: Notes) -> Profile:
         from tallymark.tables.profile.group_sketcher import profile_groups
         from tallymark.tables.profile.grouped_result import GroupedProfile
 
+        chosen = spec.settings.chosen or bool(spec.settings.ignore)
+        spec = replace(spec, settings=replace(spec.settings, chosen=chosen))
         result: Profile = GroupedProfile(profile_groups(source, spec, by), notes.said)
     else:
-        contents = TableSketcher(spec).run(source)
+        contents = _with_examples(source, spec, TableSketcher(spec))
         hint_at_nulls({name: x.heavy for name, x in contents.columns.items() if x.heavy}, notes)
         result = Profile(contents, notes.said)
+    check_ignored(spec.settings.ignore, spec.request.choice.met, "the table")
     explain_values(result, notes)
     write_outputs(result, options)
     return result
+
+
+def _with_examples(source: Any, spec: ProfileSpec, sketcher: TableSketcher) -> Contents:
+    """The profile. If its key repeats, that is read again for some of the keys that do."""
+    contents = sketcher.run(source)
+    wanted = sketcher.repeats.most_repeated() if sketcher.repeats else {}
+    if not (wanted and contents.repeats and spec.settings.top and is_rereadable(source)):
+        return contents
+    examples = named_examples(source, spec.request, spec.key, wanted)
+    return replace(contents, repeats=replace(contents.repeats, examples=examples))
 
 
 def write_outputs(result: Profile, options: ProfileOptions) -> None:

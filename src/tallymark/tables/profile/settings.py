@@ -28,6 +28,7 @@ class Settings:
     """A comparison reads the other table with ``null`` and ``as_text``. They need not agree."""
     quantiles: tuple[float, ...] | None = None
     """The quantiles to report, or ``None`` for a profile without values."""
+    ignore: tuple[str, ...] = field(default=(), compare=False)
 
     def check_against(self, other: "Settings") -> None:
         for name in "seed", "unit", "weight", "trim", "ignore_case":
@@ -46,7 +47,8 @@ class Settings:
         null = tuple(sorted({*self.null, *other.null}))
         both = self.quantiles and other.quantiles and (*self.quantiles, *other.quantiles)
         quantiles = checked_quantiles(both) if both else None
-        return replace(self, orders=orders, top=top, null=null, quantiles=quantiles, **flags)
+        ignore = tuple(dict.fromkeys((*self.ignore, *other.ignore)))
+        return replace(self, orders=orders, top=top, quantiles=quantiles, null=null, ignore=ignore, **flags)
 
     def reporting(self, p: Iterable[float], top: int | None, q: Iterable[float]) -> "Settings":
         orders, top = checked_orders((*self.orders, *p)), self.top if top is None else top

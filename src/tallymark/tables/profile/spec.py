@@ -20,6 +20,7 @@ from tallymark.tables.profile.settings import (
     checked_top,
 )
 from tallymark.tables.scan.request import Names, Request, ScanOptions, column_specs
+from tallymark.tables.scan.column_choice import ColumnChoice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ class TableOptions(ScanOptions):
     """What ``profile``, ``diff``, ``join`` and ``watch`` take. docs/commands.md describes each."""
 
     key: Names = None
+    ignore: Names = None
     capacity: int = 1000
     p: float | Iterable[float] | None = None
     top: int = 10
@@ -36,6 +38,7 @@ class TableOptions(ScanOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.settle("key", column_specs(self.key))
+        self.settle("ignore", column_specs(self.ignore))
         self.settle("p", checked_orders(self.p))
         self.settle("quantiles", checked_quantiles(self.quantiles))
         self.settle("top", checked_top(self.top))
@@ -72,6 +75,8 @@ class ProfileSpec:
     """The columns that make a row, where that is not all of those that are read."""
     value_sketch: Quantiles | None = None
     """The template for each column's numbers or times, if those are wanted."""
+    read_again: bool = False
+    """Whether a second pass will compare the rows themselves, in place of sketches of pairs."""
 
     @classmethod
     def of(cls, options: TableOptions, notes: Notes) -> "ProfileSpec":
@@ -88,7 +93,8 @@ class ProfileSpec:
         of_rows: list[Sketch[Any]] = []
         if options.capacity:
             of_rows += Moments(**goals), SparseRecovery(options.capacity, seed=options.seed)
-        request = replace(options.request(notes), also=key)
+        ignore = column_specs(options.ignore) or ()
+        request = replace(options.request(notes), also=key, choice=ColumnChoice(ignore))
         settings = Settings(
             seed=request.seed,
             unit=request.unit,
@@ -101,6 +107,7 @@ class ProfileSpec:
             null=tuple(sorted(set(options.null))),
             as_text=bool(options.as_text),
             quantiles=None if options.no_values else checked_quantiles(options.quantiles),
+            ignore=ignore,
         )
         of_values = None if options.no_values else Quantiles(**goals, unit=unit)
         return cls(request, settings, of_columns, of_rows, key, value_sketch=of_values)

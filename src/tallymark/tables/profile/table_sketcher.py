@@ -1,7 +1,7 @@
 """Reads a table into a profile: the sketches of each column, of whole rows and of the key."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tallymark import _native
@@ -11,7 +11,7 @@ from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import quoted
 from tallymark.tables.profile.column_sketcher import ColumnPiece, ColumnSketcher
 from tallymark.tables.profile.contents import Contents
-from tallymark.tables.profile.repeated_keys import RepeatFinder
+from tallymark.tables.profile.repeated_keys import RepeatFinder, Uniqueness
 from tallymark.tables.profile.rows import RowProfile
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.scan.column_kinds import KindLedger, Kinds
@@ -21,6 +21,9 @@ from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.retyping import inside, shape_of
 from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
+from tallymark._native import Keys
+from tallymark.tables.profile.pairs import PairSketcher, is_in_key
+from tallymark.tables.profile.row_sums import RowSums
 
 
 @dataclass
@@ -32,7 +35,10 @@ class _Sketched:
     """Of each chosen key, and of each column that is read, by its shared name."""
     shapes: dict[str, Shape] = field(default_factory=dict)
     rows: Prepared | None = None
-    key: tuple[Prepared, Words] | None = None
+    key: Prepared | None = None
+    words: tuple[Words, Words] | None = None
+    """The fingerprints of the keys and of the rows. Without a key, a row is its own."""
+    declared: Mapping[str, Any] = field(default_factory=dict)
 
 
 def row_columns(spec: ProfileSpec, columns: Collection[str]) -> Collection[str]:
@@ -50,7 +56,11 @@ class TableSketcher:
         """Of each column that is read for a comparison."""
         self._columns: dict[str, ColumnSketcher] = {}
         self._rows, self._key = (KeySketcher(spec.row_sketches, tallies=False) for _ in range(2))
-        self._repeats = RepeatFinder() if spec.key else None
+        self.declared: dict[str, list[Any]] = {}
+        """Likewise, its types in its source. Files and pieces may differ in those."""
+        self.repeats = RepeatFinder() if spec.key else None
+        self.sums = RowSums() if spec.read_again else None
+        self._pairs = PairSketcher(spec.row_sketches) if spec.key and not spec.read_again else None
 
     def run(self, source: Any) -> Contents:
         ledger, scan = KindLedger(), Scan(source, self._spec.request, self._sketch)
@@ -59,9 +69,14 @@ class TableSketcher:
                 self._columns[name].accept(prepared)
             if sketched.rows:
                 self._rows.accept(sketched.rows)
-            if sketched.key and self._repeats:
-                self._key.accept(sketched.key[0])
-                self._repeats.add(sketched.key[1])
+            if sketched.key and sketched.words and self.repeats:
+                self._key.accept(sketched.key)
+                self.repeats.add(sketched.words[0])
+            if sketched.words and self.sums:
+                self.sums.add(*sketched.words)
+            for name, declared in sketched.declared.items():
+                known = self.declared.setdefault(name, [])
+                known += [declared] * (declared is not NOTHING and not _among(declared, known))
             for name, shape in sketched.shapes.items():
                 self.shapes[name] = self.shapes.get(name, shape) | shape
             ledger.add(table, table.table.name, sketched.kinds)
@@ -71,24 +86,33 @@ class TableSketcher:
         return self._columns.get(name) or self._columns.setdefault(name, ColumnSketcher(self._spec))
 
     def _sketch(self, part: Part) -> _Sketched:
-        spec, result, rows = self._spec, _Sketched(), RowHash(part)
-        kinds: Kinds
+        spec, result, rows = self._spec, _Sketched(declared=part.declared), RowHash(part)
         specs, own = spec.request.columns, part.rows.columns
+        in_key, cells = wanted_columns(spec.key, own)[0], {}
+
+        def sketch(name: str, keys: Keys, kinds: Kinds) -> None:
+            result.kinds[name] = kinds
+            result.columns[name] = self._column(name).prepare(keys, part.weights, kinds)
+            if self._pairs and not is_in_key(name, in_key):
+                cells[name] = keys
+
         if spec.request.compared:
             result.shapes = {part.shared(x): shape_of(part.rows, x, spec.request) for x in own}
         for name, keys in rows.joining(row_columns(spec, own) if spec.row_sketches else ()):
-            kinds = result.kinds[shared := part.shared(name)] = (part.kind(name),)
-            if specs is None and spec.column_sketches:
-                result.columns[shared] = self._column(shared).prepare(keys, part.weights, kinds)
-        if spec.column_sketches:
-            for name, keys, kinds in part.each(specs, without=result.columns):
-                result.kinds[name] = kinds
-                result.columns[name] = self._column(name).prepare(keys, part.weights, kinds)
+            result.kinds[part.shared(name)] = (part.kind(name),)
+            if specs is None:
+                sketch(part.shared(name), keys, (part.kind(name),))
+        for column in part.each(specs, without=result.columns):
+            sketch(*column)
         if spec.row_sketches:
             result.rows = self._rows.prepare(_native.from_fingerprints(rows.words, part.seed), None)
+            result.words = rows.words, rows.words
         if spec.key:
-            words = row_fingerprints(part, wanted_columns(spec.key, own)[0])
-            result.key = self._key.prepare(_native.from_fingerprints(words, part.seed), None), words
+            words = row_fingerprints(part, in_key)
+            result.key = self._key.prepare(_native.from_fingerprints(words, part.seed), None)
+            result.words = words, rows.words
+            if self._pairs:
+                self._pairs.add(words, cells)
         return result
 
     def _met(self, scan: Scan[_Sketched]) -> dict[str, None]:
@@ -99,7 +123,7 @@ class TableSketcher:
     def _contents(self, scan: Scan[_Sketched], kinds: dict[str, Kinds]) -> Contents:
         spec, request = self._spec, self._spec.request
         columns, empty, met = {}, set(), self._met(scan)
-        for name in (request.columns or met) if spec.column_sketches else ():
+        for name in request.columns or met:
             sketcher = self._columns.pop(name, None) or ColumnSketcher(spec)
             column = sketcher.result(scan.rows, kinds.get(name, ()))
             if name in scan.unnamed and not column.present and request.columns is None:
@@ -116,10 +140,20 @@ class TableSketcher:
             held = {name: kinds.get(name, (NOTHING,))[0] for name in kept}
             return RowProfile(held, moments, recovery, repeats)
 
-        whole = key = None
+        whole = None
         if spec.row_sketches:
             whole = of_rows(self._rows, row_columns(spec, met), False)
-        if self._repeats:
-            names = wanted_columns(spec.key, met)[0] or spec.key
-            key = of_rows(self._key, names, self._repeats.found())
-        return Contents(scan.rows, spec.settings, columns, whole, key)
+        if not self.repeats:
+            return Contents(scan.rows, spec.settings, columns, whole)
+        repeats = self.repeats.repeats(spec.row_sketches[0].confidence)
+        key = of_rows(self._key, wanted_columns(spec.key, met)[0] or spec.key, repeats.low > 0)
+        contents = Contents(scan.rows, spec.settings, columns, whole, key, Uniqueness(repeats))
+        if not self._pairs:
+            return contents
+        read_as = {display_name(name, met): name for name in request.columns or met}
+        pairs = {x: self._pairs.result(read_as[x], key) for x in contents.paired_columns()}
+        return replace(contents, pairs=pairs)
+
+
+def _among(declared: Any, known: list[Any]) -> bool:
+    return any(type(x) is type(declared) and x == declared for x in known)

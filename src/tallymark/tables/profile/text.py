@@ -10,6 +10,7 @@ from tallymark.report.terminal import KeyList
 from tallymark.report.words import Figure, counted, harmless
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.facts import SKEW_LEGEND, Facts, error_legend, shared_histograms
+from tallymark.report.words import figure, key_label
 
 _FIGURES_A_TABLE = 6
 
@@ -17,7 +18,21 @@ _FIGURES_A_TABLE = 6
 def heading(profile: Contents) -> str:
     weight = profile.settings.weight
     text = f"{counted(profile.rows, 'row')}, {counted(len(profile.columns), 'column')}"
-    return f"{text}, weighted by {harmless(weight)}" if weight else text
+    text = f"{text}, weighted by {harmless(weight)}" if weight else text
+    return f"{text}. {_of_key(profile)}" if profile.key else text
+
+
+def _of_key(profile: Contents) -> str:
+    found = profile.uniqueness
+    assert profile.key and found
+    key = f"The key {harmless('+'.join(profile.key.columns))}"
+    if found.unique is None:
+        return f"{key} may be unique: no repeat was seen, of at most {found.repeats.high:,}."
+    if found.unique:
+        return f"{key} is unique."
+    examples = ", ".join(f"{key_label(x)} ({rows:,} rows)" for x, rows in found.keys())
+    repeats = f"{figure(found.repeats)} repeat{'s' * (found.repeats.high != 1)}"
+    return f"{key} is not unique: {repeats}" + (f", such as {examples}." if examples else ".")
 
 
 def profile_view(profile: Contents, every_key: bool = False) -> RenderableType:

@@ -67,7 +67,8 @@ class Scan(Generic[Result]):
         self._request, self._work, self._notes = request, work, request.notes
         self._registry = Registry()
         self._threads = thread_count(request.threads)
-        opener = Opener(request.options, request.notes, request.whole_lines, request.named)
+        named = tuple(map(request.choice.own_name, request.named))
+        opener = Opener(request.options, request.notes, request.whole_lines, named)
         self._source = Source(source, replace(opener, glance=request.glance, among=request.among))
         self._files: list[str] = []
         self._with_bad_rows: dict[OpenTable, None] = {}
@@ -123,6 +124,7 @@ class Scan(Generic[Result]):
         request = self._request
         for table in self._source.tables():
             self._files.append(table.name)
+            table = request.choice.applied(table, request.named) if request.choice else table
             table = self._with_labels(table)
             source = OpenTable(
                 table, WeightsAndTimes(request.weight, request.unit, request.time, request.options)
@@ -179,6 +181,7 @@ class Scan(Generic[Result]):
         if measured.unsettled:
             return done
         self._stop_at_bad_row(source, rows)
+        declared = {names[x]: cells.declared() for x, cells in rows.columns.items() if request.compared}
         if request.types:
             retype(rows, request)
         part = Part(
@@ -189,6 +192,7 @@ class Scan(Generic[Result]):
             measured.weights,
             measured.times,
             measured.kept,
+            declared,
         )
         done.size = part.size
         try:

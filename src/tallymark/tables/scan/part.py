@@ -1,7 +1,8 @@
 """The keys that were asked for, from the rows that a reader gave."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Part:
     """In microseconds since 1970."""
     kept: Integers | None = None
     """The rows that count, where some were bad."""
+    declared: Mapping[str, Any] = field(default_factory=dict)
+    """For a comparison: each column's type in its source, by its shared name."""
 
     @property
     def size(self) -> int:

@@ -10,6 +10,7 @@ from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.formats.table import Table
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
+from tallymark.tables.scan.column_choice import ColumnChoice
 
 Names = str | Iterable[str] | None
 
@@ -45,6 +46,7 @@ class Request:
     """For a comparison: the struct column that each wanted dotted path leads into."""
     in_memory: bool = False
     """For a comparison: whether the table is an object, and not a file."""
+    choice: ColumnChoice = field(default_factory=ColumnChoice)
     glance: bool = False
     among: tuple[str, Sequence[int]] | None = None
     """These two are for the ``Opener``."""

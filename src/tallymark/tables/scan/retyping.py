@@ -59,7 +59,7 @@ def retype(rows: Rows, request: Request) -> None:
             continue
         needs_source = theirs.kind & (Kind.NESTED | Kind.DECIMAL) and cells.kind != Kind.TEXT
         if isinstance(rows, JsonRows) and mine.origin == Origin.JSON and needs_source:
-            cells = Cells(rows.as_written(name), cells.kind)
+            cells = Cells(rows.as_written(request.choice.own_name(name)), cells.kind)
         reshaper = Reshaper(mine.origin, request.options)
         cells = reshaper.cells(cells, theirs)
         rows.columns[name] = replace(cells, shape=cells.shape or theirs)
@@ -84,7 +84,7 @@ def _join_fields(rows: JsonRows, request: Request) -> None:
         # An empty object has no fields, so a column of those has no cells yet.
         if theirs.has_structs or theirs.examples or (fields and (named or theirs.kind)):
             own = find(name, rows.columns) or (fields[0][: len(name)] if fields else name)
-            if (cells := rows.whole(own)).kind:
+            if (cells := rows.whole(request.choice.own_name(own))).kind:
                 for field in fields:
                     del rows.columns[field]
                 rows.columns[own] = cells
