@@ -116,6 +116,10 @@ def _profile(size, **options):
     return tm.profile(table, error=0.5, capacity=2, seed=SEED, **{"no_values": True} | options)
 
 
+def _as_released(profile):
+    return tm.Profile(replace(profile._contents, repeats=None, pairs=None))
+
+
 def _windows():
     windows = tm.Windows(tm.Distinct(error=0.5, seed=SEED), "10s", "20s")
     windows.update(range(6), [0, 5, 12, 25, 35, 1])
@@ -198,7 +202,8 @@ OTHERS = {
     "Grouped-distinct": _always(partial(_grouped, tm.Distinct)),
     "Grouped-heavy": _always(partial(_grouped, tm.HeavyHitters)),
     "GroupedProfile-weighted": _always(partial(_profile, 12, by="città", weight="paid", unit=0.01)),
-    "Profile-exact": _always(partial(_profile, 4, key="id")),
+    "Profile-exact": _always(lambda: _as_released(_profile(4, key="id"))),
+    "Profile-keyed": _always(partial(_profile, 40, key="città", ignore="p*")),
     "Profile-general": _always(partial(_profile, 40, top=0, trim=True, ignore_case=True)),
     "Profile-weighted": _always(partial(_profile, 24, **_WEIGHTED)),
 }

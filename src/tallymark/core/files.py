@@ -5,6 +5,7 @@ import io
 import os
 import stat
 from collections.abc import Callable, Iterator
+from typing import IO
 
 from tallymark.core.errors import InputError
 from tallymark.core.stores import is_stored, locate
@@ -76,7 +77,8 @@ def write_atomically(path: Path, data: bytes) -> None:
         mode = None
     try:
         if mode is None or stat.S_ISREG(mode):
-            _replace(os.path.realpath(path), data, mode)
+            with _replacing(os.path.realpath(path), mode) as file:
+                file.write(data)
         else:
             with open(path, "wb") as device:
                 device.write(data)
@@ -84,7 +86,25 @@ def write_atomically(path: Path, data: bytes) -> None:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
 
 
-def _replace(target: str, data: bytes, mode: int | None) -> None:
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """``write_atomically`` for more than fits in memory. A failure in the block writes nothing."""
+    mode = os.stat(path).st_mode if os.path.exists(path) else None
+    try:
+        if mode is None or stat.S_ISREG(mode):
+            with _replacing(os.path.realpath(path), mode) as file:
+                yield file
+        else:
+            with open(path, "wb") as device:
+                yield device
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+@contextlib.contextmanager
+def _replacing(target: str, mode: int | None) -> Iterator[IO[bytes]]:
     folder = os.path.dirname(target)
     scratch = os.path.join(folder, f".tallymark-{os.urandom(6).hex()}.tmp")
     access = 0o666 if mode is None else stat.S_IMODE(mode)
@@ -93,7 +113,7 @@ def _replace(target: str, data: bytes, mode: int | None) -> None:
             if mode is not None:
                 with contextlib.suppress(OSError):  # some file systems have no modes
                     os.chmod(scratch, access)
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(scratch, target)

@@ -12,14 +12,14 @@ import numpy as np
 
 from tallymark import _native
 from tallymark._native import Keys
+from tallymark.core.arrays import Integers
 from tallymark.core.keys import whole_column
+from tallymark.core.names import key_at
 from tallymark.readers.cells import kinds
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.cells.nested import as_key
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.options import ReadOptions
-from tallymark.core.arrays import Integers
-from tallymark.core.names import key_at
 
 
 @dataclass(frozen=True)
@@ -164,10 +164,14 @@ def _taken_from_arrow(values: Any, rows: Integers) -> Any:
     import pyarrow as pa
 
     if values.type in (pa.string_view(), pa.binary_view()):
-        values = values.cast(pa.large_string() if values.type == pa.string_view() else pa.large_binary())
+        values = values.cast(
+            pa.large_string() if values.type == pa.string_view() else pa.large_binary()
+        )
     try:
         # pa.array would import pandas.
-        found = values.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)]))
+        found = values.take(
+            pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])
+        )
         found = found.combine_chunks() if isinstance(found, pa.ChunkedArray) else found
         return found.dictionary_decode() if pa.types.is_dictionary(found.type) else found
     except pa.ArrowNotImplementedError:

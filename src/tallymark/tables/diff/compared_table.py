@@ -11,7 +11,6 @@ from typing import Any
 from tallymark.core.addresses import printable
 from tallymark.core.errors import IncompatibleError, InputError, a_type
 from tallymark.core.keywords import Chosen
-from tallymark.core.optional import is_instance
 from tallymark.core.saved import Saveable, is_saved, load
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.cells.reshape import needs_reshaping
@@ -20,21 +19,21 @@ from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.sources.held import Held
 from tallymark.readers.sources.names import held_by_name, held_object
+from tallymark.readers.sources.rereading import is_rereadable
 from tallymark.readers.sources.source import check_where
 from tallymark.tables.diff.side_by_side import Result, side_by_side
 from tallymark.tables.diff.surroundings import Surroundings
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.result import Profile, contents_of
+from tallymark.tables.profile.row_sums import RowSums
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.profile.table_sketcher import TableSketcher
+from tallymark.tables.scan.column_choice import ColumnChoice
 from tallymark.tables.scan.column_names import find, normalised, parts_of
 from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.request import Request
 from tallymark.tables.scan.retyping import inside, shape_of
-from tallymark.readers.sources.rereading import is_rereadable
-from tallymark.tables.profile.row_sums import RowSums
-from tallymark.tables.scan.column_choice import ColumnChoice
 
 _EXAMPLES = 1000
 _TOLD_BY_KEYS = Kind.NESTED | Kind.TIMESTAMP | Kind.TEXT
@@ -183,12 +182,8 @@ def _outermost(spec: str, columns: list[str]) -> str:
     )
 
 
-
-
 @contextmanager
-def both_sides(
-    left: Any, right: Any, options: ReadOptions, notes: Notes
-) -> Iterator[Sides]:
+def both_sides(left: Any, right: Any, options: ReadOptions, notes: Notes) -> Iterator[Sides]:
     if isinstance(left, str) and isinstance(right, str) and left == right == "-":
         raise InputError("stdin can be one side, and not both. Name a file for the other.")
     with (
@@ -199,9 +194,7 @@ def both_sides(
         yield a, b
 
 
-def reading_turns(
-    sides: Sides, specs: tuple[ProfileSpec, ProfileSpec]
-) -> list[tuple[int, int]]:
+def reading_turns(sides: Sides, specs: tuple[ProfileSpec, ProfileSpec]) -> list[tuple[int, int]]:
     """Reads the side that should go first, and returns two pairs of (side to read, other side).
 
     A text file is read as the types of the other side, so that side must be read before it. The
@@ -217,9 +210,7 @@ def reading_turns(
     return [(second, first), (first, second)]
 
 
-def _can_read_at_once(
-    sides: Sides, specs: tuple[ProfileSpec, ProfileSpec]
-) -> bool:
+def _can_read_at_once(sides: Sides, specs: tuple[ProfileSpec, ProfileSpec]) -> bool:
     """Typed sides seldom need each other's types, so neither need wait for the other."""
     if not any(side.held for side in sides) or not all(side.rereadable for side in sides):
         return False

@@ -101,7 +101,9 @@ def _listed(diff: Changes) -> str:
         ]
         rest = f"and {len(changed) - _MOST_ROWS:,} more" * (len(changed) > _MOST_ROWS)
         tables.append(html_table("Changed", ["key", "column", "old -> new"], cells, rest))
-    for caption, found in zip(("Removed", "Added"), rows_told_apart(diff.listed.unpaired()), strict=True):
+    for caption, found in zip(
+        ("Removed", "Added"), rows_told_apart(diff.listed.unpaired()), strict=True
+    ):
         if names := list(dict.fromkeys(name for row in found[:_MOST_ROWS] for name in row)):
             cells = [[cell_text(row.get(x)) for x in names] for row in found[:_MOST_ROWS]]
             rest = f"and {len(found) - _MOST_ROWS:,} more" * (len(found) > _MOST_ROWS)

@@ -8,13 +8,18 @@ from tallymark.core.estimate import Estimate, exactly, rounded
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.columns import exact_totals, shared_keys
-from tallymark.tables.diff.compared_table import ComparedTable, both_sides, inherited, reading_turns
+from tallymark.tables.diff.compared_table import (
+    ComparedTable,
+    Sides,
+    both_sides,
+    inherited,
+    reading_turns,
+)
 from tallymark.tables.diff.saved_types import check_saved_types
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.scan.column_kinds import joined_kinds
 from tallymark.tables.scan.column_names import find, parts_of, unknown_column
-from tallymark.tables.diff.compared_table import Sides
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 from tallymark.core.errors import InputError
 from tallymark.core.files import Path
 from tallymark.readers.notes import quoted
-from tallymark.tables.diff.second_pass.tolerance import parsed_tolerances
+from tallymark.tables.diff.amounts import parsed_tolerances
 from tallymark.tables.profile.spec import TableOptions
 from tallymark.tables.scan.column_names import normalised
 from tallymark.tables.scan.request import Names

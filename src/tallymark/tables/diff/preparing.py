@@ -1,11 +1,13 @@
 """From the options of a comparison to how each side is read, and the checks of both."""
 
+import glob
 import os
 from dataclasses import replace
 
+from tallymark.core.addresses import Address
 from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.readers.notes import Notes, quoted
-from tallymark.tables.diff.compared_table import ComparedTable, inherited
+from tallymark.tables.diff.compared_table import ComparedTable, Sides, inherited
 from tallymark.tables.diff.options import DiffOptions
 from tallymark.tables.diff.reading import whole_rows
 from tallymark.tables.profile.rows import key_name
@@ -13,7 +15,6 @@ from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.scan.column_choice import ColumnChoice, check_ignored, fits
 from tallymark.tables.scan.column_names import find, normalised, unknown_column, wanted_columns
 from tallymark.tables.scan.request import column_specs
-from tallymark.tables.diff.compared_table import Sides
 
 
 def prepared(sides: Sides, options: DiffOptions, notes: Notes) -> tuple[DiffOptions, ProfileSpec]:
@@ -24,7 +25,9 @@ def prepared(sides: Sides, options: DiffOptions, notes: Notes) -> tuple[DiffOpti
     saved = [side.contents for side in sides if side.contents]
     # A saved profile's names cannot change, so the other side takes them.
     renamed = 0 if sides[1].contents else 1
-    rename = {right: left for left, right in options.renamed.items()} if renamed else options.renamed
+    rename = (
+        {right: left for left, right in options.renamed.items()} if renamed else options.renamed
+    )
     options = _in_new_names(options, rename)
     settled = inherited(options, *sides)
     if saved:
@@ -39,9 +42,13 @@ def prepared(sides: Sides, options: DiffOptions, notes: Notes) -> tuple[DiffOpti
     again = bool(options.list or options.tolerance or options.output is not None)
     again = again and all(side.rereadable for side in sides)
     spec = replace(spec, settings=replace(spec.settings, top=settled.top), read_again=again)
+    ignore = [*spec.settings.ignore]
+    for pair in rename.items():  # ignoring a renamed column by one of its names ignores both
+        if any(fits(pattern, name) for pattern in spec.settings.ignore for name in pair):
+            ignore += map(glob.escape, pair)
     for at, side in enumerate(sides):
         _check_rereading(side, options, spec)
-        side.choice = ColumnChoice(spec.settings.ignore, rename if at == renamed else {})
+        side.choice = ColumnChoice(tuple(ignore), rename if at == renamed else {})
         if side.contents:
             _check_saved(side, spec, bool(options.key))
     return replace(settled, columns=options.columns), spec
@@ -77,12 +84,17 @@ def _check_rereading(side: ComparedTable, options: DiffOptions, spec: ProfileSpe
             f"{flag} reads both sides again, and {side.name} is {what}. "
             "Name a file or a table for that side."
         )
+    folder = os.path.dirname(options.output or "")
+    if folder and not os.path.isdir(folder) and not Address.of(os.fspath(options.output or "")):
+        raise InputError(f"--output: there is no folder {folder}. Name another file to write.")
     if options.output is not None and os.path.exists(options.output):
         source = side.held.name.partition("#")[0] if side.held else side.source
         for path in source if isinstance(source, list | tuple) else [source]:
             is_file = isinstance(path, str | os.PathLike) and os.path.exists(path)
             if is_file and os.path.samefile(path, options.output):
-                raise InputError(f"{side.name} is a side, and would be lost. Name another --output.")
+                raise InputError(
+                    f"{side.name} is a side, and would be lost. Name another --output."
+                )
 
 
 def _check_saved(side: ComparedTable, spec: ProfileSpec, has_key: bool) -> None:
@@ -110,7 +122,9 @@ def _check_saved(side: ComparedTable, spec: ProfileSpec, has_key: bool) -> None:
 def check_names(sides: Sides, options: DiffOptions) -> None:
     """Once both are read: each name in ``--ignore`` and ``--rename`` must have been met."""
     met = [list(side.choice.met or whole_rows(side).columns) for side in sides]
-    inherited_ones = {x for side in sides if side.spec is None for x in side.profile.settings.ignore}
+    inherited_ones = {
+        x for side in sides if side.spec is None for x in side.profile.settings.ignore
+    }
     asked = [x for x in column_specs(options.ignore) or () if x not in inherited_ones]
     check_ignored(asked, [*met[0], *met[1]], "either side")
     for pair in options.renamed.items():

@@ -1,20 +1,19 @@
 """Reads the two sides of a comparison so that equal values become equal keys."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from tallymark.core.errors import InputError
 from tallymark.readers.cells.kinds import TEXTS, Kind
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import Notes, quoted
-from tallymark.tables.diff.compared_table import ComparedTable, reading_turns
+from tallymark.tables.diff.compared_table import ComparedTable, Sides, reading_turns
 from tallymark.tables.diff.saved_types import check_saved_types
 from tallymark.tables.profile.rows import RowProfile
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.scan.column_kinds import joined_kinds
 from tallymark.tables.scan.column_names import find, paired, wanted_columns
 from tallymark.tables.scan.retyping import inside
-from collections.abc import Collection
-from tallymark.tables.diff.compared_table import Sides
 
 
 def whole_rows(side: ComparedTable) -> RowProfile:

@@ -7,8 +7,8 @@ from tallymark.core.arrays import Integers, Words
 from tallymark.core.driver import Driver
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.overflow import exact_sum
-from tallymark.tables.profile.rows import RowProfile
 from tallymark.tables.profile.repeated_keys import has_sure_excess
+from tallymark.tables.profile.rows import RowProfile
 
 
 @dataclass(frozen=True)

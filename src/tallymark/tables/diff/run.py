@@ -7,7 +7,7 @@ from tallymark.core.keywords import of_two_tables
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.changes import Listed
 from tallymark.tables.diff.columns import ColumnDiff, column_diff
-from tallymark.tables.diff.compared_table import ComparedTable, both_sides
+from tallymark.tables.diff.compared_table import ComparedTable, Sides, both_sides
 from tallymark.tables.diff.gates import is_past_limits
 from tallymark.tables.diff.options import DiffOptions
 from tallymark.tables.diff.preparing import check_names, prepared
@@ -23,9 +23,14 @@ from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.rows import check_same_key
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.profile.value_notes import tell_of_values
-from tallymark.tables.scan.column_names import display_name, find, normalised, paired, unknown_column
+from tallymark.tables.scan.column_names import (
+    display_name,
+    find,
+    normalised,
+    paired,
+    unknown_column,
+)
 from tallymark.tables.scan.request import column_specs
-from tallymark.tables.diff.compared_table import Sides
 
 
 @of_two_tables(DiffOptions)
@@ -98,7 +103,9 @@ def _checked(sides: Sides, options: DiffOptions, notes: Notes) -> Tolerances:
     check_names(sides, options)
     a.settings.check_against(b.settings)
     check_same_key(a.key, b.key)
-    near = Tolerances.of(options.tolerance, measurable(sides)) if options.tolerance else Tolerances()
+    near = (
+        Tolerances.of(options.tolerance, measurable(sides)) if options.tolerance else Tolerances()
+    )
     check_kinds(sides, near.rules)
     if a.settings.null != b.settings.null:
         notes.say("the sides were read with different --null values, which may be what differs")

@@ -14,10 +14,9 @@ from tallymark.readers.cells.shapes import Origin, Shape
 from tallymark.readers.notes import Notes, quoted
 from tallymark.readers.options import ReadOptions
 from tallymark.tables.diff.columns import shared_keys
-from tallymark.tables.diff.compared_table import ComparedTable
+from tallymark.tables.diff.compared_table import ComparedTable, Sides
 from tallymark.tables.scan.column_names import find
 from tallymark.tables.scan.retyping import inside
-from tallymark.tables.diff.compared_table import Sides
 
 _SPELT = (
     Shape(Kind.TIMESTAMP),

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.changes import KeyChanges, RowChanges
-from tallymark.tables.diff.compared_table import ComparedTable
+from tallymark.tables.diff.compared_table import Sides
 from tallymark.tables.diff.rows import RowDiff, changed_keys, has_repeats, row_diff
 from tallymark.tables.diff.second_pass.findings import Counts
 from tallymark.tables.profile.contents import Contents
-from tallymark.tables.diff.compared_table import Sides
 
 _REPEATS = "a key repeats, so changed keys are not defined, and each repeat counts as a key"
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from tallymark.readers.cells.kinds import Kind, describe, of_arrow
-from tallymark.tables.diff.compared_table import ComparedTable
 from tallymark.tables.diff.compared_table import Sides
 
 _SPELT = {"double": "float64", "float": "float32", "halffloat": "float16"}
@@ -18,9 +17,7 @@ def _name(declared: Any) -> str:
     return _SPELT.get(text, "decimal" + text[text.find("(") :] if text[:7] == "decimal" else text)
 
 
-def type_changes(
-    sides: Sides, pairs: dict[str, str]
-) -> Iterator[tuple[str, str, str]]:
+def type_changes(sides: Sides, pairs: dict[str, str]) -> Iterator[tuple[str, str, str]]:
     """``pairs`` has the right side's name for each of the left's.
 
     Two sides with Arrow's types are compared by those. Otherwise they are compared as finely as

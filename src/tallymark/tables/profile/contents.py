@@ -12,14 +12,14 @@ from tallymark.core.wire import Reader, Writer
 from tallymark.readers.limits import MAX_COLUMNS
 from tallymark.readers.notes import quoted
 from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tables.profile.pairs import is_in_key, of_missing
+from tallymark.tables.profile.repeated_keys import Uniqueness
 from tallymark.tables.profile.rows import RowProfile, check_same_key
 from tallymark.tables.profile.settings import Settings
 from tallymark.tables.profile.values import ColumnValues
+from tallymark.tables.scan.column_choice import fits
 from tallymark.tables.scan.column_names import paired
 from tallymark.tables.scan.readings import Census
-from tallymark.tables.profile.pairs import is_in_key, of_missing
-from tallymark.tables.profile.repeated_keys import Uniqueness
-from tallymark.tables.scan.column_choice import fits
 
 
 class Section(IntEnum):

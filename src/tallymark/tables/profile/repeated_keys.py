@@ -36,11 +36,11 @@ class Uniqueness:
     def unique(self) -> bool | None:
         return False if self.repeats.low else True if self.repeats.exact else None
 
-    def keys(self) -> list[tuple[Any, int]]:
+    def repeated(self) -> list[tuple[Any, int]]:
         return [(key_at(_native.from_names(x, 1, 0), 0), rows) for x, rows in self.examples]
 
     def to_dict(self) -> dict[str, Any]:
-        examples = [{"key": key_json(key), "rows": rows} for key, rows in self.keys()]
+        examples = [{"key": key_json(key), "rows": rows} for key, rows in self.repeated()]
         return {"unique": self.unique, "repeats": self.repeats.to_dict(), "examples": examples}
 
     @classmethod
@@ -74,7 +74,7 @@ class Uniqueness:
         count = source.count(_EXAMPLES)
         examples = tuple((bytes(source.blob()), source.count(rows)) for _ in range(count))
         found = cls(Estimate(value, low, high, confidence, bool(exact)), examples)
-        found.keys()  # which checks the names
+        found.repeated()  # which checks the names
         return found
 
 

@@ -10,10 +10,10 @@ from tallymark.core.wire import Reader, Writer
 from tallymark.readers.notes import Notes
 from tallymark.tables.profile.column import ColumnProfile
 from tallymark.tables.profile.contents import Contents, merged_contents
+from tallymark.tables.profile.repeated_keys import Uniqueness
 from tallymark.tables.profile.value_notes import merge_notes, tell_of_values
 from tallymark.tables.scan.column_names import find, unknown_column
 from tallymark.tables.scan.readings import Census
-from tallymark.tables.profile.repeated_keys import Uniqueness
 
 
 class Profile(Saveable):

@@ -1,20 +1,20 @@
 """``tm.profile``: every column's sketches, in one pass."""
 
+from dataclasses import replace
 from typing import Any
 
 from tallymark.core.files import write_atomically
 from tallymark.core.keywords import of_one_table
 from tallymark.readers.notes import Notes
-from tallymark.tables.profile.result import Profile, explain_values, page_of
-from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
-from tallymark.tables.profile.table_sketcher import TableSketcher
-from tallymark.tables.scan.null_hints import hint_at_nulls
-from tallymark.tables.scan.request import column_specs
-from dataclasses import replace
 from tallymark.readers.sources.rereading import is_rereadable
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.repeated_keys import named_examples
+from tallymark.tables.profile.result import Profile, explain_values, page_of
+from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
+from tallymark.tables.profile.table_sketcher import TableSketcher
 from tallymark.tables.scan.column_choice import check_ignored
+from tallymark.tables.scan.null_hints import hint_at_nulls
+from tallymark.tables.scan.request import column_specs
 
 
 @of_one_table(ProfileOptions)

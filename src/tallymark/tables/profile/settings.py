@@ -48,7 +48,9 @@ class Settings:
         both = self.quantiles and other.quantiles and (*self.quantiles, *other.quantiles)
         quantiles = checked_quantiles(both) if both else None
         ignore = tuple(dict.fromkeys((*self.ignore, *other.ignore)))
-        return replace(self, orders=orders, top=top, quantiles=quantiles, null=null, ignore=ignore, **flags)
+        return replace(
+            self, orders=orders, top=top, quantiles=quantiles, null=null, ignore=ignore, **flags
+        )
 
     def reporting(self, p: Iterable[float], top: int | None, q: Iterable[float]) -> "Settings":
         orders, top = checked_orders((*self.orders, *p)), self.top if top is None else top

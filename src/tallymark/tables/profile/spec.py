@@ -19,8 +19,8 @@ from tallymark.tables.profile.settings import (
     checked_quantiles,
     checked_top,
 )
-from tallymark.tables.scan.request import Names, Request, ScanOptions, column_specs
 from tallymark.tables.scan.column_choice import ColumnChoice
+from tallymark.tables.scan.request import Names, Request, ScanOptions, column_specs
 
 
 @dataclass(frozen=True, kw_only=True)

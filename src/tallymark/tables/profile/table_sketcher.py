@@ -5,13 +5,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tallymark import _native
+from tallymark._native import Keys
 from tallymark.core.arrays import Words
 from tallymark.readers.cells.kinds import NOTHING
 from tallymark.readers.cells.shapes import Shape
 from tallymark.readers.notes import quoted
 from tallymark.tables.profile.column_sketcher import ColumnPiece, ColumnSketcher
 from tallymark.tables.profile.contents import Contents
+from tallymark.tables.profile.pairs import PairSketcher, is_in_key
 from tallymark.tables.profile.repeated_keys import RepeatFinder, Uniqueness
+from tallymark.tables.profile.row_sums import RowSums
 from tallymark.tables.profile.rows import RowProfile
 from tallymark.tables.profile.spec import ProfileSpec
 from tallymark.tables.scan.column_kinds import KindLedger, Kinds
@@ -21,9 +24,6 @@ from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.retyping import inside, shape_of
 from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
-from tallymark._native import Keys
-from tallymark.tables.profile.pairs import PairSketcher, is_in_key
-from tallymark.tables.profile.row_sums import RowSums
 
 
 @dataclass

@@ -7,10 +7,9 @@ from rich.console import Group, RenderableType
 from tallymark.report.histogram import BLOCKS, Histogram
 from tallymark.report.sheet import Cell, Note, Row, Sheet
 from tallymark.report.terminal import KeyList
-from tallymark.report.words import Figure, counted, harmless
+from tallymark.report.words import Figure, counted, figure, harmless, key_label
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.facts import SKEW_LEGEND, Facts, error_legend, shared_histograms
-from tallymark.report.words import figure, key_label
 
 _FIGURES_A_TABLE = 6
 
@@ -30,7 +29,7 @@ def _of_key(profile: Contents) -> str:
         return f"{key} may be unique: no repeat was seen, of at most {found.repeats.high:,}."
     if found.unique:
         return f"{key} is unique."
-    examples = ", ".join(f"{key_label(x)} ({rows:,} rows)" for x, rows in found.keys())
+    examples = ", ".join(f"{key_label(x)} ({rows:,} rows)" for x, rows in found.repeated())
     repeats = f"{figure(found.repeats)} repeat{'s' * (found.repeats.high != 1)}"
     return f"{key} is not unique: {repeats}" + (f", such as {examples}." if examples else ".")
 

@@ -41,10 +41,9 @@ class ColumnChoice:
         kept = {
             own: new
             for own, new in seen.items()
-            if normalised(new) in needed
-            or not any(fits(x, own) or fits(x, new) for x in self.ignore)
+            if normalised(new) in needed or not any(fits(x, own) for x in self.ignore)
         }
-        for own in renamed.keys() & kept.keys():
+        for own in (x for x in kept if x in renamed):
             if sum(normalised(new) == normalised(kept[own]) for new in kept.values()) > 1:
                 raise InputError(
                     f"{file} has a column {quoted(kept[own])} already, so {quoted(own)} cannot "

@@ -160,6 +160,8 @@ class Scan(Generic[Result]):
         return replace(table, columns=[*(table.columns or ()), *asked]) if asked else table
 
     def _meet(self, source: OpenTable, columns: Sequence[str]) -> None:
+        if not self._request.choice:
+            self._request.choice.met.update(dict.fromkeys(columns))
         names = self._registry.match(columns, source.names)
         self.columns.update(dict.fromkeys(names[name] for name in columns))
         check_width(source.table.name, len(self.columns))
@@ -181,7 +183,9 @@ class Scan(Generic[Result]):
         if measured.unsettled:
             return done
         self._stop_at_bad_row(source, rows)
-        declared = {names[x]: cells.declared() for x, cells in rows.columns.items() if request.compared}
+        declared = {
+            names[x]: cells.declared() for x, cells in rows.columns.items() if request.compared
+        }
         if request.types:
             retype(rows, request)
         part = Part(

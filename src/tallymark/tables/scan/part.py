@@ -1,8 +1,8 @@
 """The keys that were asked for, from the rows that a reader gave."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 

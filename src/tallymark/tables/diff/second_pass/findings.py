@@ -103,4 +103,6 @@ class Listing:
         changed = [row for _, row in sorted(self._changed, key=lambda x: x[0])]
         paired = (frozenset(at for at, x in enumerate(rows) if x[1]) for rows in (added, removed))
         rows = ([row for _, _, row in side] for side in (added, removed))
-        return Listed(next(rows), next(rows), self.complete, changed if self._key else None, tuple(paired))
+        return Listed(
+            next(rows), next(rows), self.complete, changed if self._key else None, tuple(paired)
+        )

@@ -79,7 +79,7 @@ class Output:
             self._write([_CHANGES[x] for x in changes[at].tolist()], found.table, rows[at])
 
     def _parts(self, table: Gathered, name: str, rows: Integers) -> tuple[list[Cells], Any]:
-        """These rows' cells, chunk by chunk, and the order to take them in. It is null if missing."""
+        """These rows' cells, chunk by chunk, and where each row is in those, or null."""
         starts = np.cumsum([0, *(len(chunk.keys) for chunk in table.chunks)])
         there = ~missing_rows(table.column(name).take(rows), table.seed)
         wanted, order = np.unique(rows[there], return_inverse=True)
@@ -128,7 +128,9 @@ class _JsonLines(Output):
     def _write(self, changes: list[str], table: Gathered, rows: Integers) -> None:
         columns = [self._objects(table, name, rows, _json_values) for name in self.names]
         encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-        records = (dict(zip(self.titles, x, strict=True)) for x in zip(changes, *columns, strict=True))
+        records = (
+            dict(zip(self.titles, x, strict=True)) for x in zip(changes, *columns, strict=True)
+        )
         text = "".join(f"{encode(record)}\n" for record in records)
         self._file.write(text.encode(errors="backslashreplace"))
 

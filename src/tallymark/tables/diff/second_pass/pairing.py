@@ -36,7 +36,9 @@ def _runs(words: Words) -> tuple[Integers, Integers]:
     return order, np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
 
 
-def compare(table: Gathered, pairable: bool, columns: Iterable[str], near: Tolerances) -> Differences:
+def compare(
+    table: Gathered, pairable: bool, columns: Iterable[str], near: Tolerances
+) -> Differences:
     keys, rows, counts = (table.joined(x) for x in ("keys", "rows", "counts"))
     signed = counts * (2 * table.sides - 1)
     order, starts = _runs(keys)
@@ -61,7 +63,9 @@ def compare(table: Gathered, pairable: bool, columns: Iterable[str], near: Toler
     still = np.logical_or.reduce([np.zeros(len(before), bool), *changed.values()])
     changed = {name: mask[still] for name, mask in changed.items() if mask.any()}
     tolerated = len(still) - int(still.sum())
-    return Differences(table, alone, surplus, before[still], after[still], changed, uneven, tolerated)
+    return Differences(
+        table, alone, surplus, before[still], after[still], changed, uneven, tolerated
+    )
 
 
 def _surplus(chosen: Integers, rows: Words, signed: Integers) -> tuple[Integers, Integers]:

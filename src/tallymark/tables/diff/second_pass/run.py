@@ -1,5 +1,6 @@
 """Runs the second pass over the sides that can be read again."""
 
+from collections import Counter
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,21 +10,24 @@ import numpy as np
 
 from tallymark.core.arrays import Integers, Words
 from tallymark.readers.notes import Notes
+from tallymark.tables.diff.amounts import Amount
 from tallymark.tables.diff.changes import Listed
-from tallymark.tables.diff.compared_table import ComparedTable, at_once
+from tallymark.tables.diff.compared_table import Sides, at_once
 from tallymark.tables.diff.options import DiffOptions
 from tallymark.tables.diff.reading import whole_rows
-from tallymark.tables.diff.second_pass.candidates import changed_meanwhile, in_cells, with_fingerprints
+from tallymark.tables.diff.second_pass.candidates import (
+    changed_meanwhile,
+    in_cells,
+    with_fingerprints,
+)
 from tallymark.tables.diff.second_pass.chunk import Chunk, Gathered
 from tallymark.tables.diff.second_pass.findings import MOST_LISTED, Counts, Listing
 from tallymark.tables.diff.second_pass.pairing import compare
 from tallymark.tables.diff.second_pass.partitions import Partitions
-from tallymark.tables.diff.second_pass.tolerance import Amount, Tolerances
+from tallymark.tables.diff.second_pass.tolerance import Tolerances
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.pairs import is_in_key
 from tallymark.tables.scan.column_names import paired, wanted_columns
-from collections import Counter
-from tallymark.tables.diff.compared_table import Sides
 
 if TYPE_CHECKING:
     from tallymark.tables.diff.second_pass.column_types import ColumnTypes
@@ -55,7 +59,11 @@ def compare_again(sides: Sides, options: DiffOptions, near: Tolerances, notes: N
     names, shown = _names(sides)
     key = list(left.profile.key.columns) if left.profile.key else []
     key = wanted_columns(left.spec.key, key)[0] if left.spec else key
-    compared = list(dict.fromkeys(x[name] for x, s in zip(names, sides, strict=True) for name in whole_rows(s).columns))
+    compared = list(
+        dict.fromkeys(
+            x[name] for x, s in zip(names, sides, strict=True) for name in whole_rows(s).columns
+        )
+    )
     made_of = {name: wanted_columns([name], compared)[0] for name in left.profile.columns}
     tiny = Tolerances.of(_TINY, measurable(sides), strict=False)
     counts, parted = Counts(all_tiny=not options.tolerance), Counter[int]()
@@ -84,8 +92,10 @@ def compare_again(sides: Sides, options: DiffOptions, near: Tolerances, notes: N
                 counts.add_keys(found.keys[1])
             else:
                 parted.update(dict(zip(*(x.tolist() for x in found.keys), strict=True)))
-            for taker in filter(None, (listing, output)):
-                taker.add(found)
+            if listing:
+                listing.add(found)
+            if output:
+                output.add(found)
     counts.add_keys(np.array(list(parted.values()), np.int64))
     if counts.changed and counts.all_tiny:
         notes.say(f"every changed cell is tiny, so {_TINY_FLAGS} would count them as equal")
@@ -123,7 +133,10 @@ def list_by_fingerprints(
 def _names(sides: Sides) -> tuple[list[dict[str, str]], list[list[str]]]:
     """For each side: the left side's name for each of its columns, and the columns to show."""
     own = [list(side.declared or whole_rows(side).columns) for side in sides]
-    own = [list(dict.fromkeys([*x, *whole_rows(s).columns, *s.profile.columns])) for x, s in zip(own, sides, strict=True)]
+    own = [
+        list(dict.fromkeys([*x, *whole_rows(s).columns, *s.profile.columns]))
+        for x, s in zip(own, sides, strict=True)
+    ]
     names = [{name: name for name in own[0]}, paired(own[0], own[1])]
     shown = [
         [to[x] for x in (side.declared if side.profile.settings.chosen else side.profile.columns)]
@@ -143,7 +156,9 @@ def _gathered(sides: Sides, chunks: list[Chunk]) -> Gathered:
     return Gathered(sorted(chunks, key=lambda x: x.side), specs[0].request.seed, options)
 
 
-def _column_types(sides: Sides, names: list[dict[str, str]], shown: list[list[str]]) -> "ColumnTypes":
+def _column_types(
+    sides: Sides, names: list[dict[str, str]], shown: list[list[str]]
+) -> "ColumnTypes":
     from tallymark.tables.diff.second_pass.column_types import ColumnTypes
 
     declared: dict[str, list[object]] = {name: [] for side in shown for name in side}

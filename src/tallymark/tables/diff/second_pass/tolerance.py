@@ -4,14 +4,9 @@ The boundary is exact, and is inside. A float counts as its shortest decimal, so
 0.005 of 0.3. Doubles settle every pair that is clearly inside or outside, and fractions the rest.
 """
 
-import datetime as dt
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
 from fractions import Fraction
-from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,57 +20,13 @@ from tallymark.quantiles.values import Family, doubles_of
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.notes import quoted
 from tallymark.readers.options import ReadOptions
+from tallymark.tables.diff.amounts import Amount
 from tallymark.tables.diff.second_pass.chunk import Gathered
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.scan.column_names import find, unknown_column
 from tallymark.tables.scan.readings import Reading, parsed_values, typed_values
 
-_SECONDS = {"ns": Fraction(1, BILLION), "us": Fraction(1, 10**6), "ms": Fraction(1, 1000)}
-_SECONDS |= {"µs": _SECONDS["us"], "s": Fraction(1), "m": Fraction(60), "min": Fraction(60)}
-_SECONDS |= {"h": Fraction(3600), "d": Fraction(86400)}
-_AMOUNT = re.compile(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(%|[a-zµ]*)\s*")
 _FLAGS = {Family.NUMBER: "--decimal", Family.TIME: "--time-format"}
-
-
-@dataclass(frozen=True)
-class Amount:
-    size: Fraction
-    unit: str
-    """Empty for a number, ``%`` for a share of the larger value, or ``s`` for seconds."""
-    column: str | None = None
-
-    def suits(self, family: Family) -> bool:
-        if self.unit == "%":
-            return family in (Family.NUMBER, Family.DURATION)
-        return bool(family) and (family == Family.NUMBER) != bool(self.unit)
-
-
-def parsed_tolerances(given: Any) -> tuple[Amount, ...]:
-    """From an amount, a text such as ``at=1s``, a dict of columns, or a list of those."""
-    return tuple(_amounts(given, None))
-
-
-def _amounts(given: Any, column: str | None) -> Iterator[Amount]:
-    if isinstance(given, Amount):
-        yield given
-    elif isinstance(given, Mapping):
-        yield from (x for name, part in given.items() for x in _amounts(part, str(name)))
-    elif isinstance(given, Iterable) and not isinstance(given, str):
-        yield from (x for part in given for x in _amounts(part, column))
-    elif isinstance(given, dt.timedelta | np.timedelta64):
-        span = np.timedelta64(getattr(given, "asm8", given), "ns")
-        yield from _amounts(f"{int(span.astype(np.int64))}ns", column)
-    elif given is not None:
-        name, _, text = str(given).rpartition("=")
-        found = _AMOUNT.fullmatch(text) if isinstance(given, str | Real | Decimal) else None
-        if not found or found[2] not in ("", "%", *_SECONDS):
-            raise InputError(
-                f"a tolerance is an amount such as 0.005, 0.1% or 1s, or one for a column such as "
-                f"at=1ms, and not {quoted(given)}."
-            )
-        scale = _SECONDS.get(found[2], Fraction(1, 100 if found[2] else 1))
-        unit = "s" if found[2] in _SECONDS else found[2]
-        yield Amount(Fraction(found[1]) * scale, unit, name or column)
 
 
 @dataclass(frozen=True)
@@ -123,12 +74,16 @@ class Tolerances:
                 rules[name] = _Rule(own, [x or [] for x in readings], kinds)
         return cls(rules)
 
-    def allow(self, name: str, table: Gathered, before: Integers, after: Integers) -> NDArray[np.bool]:
+    def allow(
+        self, name: str, table: Gathered, before: Integers, after: Integers
+    ) -> NDArray[np.bool]:
         """Which of these pairs of rows have near cells in this column."""
         if (rule := self.rules.get(name)) is None:
             return np.zeros(len(before), bool)
         a, b = (
-            _Numbers(table.column(name).take(rows), rule.readings[at], rule.kinds[at], table.options[at])
+            _Numbers(
+                table.column(name).take(rows), rule.readings[at], rule.kinds[at], table.options[at]
+            )
             for at, rows in enumerate((before, after))
         )
         with np.errstate(all="ignore"):
@@ -136,12 +91,16 @@ class Tolerances:
             limits = [_double(x.size) * (size if x.unit == "%" else 1) for x in rule.amounts]
             limit = np.max(np.broadcast_arrays(size * 0, *limits), axis=0)
             doubt = (size + limit) * 2.0**-48 + 1e-320
-            near: NDArray[np.bool] = (gap < limit - doubt) | (np.isinf(size) & (a.doubles == b.doubles))
+            near: NDArray[np.bool] = (gap < limit - doubt) | (
+                np.isinf(size) & (a.doubles == b.doubles)
+            )
             unsure = ~near & ~(gap > limit + doubt) & np.isfinite(size)
         for row in np.flatnonzero(unsure).tolist():
             x, y = a.exactly(row), b.exactly(row)
             larger = max(abs(x), abs(y))
-            near[row] = any(abs(x - y) <= t.size * (larger if t.unit == "%" else 1) for t in rule.amounts)
+            near[row] = any(
+                abs(x - y) <= t.size * (larger if t.unit == "%" else 1) for t in rule.amounts
+            )
         return near
 
 
@@ -156,7 +115,11 @@ def _family(name: str, sides: Iterable[ColumnSketches], named: list[Amount] | No
     if named and not family:
         rows = {x: sum(c.rows[x] for c in censuses) for x in Reading if x.family}
         family = max(rows, key=rows.__getitem__).family if any(rows.values()) else family
-    if named and any(x.rows[Reading.PRESENT] for x in censuses) and not all(x.suits(family) for x in named):
+    if (
+        named
+        and any(x.rows[Reading.PRESENT] for x in censuses)
+        and not all(x.suits(family) for x in named)
+    ):
         advice = "0.005 or 0.1%" if family == Family.NUMBER else "1s or 5ms"
         advice = f"Give an amount such as {advice}" if family else "Leave its tolerance out"
         holds = family.plural if family else "neither numbers nor times"
@@ -167,7 +130,9 @@ def _family(name: str, sides: Iterable[ColumnSketches], named: list[Amount] | No
 class _Numbers:
     """Cells as doubles, which are NaN where a cell is not a value, and on demand as fractions."""
 
-    def __init__(self, keys: Keys, readings: list[Reading], kind: Kind, options: ReadOptions) -> None:
+    def __init__(
+        self, keys: Keys, readings: list[Reading], kind: Kind, options: ReadOptions
+    ) -> None:
         read = typed_values(keys, len(keys), (kind,))
         read = read or parsed_values(keys, None, len(keys), (kind,), options)
         self._columns = [column for reading, column in read.columns if reading in readings]
