@@ -46,6 +46,8 @@ def test_profile_json_has_the_documented_shape(command, orders):
     assert entropy == exact(pytest.approx(np.log2(3) - 2 / 3))
     top = [{"key": "tea", "count": exact(2, 1.0)}, {"key": "rice", "count": exact(1, 1.0)}]
     column = {
+        "type": "text",
+        "values": None,
         "missing": 1,
         "distinct": exact(2),
         "moments": {"0": exact(2), "2": exact(5)},

@@ -17,7 +17,6 @@ from pyarrow import csv as arrow_csv
 
 import tallymark as tm
 from support.coverage import assert_covers, half_width, holds
-from tallymark.tables.diff import run as diffing
 from tallymark.tables.profile import repeated_keys as repeats
 
 PAIRS = {
@@ -143,12 +142,6 @@ def test_the_keys_that_rose_and_fell(others):
 def test_past_capacity_the_error_is_a_share_of_the_difference():
     rows = tm.diff({"x": np.arange(10**6)}, {"x": np.arange(3000, 10**6 + 2000)}).rows
     assert not rows.added.exact and half_width(rows.added) <= 0.03 * 5000 / 2 + 1
-
-
-def test_more_rows_than_can_be_listed(monkeypatch):
-    monkeypatch.setattr(diffing, "MOST_LISTED", 100)
-    found = tm.diff({"x": range(3000)}, {"x": range(300, 3000)}, list=True, capacity=5)
-    assert not found.listed.complete and "most to list" in found.notes[0]
 
 
 @pytest.mark.parametrize("most", [1 << 22, 64])

@@ -242,3 +242,15 @@ def test_a_merge_with_a_profile_without_values_has_none(tmp_path, command, by):
     merged = tm.load(paths[1]) + tm.load(paths[0])
     assert (merged.rows, merged["x"].values, len(merged.notes)) == (4, None, 1)
     assert tm.load(paths[2]) == merged
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_quantiles_are_exact_while_every_key_is_held(tmp_path, decimal):
+    truth = np.random.default_rng(0).integers(1000, 19_000, 30_000)
+    cells = (f"{x // 1000},{x % 1000:03}" if decimal else x for x in truth.tolist())
+    (path := tmp_path / "t.csv").write_text("n;x\n" + "".join(f"1;{x}\n" for x in cells))
+    values = tm.from_bytes(tm.profile(path, decimal=decimal).to_bytes())["x"].values
+    expected = np.quantile(truth / (1000 if decimal else 1), 0.37, method="inverted_cdf")
+    assert (values.quantile(0.37).value, values.quantile(0.37).exact) == (expected, True)
+    values.update([5])
+    assert not values.quantile(0.37).exact

@@ -1,17 +1,18 @@
 """The state of ``Quantiles``: levels for ranks, buckets for values, and exact totals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from tallymark import _native
 from tallymark.core.shape import Shape
 from tallymark.core.wire import Reader, Writer
 from tallymark.quantiles.default.totals import Totals
 from tallymark.quantiles.distribution import Band, Distribution, Span
 from tallymark.quantiles.kll.levels import EXACT, Levels
 from tallymark.quantiles.log_histogram.buckets import Buckets
-from tallymark.quantiles.values import Family, Numbers, ValueBatch
+from tallymark.quantiles.values import NO_POINTS, Family, Numbers, ValueBatch
 
 
 def _shapes(shape: Shape) -> tuple[Shape, Shape]:
@@ -27,6 +28,8 @@ class Summary(Distribution):
     buckets: Buckets | None
     """``None`` while the levels are exact."""
     totals: Totals
+    told: Levels | None = field(default=None, init=False)
+    """Every value, from elsewhere, for exact answers. It is not saved, and any change drops it."""
 
     def __post_init__(self) -> None:
         for name in "family", "total", "whole":
@@ -81,7 +84,22 @@ class Summary(Distribution):
         alike = sums[0] == sums[1] and self.levels.same(other.levels)
         return alike and self.in_buckets().same(other.in_buckets())
 
+    def knowing(self, batches: list[ValueBatch]) -> Self | None:
+        """The same state with exact answers, if these have the sums of all of its values."""
+        totals = sum((Totals.of(batch) for batch in batches), Totals())
+        sums = [(x.sum, x.squares) for x in (totals, self.totals)]
+        if sums[0] != sums[1] or sum(batch.total for batch in batches) != self.total:
+            return None
+        points, room = NO_POINTS, sum(len(batch.values) for batch in batches)
+        for batch in batches:
+            points = _native.tabulated(points, room, batch.values)[0].reshape(3, -1)
+        state = replace(self)
+        object.__setattr__(state, "told", replace(self.levels, points=points, chance=None))
+        return state
+
     def steps(self) -> Numbers:
+        if self.told:
+            return self.told.steps()
         steps = self.levels.steps()
         if self.buckets is None:
             return steps
@@ -89,8 +107,8 @@ class Summary(Distribution):
         return np.concatenate([steps, edges[(edges > steps.min()) & (edges < steps.max())]])
 
     def ranks(self, numbers: Numbers, miss: float, strictly: bool = False) -> Band:
-        likely = self.levels.ranks(numbers, miss, strictly)
-        if self.buckets is None:
+        likely = (self.told or self.levels).ranks(numbers, miss, strictly)
+        if self.buckets is None or self.told:
             return likely
         sure = self.buckets.ranks(numbers, miss, strictly)
         # Where the two do not meet, the levels have missed, and the buckets alone are believed.
@@ -101,7 +119,7 @@ class Summary(Distribution):
         return Band(low, value, high)
 
     def at_rank(self, rank: int, miss: float) -> Span:
-        likely = self.levels.at_rank(rank, miss)
+        likely = (self.told or self.levels).at_rank(rank, miss)
         if self.buckets is None or likely.exact:
             return likely
         sure, bounds = self.buckets.at_rank(rank, miss), self.levels.at_rank(rank, 0)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tallymark import _native
+from tallymark._native import Keys
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.canonical import top_json
 from tallymark.core.driver import Driver
@@ -25,7 +26,7 @@ from tallymark.readers.cells.kinds import NOTHING, TEXTS, Kind
 from tallymark.readers.options import ReadOptions
 from tallymark.report.words import order_name
 from tallymark.tables.profile.settings import Settings
-from tallymark.tables.profile.values import ColumnValues, Values
+from tallymark.tables.profile.values import ColumnValues, Parsed, Values, with_every_key
 from tallymark.tables.scan.column_kinds import Kinds, joined_kinds, read_kinds, write_kinds
 from tallymark.tables.scan.readings import Census, Reading, parsed_values, typed_values
 
@@ -94,13 +95,7 @@ class ColumnSketches:
         """Without values, the heavy keys stand for the column."""
         if self.readings:
             return self.readings.census
-        if self.heavy is None or not self.kinds:
-            keys, repeats = whole_column([], 0), np.zeros(0, np.int64)
-        else:
-            with Driver(self.heavy).locked() as summary:
-                repeats = summary.counters.seen()
-                names = summary.counters.names(np.arange(len(repeats)))
-            keys = _native.from_names(names, len(repeats), 0)
+        keys, repeats = self._heavy_keys()
         kinds, rows = self.kinds or (NOTHING,), exact_sum(repeats)
         read = typed_values(keys, rows, kinds)
         return (read or parsed_values(keys, repeats, rows, kinds, ReadOptions())).census
@@ -130,10 +125,32 @@ class ColumnSketches:
         """Those of the column's own family, or of the one that is asked for."""
         if self.readings is None or self.signed:
             return None
-        found = self.readings.of_family(family or self.census.family)
+        is_own = family in (None, self.census.family)
+        found = self._own_values if is_own else self.readings.of_family(family or Family.NONE)
         if found is None:
             return None
-        return Values(found.sketch, max(self.present - found.rows, 0), settings.quantiles or ())
+        unparsed = max(self.present - found.rows, 0)
+        return Values(found.sketch.copy(), unparsed, settings.quantiles or ())
+
+    @cached_property
+    def _own_values(self) -> Parsed | None:
+        """While the heavy keys hold every key, they make the quantiles exact."""
+        found = self.readings.of_family(self.census.family) if self.readings else None
+        if (
+            not (found and self.heavy)
+            or self.heavy.ceiling
+            or not Driver(found.sketch).state.buckets
+        ):
+            return found
+        return Parsed(found.rows, with_every_key(found.sketch, *self._heavy_keys(), self.kinds))
+
+    def _heavy_keys(self) -> tuple[Keys, Integers]:
+        if self.heavy is None or not self.kinds:
+            return whole_column([], 0), np.zeros(0, np.int64)
+        with Driver(self.heavy).locked() as summary:
+            totals = summary.counters.seen()
+            names = summary.counters.names(np.arange(len(totals)))
+        return _native.from_names(names, len(totals), 0), totals
 
     def totals(self) -> tuple[Words, Integers] | None:
         """Every key's fingerprint and its total in steps, if some sketch still holds them all."""

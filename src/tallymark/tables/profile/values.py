@@ -120,6 +120,28 @@ def _as_family(sketch: Quantiles, family: Family) -> Quantiles:
     return holding(Quantiles, state, sketch.unit)
 
 
+def with_every_key(sketch: Quantiles, keys: Keys, weights: Integers, kinds: Kinds) -> Quantiles:
+    """The sketch with exact answers, from all of its column's keys and their totals.
+
+    A profile does not hold ``--decimal``, so each spelling is tried against the sketch's sums.
+    """
+    state = Driver(sketch).state
+    read = typed_values(keys, len(keys), kinds)
+    read = read or parsed_values(keys, None, len(keys), kinds, ReadOptions())
+    own = [
+        (x, ValueBatch.of(column, weights))
+        for x, column in read.columns
+        if x.family == state.family
+    ]
+    for without in (
+        (Reading.WITH_COMMA, Reading.MONTH_FIRST),
+        (Reading.WITH_POINT, Reading.DAY_FIRST),
+    ):
+        if told := state.knowing([batch for x, batch in own if x not in without]):
+            return holding(Quantiles, told, sketch.unit)
+    return sketch
+
+
 def sketch_values(
     template: Quantiles,
     keys: Keys,
