@@ -46,7 +46,7 @@ def _decimals(texts: Any, scale: int | None) -> Any:
         ends, points = (
             np.from_dlpack(x.drop_null()) for x in (lengths, pc.find_substring(texts, "."))
         )
-        scale = int((ends - points - 1).max(initial=0, where=points >= 0))
+        scale = int((np.subtract(ends, points) - 1).max(initial=0, where=points >= 0))
     # Arrow's cast can wrap around, so the type must be wide enough for any text this long.
     digits = (pc.max(lengths).as_py() or 1) + scale
     if digits > 76:

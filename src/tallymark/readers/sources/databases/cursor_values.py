@@ -9,15 +9,15 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-import pyarrow as pa
 
 from tallymark.readers.cells import kinds
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.documents import JSON, json_cells
 from tallymark.readers.cells.postgres import note_losses
-from tallymark.readers.cells.sql import instant_cells
 from tallymark.readers.formats.batches import column_cells
-from tallymark.readers.notes import Notes
+from tallymark.readers.notes import Notes, quoted
+from tallymark.readers.sources.databases.duckdb_types import cells_of, exported_type
+from tallymark.readers.sources.databases.stored import stored_cells
 
 Reader = Callable[[Any], Cells]
 
@@ -30,22 +30,25 @@ def arrow_readers(cursor: Any, schema: Any, notes: Notes) -> list[Reader]:
     note_losses(schema, notes)
     if not _comes_from(cursor, "duckdb"):
         return [partial(column_cells, field) for field in schema]
-    types = [str(column[1]) for column in cursor.description]
-    return [partial(_duckdb_cells, *x) for x in zip(types, schema, strict=True)]
+    types = [column[1] for column in cursor.description]
+    return [_duckdb_reader(*x, notes) for x in zip(types, schema, strict=True)]
 
 
-def _duckdb_cells(name: str, field: Any, column: Any) -> Cells:
-    if name == "JSON":
-        return json_cells(column)
-    if name == "UUID":
-        return _each(_uuid, column.to_pylist())
-    if name.startswith(("DATE", "TIMESTAMP")) and pa.types.is_temporal(column.type):
-        return instant_cells(column.combine_chunks())
-    return column_cells(field, column)
+def _duckdb_reader(kind: Any, field: Any, notes: Notes) -> Reader:
+    if exported_type(kind) is None or (kind.id == "uuid" and "string" in str(field.type)):
+        return lambda column: cells_of(kind, field, column.combine_chunks())
+    if kind.id not in ("hugeint", "uuid"):
+        notes.say(
+            f"column {quoted(field.name)}: DuckDB's cursor may not give {kind} by value; "
+            "a table read by its file's name is spared"
+        )
+    return partial(column_cells, field)
 
 
 def object_readers(cursor: Any) -> list[Reader]:
     """Drivers give the server's own number for each column's type."""
+    if _comes_from(cursor, "sqlite3"):
+        return [stored_cells] * len(cursor.description)
     known: dict[int, Reader] = {}
     if _comes_from(cursor, "psycopg"):
         known = _POSTGRES

@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
+from operator import length_hint
 from typing import Any
 
 from tallymark.core.errors import InputError, SourceError, TallymarkError
@@ -14,9 +15,8 @@ from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, numbered, unique_names
 from tallymark.readers.notes import Notes
 from tallymark.readers.sources.databases.cursor_values import arrow_readers, object_readers
+from tallymark.readers.sources.databases.row_batches import row_batches
 from tallymark.readers.sources.held import Held
-
-_CELLS_A_BATCH = 1 << 17
 
 _Batch = tuple[int, Callable[[int], Any]]
 """A number of rows, and a function that gives the column at a position."""
@@ -68,21 +68,20 @@ class Cursor(Held):
 
     def _objects(self) -> tuple[list[Any], Iterator[_Batch]]:
         cursor = self._cursor
-        first = cursor.fetchmany(1)
-        readers = object_readers(cursor)
 
-        def batches(rows: Any) -> Iterator[_Batch]:
-            while rows := [*rows, *cursor.fetchmany(max(_CELLS_A_BATCH // len(readers), 1))]:
-                if isinstance(rows[0], Mapping):
-                    rows = [tuple(row.values()) for row in rows]
-                if not hasattr(rows[0], "__len__") or len(rows[0]) != len(readers):
-                    raise InputError(
-                        f"{self.name}'s rows lack a cell for each column. Have it give tuples."
-                    )
-                yield len(rows), partial(_column, rows)
-                rows = ()
+        def fetch(count: int) -> Any:
+            rows = cursor.fetchmany(count)
+            if rows and isinstance(rows[0], Mapping):
+                rows = [tuple(row.values()) for row in rows]
+            if rows and length_hint(rows[0]) != len(cursor.description):
+                raise InputError(
+                    f"{self.name}'s rows lack a cell for each column. Have it give tuples."
+                )
+            return rows
 
-        return readers, batches(first) if first else iter(())
+        batches = row_batches(fetch)
+        batches = chain([*islice(batches, 1)], batches)
+        return object_readers(cursor), ((len(x), partial(_column, x)) for x in batches)
 
     def _pieces(
         self,

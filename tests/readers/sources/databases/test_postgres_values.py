@@ -96,7 +96,7 @@ CASES = {
         unlike="psycopg csv",
     ),
     "time": Case("time", ["23:59:59.5"], [dt.time(23, 59, 59, 500_000)], pa.time64("ns")),
-    "zoned time": Case("timetz", ["01:00+02"], [dt.time(23)], pa.time64("us")),
+    "zoned time": Case("timetz", ["01:00:00+02"], [dt.time(23)], pa.time64("us")),
     "interval": Case(
         "interval",
         ["1 day 2 hours", "-1 day +0.5 s", "-3 min"],
@@ -230,6 +230,36 @@ def test_equals_its_copies(postgres, command, tmp_path, case):
             with connection.cursor().copy("COPY t TO STDOUT (FORMAT csv, HEADER)") as copy:
                 (tmp_path / "t.csv").write_bytes(b"".join(copy))
         assert_same(command, tmp_path / "t.csv", url)
+
+
+IN_DUCKDB = {
+    **{name: CASES[name].type for name in ("bool", "smallint", "bigint", "real", "double")},
+    **{name: CASES[name].type for name in ("text", "uuid", "json", "date", "timestamp", "time")},
+    **{name: CASES[name].type for name in CASES if name.startswith(("infinite", "zoned"))},
+    "jsonb": "json",
+    "any scale": "decimal(38, 22)",
+    "unsigned": "ubigint",
+    "oid": "uinteger",
+    "money": "decimal(9, 3)",
+    "char": "text",
+    "enum": "enum('ok', 'x')",
+    "interval": "interval",
+    "months": "interval",
+}
+
+
+@pytest.mark.parametrize("name", IN_DUCKDB)
+def test_equals_duckdb(postgres, command, tmp_path, name):
+    import duckdb
+
+    url = filled(postgres, CASES[name])
+    # DuckDB reads a plus sign in an interval as a fault.
+    spelt = [x.replace(" +", " ") for x in CASES[name].spelt]
+    with duckdb.connect(tmp_path / "t.duckdb") as connection:
+        connection.execute(f"CREATE TABLE t (id int, v {IN_DUCKDB[name]})")
+        connection.executemany("INSERT INTO t VALUES (?, ?)", list(enumerate([*spelt, None])))
+    assert fingerprints(tmp_path / "t.duckdb") == expected(CASES[name])
+    assert_same(command, url, tmp_path / "t.duckdb")
 
 
 def test_a_parquet_file_written_from_adbc_equals_its_table(postgres, command, tmp_path):
