@@ -1,7 +1,8 @@
 """An executed cursor is a source that can be read once."""
 
+import datetime as dt
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from decimal import Decimal
 from uuid import UUID
 
@@ -9,6 +10,8 @@ import duckdb
 import pytest
 
 import tallymark as tm
+from support.mariadb import mariadb_server
+from support.servers import NotInstalledError
 from tallymark.core.errors import SourceError
 
 pytestmark = pytest.mark.xdist_group("postgres")
@@ -93,3 +96,39 @@ def test_duckdb_values_are_the_usual_keys(cursor):
     profile = tm.profile(cursor)
     keys = [profile[name].heavy.top(1)[0][0] for name in profile.columns]
     assert keys == [(("a", 1),), UUID(int=5), "infinity", "-infinity", Decimal("1.5")]
+
+
+@pytest.mark.parametrize("cursor", ["duckdb"], indirect=True)
+def test_what_duckdb_loses_is_noted(cursor, caplog):
+    tm.profile(cursor.execute("SELECT 1::uhugeint a, '01:00:00+02'::timetz b, 1::hugeint c"))
+    assert [note[:10] for note in caplog.messages] == ['column "a"', 'column "b"']
+
+
+@pytest.mark.parametrize("cursor", ["sqlite"], indirect=True)
+def test_sqlite_text_is_read_as_the_other_sides_type(cursor):
+    days = {"day": [dt.date(2024, 1, 1)]}
+    for sides in (cursor, days), (days, cursor):
+        cursor.execute("SELECT '2024-01-01' day")
+        assert tm.diff(*sides).same
+
+
+def test_pymysql_values_equal_those_by_url():
+    cursors = pytest.importorskip("pymysql.cursors")
+    with ExitStack() as stack:
+        try:
+            server = stack.enter_context(mariadb_server())
+        except NotInstalledError as error:
+            pytest.skip(str(error))
+        server.run(
+            "CREATE TABLE t (a BIGINT UNSIGNED, b DECIMAL(9, 3), c BIT(1), d BIT(9), e FLOAT,"
+            "f DATETIME(2), g TIME, h DATE, i BLOB, j ENUM('x'), k BOOLEAN)",
+            f"INSERT INTO t VALUES ({2**64 - 1}, 1.5, 1, 300, 0.1, '2024-01-01 12:00:00.25',"
+            "'-30:00:00', '0000-00-00', 'ab', 'x', TRUE), " + f"({', '.join(['NULL'] * 11)})",
+        )
+        connection = stack.enter_context(server.connect())
+        for kind in cursors.Cursor, cursors.SSDictCursor:
+            with connection.cursor(kind) as cursor:
+                cursor.execute("SELECT * FROM t")
+                assert tm.diff(cursor, server.url() + "#t").same
+                with pytest.raises(tm.InputError, match="have been fetched"):
+                    tm.profile(cursor)

@@ -22,13 +22,13 @@ from tallymark.readers.sources.databases.stored import stored_cells
 Reader = Callable[[Any], Cells]
 
 
-def _comes_from(cursor: Any, *packages: str) -> bool:
+def comes_from(cursor: Any, *packages: str) -> bool:
     return any(x.__module__.lstrip("_").startswith(packages) for x in type(cursor).__mro__)
 
 
 def arrow_readers(cursor: Any, schema: Any, notes: Notes) -> list[Reader]:
     note_losses(schema, notes)
-    if not _comes_from(cursor, "duckdb"):
+    if not comes_from(cursor, "duckdb"):
         return [partial(column_cells, field) for field in schema]
     types = [column[1] for column in cursor.description]
     return [_duckdb_reader(*x, notes) for x in zip(types, schema, strict=True)]
@@ -47,12 +47,12 @@ def _duckdb_reader(kind: Any, field: Any, notes: Notes) -> Reader:
 
 def object_readers(cursor: Any) -> list[Reader]:
     """Drivers give the server's own number for each column's type."""
-    if _comes_from(cursor, "sqlite3"):
+    if comes_from(cursor, "sqlite3"):
         return [stored_cells] * len(cursor.description)
     known: dict[int, Reader] = {}
-    if _comes_from(cursor, "psycopg"):
+    if comes_from(cursor, "psycopg"):
         known = _POSTGRES
-    elif _comes_from(cursor, "pymysql", "MySQLdb", "mysql.", "mariadb"):
+    elif comes_from(cursor, "pymysql", "MySQLdb", "mysql.", "mariadb"):
         known = _MYSQL
     return [known.get(x[1], _plain) if known else _plain for x in cursor.description]
 

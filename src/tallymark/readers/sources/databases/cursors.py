@@ -14,7 +14,11 @@ from tallymark.readers.formats.batches import regrouped
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, numbered, unique_names
 from tallymark.readers.notes import Notes
-from tallymark.readers.sources.databases.cursor_values import arrow_readers, object_readers
+from tallymark.readers.sources.databases.cursor_values import (
+    arrow_readers,
+    comes_from,
+    object_readers,
+)
 from tallymark.readers.sources.databases.row_batches import row_batches
 from tallymark.readers.sources.held import Held
 
@@ -30,6 +34,8 @@ class Cursor(Held):
 
     def __init__(self, cursor: Any, notes: Notes) -> None:
         self._cursor, self._notes = cursor, notes
+        # SQLite's cells are read as the other side's types, so that side must be read first.
+        self.typed = not comes_from(cursor, "sqlite3")
 
     def interrupt(self) -> None:
         with suppress(Exception):
