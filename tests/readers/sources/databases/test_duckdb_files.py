@@ -123,8 +123,8 @@ def test_every_type_equals_its_copies():
     ],
 )
 def test_values_that_arrow_would_change(sql, key):
-    run(f"CREATE VIEW v AS SELECT {sql} AS x UNION ALL SELECT NULL")
-    assert keys("shop.db", "x") == {key: 1}
+    run(f"CREATE VIEW v AS SELECT if(range % 2, {sql}, NULL) AS x FROM range(5000)")
+    assert keys("shop.db", "x") == {key: 2500}
 
 
 def test_huge_and_infinite_values_equal_their_csv():

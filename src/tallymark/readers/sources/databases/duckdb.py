@@ -1,10 +1,12 @@
 """A DuckDB file, read as a stream of Arrow batches."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import pyarrow as pa
 
 from tallymark.core.errors import InputError
 from tallymark.core.optional import needing
@@ -24,7 +26,8 @@ _SETTINGS = {
     "memory_limit": "256MB",
     "threads": "2",
 }
-_CELLS_A_BATCH = 1 << 17
+_ROWS_A_FETCH = 2048
+_BYTES_A_BATCH = 4 << 20
 _WAYS_OUT = {
     "Could not set lock": "Close the program that is writing to it, or read a copy",
     "different configuration": "This process has it open: close that connection, or pass a query "
@@ -92,8 +95,8 @@ class DuckDB(DatabaseFile):
 
     def fetch(self, query: str, columns: list[Column]) -> Generator[Batch]:
         result = self._connection.sql(self._one_query(query))
-        with result.to_arrow_reader(max(_CELLS_A_BATCH // len(columns), 1)) as reader:
-            for batch in reader:
+        with result.to_arrow_reader(_ROWS_A_FETCH) as reader:
+            for batch in _joined(reader):
                 yield batch.num_rows, partial(_cells, batch, columns)
 
     def _one_query(self, sql: str) -> str:
@@ -101,6 +104,19 @@ class DuckDB(DatabaseFile):
         if len(self._connection.extract_statements(sql)) != 1:
             raise InputError(f"{self.name}: this is more than one statement. Pass a single query.")
         return sql
+
+
+def _joined(batches: Iterable[Any]) -> Iterator[Any]:
+    """Rows may be long, so few are fetched at a time."""
+    waiting, size = [], 0
+    for batch in batches:
+        waiting.append(batch)
+        size += batch.get_total_buffer_size() + batch.num_rows
+        if size >= _BYTES_A_BATCH:
+            yield batch if len(waiting) == 1 else pa.concat_batches(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield pa.concat_batches(waiting)
 
 
 def _cells(batch: Any, columns: list[Column]) -> list[Cells]:
