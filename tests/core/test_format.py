@@ -333,3 +333,14 @@ def test_rows_and_their_recovery_follow_the_page():
         assert saved[part]["moments"]["totals"] == Counter(rows)
         recovery = saved[part]["recovery"]
         assert recovery["cells"] == decoder.table_of(rows, [1] * 3, recovery["sizes"][1])
+
+
+def test_repeats_pairs_and_what_is_ignored_follow_the_page():
+    table = {"A": [1, 1, 2], "b": ["x", "", None], "skip": [0, 0, 0]}
+    saved = decode(tm.profile(table, key="a", ignore="s*", seed=7).to_bytes())
+    repeats = {"value": 1, "low": 1, "high": 1, "exact": True, "examples": [((2, 1), 2)]}
+    assert (saved["repeats"], saved["ignored"], list(saved["pairs"])) == (repeats, ["s*"], ["b"])
+    one, two, tag, cell = fingerprints([1, 2, "a", "x"], 7)
+    one, two = decoder.mix(one ^ tag), decoder.mix(two ^ tag)
+    pairs = [decoder.mix((one + cell) % 2**64), one, two]
+    assert saved["pairs"]["b"]["moments"]["totals"] == Counter(pairs)

@@ -7,6 +7,7 @@ ends of a ``Quantiles`` against its buckets.
 
 import math
 import struct
+import unicodedata
 import zlib
 from collections import defaultdict
 from copy import copy
@@ -472,13 +473,46 @@ def column_section(fields, table):
 
 def row_section(part, fields, table):
     require(part not in table and (part == "whole rows" or "whole rows" in table), "out of place")
+    table[part] = row_sketches(fields, table)
+
+
+def row_sketches(fields, table):
     columns = fields.list_of(lambda: (fields.text(), fields.count(4095)), 20_000)
     require(len(dict(columns)) == len(columns), "a column repeats")
     repeats, counted, recovery = fields.flag(), item(fields, [2]), item(fields, [5])
     total = counted["total"] if "total" in counted else sum(counted["totals"].values())
     agree = all((x["seed"], x["unit"]) == (table["seed"], 0) for x in (counted, recovery))
     require(agree and total == table["rows"], "another seed, unit or total")
-    table[part] = {"columns": columns, "repeats": repeats, "moments": counted, "recovery": recovery}
+    return {"columns": columns, "repeats": repeats, "moments": counted, "recovery": recovery}
+
+
+def repeats_section(fields, table):
+    def example():
+        name = Fields(fields.blob(), longest_count=9)
+        found = key_name(name), fields.count(table["rows"])
+        name.end()
+        return found
+
+    require("key" in table, "out of place")
+    value, low, high = (fields.count(table["rows"]) for _ in range(3))
+    exact = fields.flag()
+    require(low <= value <= high and (low == high or not exact), "the repeats are wrong")
+    table["repeats"] = {"value": value, "low": low, "high": high, "exact": exact}
+    table["repeats"]["examples"] = fields.list_of(example, 5)
+
+
+def pairs_section(fields, table):
+    def normalised(name):
+        return unicodedata.normalize("NFC", " ".join(name.split()).casefold())
+
+    require("key" in table, "out of place")
+    key = {normalised(name) for name, _ in table["key"]["columns"]}
+    others = (name for name in table["columns"] if normalised(name) not in key)
+    table["pairs"] = {name: row_sketches(fields, table) for name in others}
+
+
+def ignored_section(fields, table):
+    table["ignored"] = fields.list_of(fields.text)
 
 
 LATER_SECTIONS = {
@@ -486,6 +520,9 @@ LATER_SECTIONS = {
     3: partial(row_section, "whole rows"),
     4: partial(row_section, "key"),
     5: values_section,
+    6: repeats_section,
+    7: pairs_section,
+    8: ignored_section,
 }
 
 
@@ -495,9 +532,9 @@ def profile(fields):
     table = table_section(body)
     body.end()
     while fields.left:
-        tag, body = fields.section()
+        last, (tag, body) = tag, fields.section()
         require(tag in LATER_SECTIONS, "a section is unknown")
-        require("quantiles" not in table, "the values are not at the end")
+        require(tag > last or tag == last == 2, "a section is out of place")
         LATER_SECTIONS[tag](body, table)
         body.end()
     return table
