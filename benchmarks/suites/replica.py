@@ -32,7 +32,9 @@ def run() -> Iterator[Result]:
             server.run(_ORDERS.format(name=name, rows=ROWS, every=ROWS // changed))
             server.run("VACUUM FREEZE ANALYZE")
             sides = f"{url}#source", f"{url}#{name}"
-            ours, _ = process(TALLYMARK, "diff", *sides, "--key", "id", "--list", status=1, repeats=2)
+            ours, _ = process(
+                TALLYMARK, "diff", *sides, "--key", "id", "--list", status=1, repeats=2
+            )
             flags = "-k", "id", "-c", "%", "-a", "hashdiff", "-j", "2"
             theirs, _ = process(peer("reladiff"), url, "source", url, name, *flags, repeats=1)
             yield Result(f"{changed:,} rows changed", ours, "reladiff's hashdiff", theirs, "s", aim)

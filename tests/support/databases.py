@@ -31,14 +31,14 @@ def refused(ran, *words):
 
 
 def between_passes(monkeypatch, write):
-    """Calls ``write`` after a diff has counted, and before it reads again to list rows."""
-    listed, results = diff_run._listed, []
+    """Calls ``write`` after the first pass of a diff, and before it reads again to list rows."""
+    counted, results = diff_run._counted, []
 
     def write_first(*arguments):
         results.append(write())
-        return listed(*arguments)
+        return counted(*arguments)
 
-    monkeypatch.setattr(diff_run, "_listed", write_first)
+    monkeypatch.setattr(diff_run, "_counted", write_first)
     return results
 
 
