@@ -142,7 +142,7 @@ def test_a_list_is_right_while_another_connection_writes(postgres, url, command,
     postgres.run("CREATE TABLE copy AS TABLE orders; UPDATE copy SET total = -5 WHERE id = 3")
     arguments = "diff", f"{url}#orders", f"{url}#copy", "--key", "id", "--list"
     before, passes, batches = command(*arguments), [], Postgres.batches
-    assert "+ 3\t-5" in before.out
+    assert "~ 3\ttotal: 3 -> -5" in before.out
 
     def after_a_write(self, *arguments):
         passes.append(self)
