@@ -60,6 +60,7 @@ def test_what_cannot_be_written_or_loaded(s3, command):
     assert "no such bucket" in command("profile", data, "--save", "s3://absent/a").err
     assert not [x for x in s3.server.requests if x.key == "t.csv"]
     assert "cannot be written" in command("profile", data, "--save", "ftp://127.0.0.1/a").err
+    assert "a local file" in command("watch", data, "--state", f"{s3.url}/a").err
     assert "no such object" in command("show", f"{s3.url}/absent").err
     assert "not a saved sketch" in command("show", data).err
     assert "not a saved sketch" in command("show", s3.put("empty", b"")).err

@@ -73,10 +73,13 @@ def watch(file: str | None, as_json: bool, html: str | None, **given: Any) -> No
     tallymark watch access.log -c path -c host --time time --every 10m --html report.html
     tallymark watch access.log -c host --time time --follow --state watch.tally --json
     """
+    from tallymark.core.stores import is_stored
     from tallymark.tables.watch.options import WatchOptions, prepared_run
     from tallymark.tables.watch.text import window_lines
 
     (path,) = sources((file,) if file else ())
+    if is_stored(given["state"]):
+        raise click.UsageError("--state keeps its checkpoint in a local file. Name one.")
     for output in html, given["state"]:
         check_writable(output, (path,))
     with stderr_notes() as notes, ExitStack() as stack:

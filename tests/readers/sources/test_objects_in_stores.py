@@ -147,6 +147,15 @@ def test_names_follow_the_rules_of_local_folders(s3, command, tmp_path, names):
     assert there.err == here.err.replace(str(tmp_path), s3.url)
 
 
+@pytest.mark.parametrize("key", ["d//2.csv", "d/x//2.csv", "d/./2.csv", "/2.csv"])
+def test_a_key_that_pyarrow_cannot_read_is_not_passed_over(s3, command, key):
+    s3.put("d/1.csv", b"n\n1\n")
+    s3.put(key, b"n\n2\n")
+    for name in ["", "/**/*.csv"] + ["/d"] * key.startswith("d"):
+        assert "in their keys cannot be read" in refusal(command, s3.url + name)
+    assert tm.profile(f"{s3.url}/d/*.csv").rows == 1
+
+
 def test_a_bucket_and_local_files_together(s3, command, tmp_path):
     s3.put("p=1/a.csv", b"n\n1\n")
     s3.put("p=1", b"n\n2\n")  # a store lets an object and a prefix share a name

@@ -8,6 +8,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import Any
 
+from tallymark.core.errors import InputError
 from tallymark.core.stores import DeniedError, Store, locate
 from tallymark.readers.sources.paths import Tree
 from tallymark.readers.sources.stores.version import Listed
@@ -60,6 +61,11 @@ class Listing(Tree):
     def entries(self, folder: str) -> list[tuple[str, bool]]:
         folder = folder.rstrip("/")
         entries = self._listed(folder)
+        for name in {"", ".", ".."}.intersection(name for name, _ in entries):
+            raise InputError(
+                f"{folder}/{name}/: objects with /{name}/ in their keys cannot be read. "
+                "Rename them, or name the others with a glob."
+            )
         inner = (f"{folder}/{x}" for x, is_folder in entries if is_folder and not is_hidden(x))
         if any(path not in self._entries for path in inner):
             self._list(folder, deep=True)
@@ -119,6 +125,8 @@ class Listing(Tree):
             list(self._pool.map(self.entries, folders))
             found = [(folder, True) for folder in folders]
             while folders:
+                for folder in folders:
+                    self.entries(folder)
                 found += (level := self._matching(folders, "*"))
                 folders = [x for x, is_folder in level if is_folder]
             return found
@@ -179,6 +187,7 @@ class Listing(Tree):
         found: dict[str, set[tuple[str, bool]]] = {folder: set()}
         for info in sorted(infos, key=lambda x: x.is_file):
             url = store.url(info.path)
+            url += "/" * (url == folder)  # which is how pyarrow lists a folder with no name
             above, _, name = url.rpartition("/")
             if above not in self._entries and self._add(store, info):
                 found.setdefault(above, set()).add((name, not info.is_file))
