@@ -1,4 +1,4 @@
-"""`diff --key --list` on two Parquet files of orders that are ten rows apart, as whole processes."""
+"""`diff --key --list` on two Parquet files that are ten rows apart, as whole processes."""
 
 import tempfile
 from collections.abc import Iterator

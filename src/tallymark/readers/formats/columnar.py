@@ -2,7 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -106,12 +107,12 @@ def _count_rows(source: Any) -> int:
     return sum(file.get_batch(at).num_rows for at in range(file.num_record_batches))
 
 
-def read_parquet(stream: Stream, notes: Notes) -> Table:
+def read_parquet(stream: Stream, notes: Notes, needed: Sequence[int] | None = None) -> Table:
+    """With ``needed``, which are rows' numbers from 1 in order, others may be left out."""
     with _naming_damage(stream.name):
         reader = _Parquet(stream, notes)
-    return with_stored_index(
-        Table(stream.name, reader.names, reader.pieces), reader.schema, reader.rows
-    )
+    table = Table(stream.name, reader.names, partial(reader.pieces, needed), skips_rows=True)
+    return with_stored_index(table, reader.schema, reader.rows)
 
 
 def _leaves(values: Any) -> Iterator[Any]:
@@ -222,26 +223,40 @@ class _Parquet:
             page_checksum_verification=True,
         )
 
-    def pieces(self, wanted: list[str] | None) -> Iterator[Piece]:
+    def _spans(self, needed: Sequence[int] | None) -> dict[int, range]:
+        """For each row group to read: its rows' numbers, up to the last that is needed."""
+        spans, first = {}, 1
+        for at, group in enumerate(self._groups):
+            stop = first + group.num_rows
+            if needed is None:
+                spans[at] = range(first, stop)
+            elif (count := bisect_left(needed, stop)) and needed[count - 1] >= first:
+                spans[at] = range(first, needed[count - 1] + 1)
+            first = stop
+        return spans
+
+    def pieces(self, needed: Sequence[int] | None, wanted: list[str] | None) -> Iterator[Piece]:
         # Arrow selects columns by name, and takes a dot for a path into a struct. So if a name
         # has a dot, or is blank or repeated, read every column.
         plain = self._fields == self.names and not any("." in name for name in self.names)
         columns = (wanted or self.names[:1]) if plain and wanted is not None else None
-        names = columns or self.names
+        names, spans = columns or self.names, self._spans(needed)
         with _naming_damage(self._stream.name):
             self._choose_time_unit(columns)
-            self._expect(self._groups, columns)
-        groups, first, size = self._groups, 1, self._source.size()
+            self._expect([self._groups[at] for at in spans], columns)
+        groups, size = self._groups, self._source.size()
         waiting: list[int] = []
         rows = weight = 0
-        for at, group in enumerate(groups):
+        for at, span in spans.items():
             # Encoded bytes understate the memory that a group takes once it is read.
+            group, first = groups[at], span.start
             cost = group.total_byte_size * len(names) // max(
                 len(self.names), 1
             ) + 4 * group.num_rows * len(names)
-            if waiting and (weight + cost > _WHOLE_GROUP or rows >= PIECE_ROWS // 4):
-                yield partial(self._load, waiting, columns, wanted, first)
-                first, waiting, rows, weight = first + rows, [], 0, 0
+            is_full = weight + cost > _WHOLE_GROUP or rows >= PIECE_ROWS // 4
+            if waiting and (is_full or at > waiting[-1] + 1):
+                yield partial(self._load, waiting, columns, wanted, spans[waiting[0]].start)
+                waiting, rows, weight = [], 0, 0
             if cost <= _WHOLE_GROUP:
                 waiting.append(at)
                 rows, weight = rows + group.num_rows, weight + cost
@@ -252,10 +267,11 @@ class _Parquet:
                         step, [at], columns, use_threads=False
                     ):
                         yield partial(arrow_rows, self._marked(batch), names, wanted, first)
-                        first += batch.num_rows
+                        if (first := first + batch.num_rows) >= span.stop:
+                            break
             self._stream.position = size * at // len(groups)
         if waiting:
-            yield partial(self._load, waiting, columns, wanted, first)
+            yield partial(self._load, waiting, columns, wanted, spans[waiting[0]].start)
 
     def _load(
         self, groups: list[int], columns: list[str] | None, wanted: list[str] | None, first: int

@@ -77,6 +77,8 @@ class Opener:
     """Whether just the first piece will be looked at."""
     among: tuple[str, Sequence[int]] | None = None
     """A column of integers and some of its values. A source may leave out all other rows."""
+    needed: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """For some tables, the numbers of some rows, from 1 and in order. Likewise."""
 
     def below(self, folders: Iterable[str]) -> "Opener":
         cells = {**self.folders, **folder_cells(folders)}
@@ -117,7 +119,7 @@ class Opener:
         elif given == "parquet" or (not given and head.startswith((b"PAR1\x15", b"PAR1\x19"))):
             from tallymark.readers.formats.columnar import read_parquet
 
-            yield self._placed(read_parquet(stream, self.notes))
+            yield self._placed(read_parquet(stream, self.notes, self.needed.get(stream.name)))
         elif given == "arrow" or (not given and _is_arrow(head)):
             from tallymark.readers.formats.columnar import read_arrow
 

@@ -45,6 +45,8 @@ class Table:
     """Columns that just label the rows. They are read only if they are asked for by name."""
     from_pandas: bool = False
     """Whether this is a pandas frame, or a file that keeps one's index apart from its columns."""
+    skips_rows: bool = False
+    """Whether it can leave out rows that an ``Opener`` says are not needed."""
     sheet: str | None = None
     """Its title, if it is a sheet of a workbook."""
     other_sheets: Callable[[], Iterable["Table"]] = tuple

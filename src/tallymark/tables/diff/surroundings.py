@@ -19,6 +19,8 @@ class Surroundings:
     from_pandas: bool = False
     blank_first: str | None = None
     """The first column, if it has no name. That is how pandas writes an index to CSV or xlsx."""
+    skips_rows: bool = False
+    """Whether some file of it can be read in part."""
     _met: set[str] = field(default_factory=set)
 
     def meet(self, table: Table, request: Request) -> None:
@@ -26,6 +28,7 @@ class Surroundings:
             return
         self._met.add(table.name)
         self.sheet = self.sheet or table.sheet
+        self.skips_rows |= table.skips_rows
         self.from_pandas |= table.from_pandas
         if table.columns and table.columns[0] in table.unnamed:
             self.blank_first = table.columns[0]

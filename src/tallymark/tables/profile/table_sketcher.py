@@ -69,11 +69,12 @@ class TableSketcher:
                 self._columns[name].accept(prepared)
             if sketched.rows:
                 self._rows.accept(sketched.rows)
-            if sketched.key and sketched.words and self.repeats:
+            if sketched.key:
                 self._key.accept(sketched.key)
+            if sketched.words and self.repeats:
                 self.repeats.add(sketched.words[0])
             if sketched.words and self.sums:
-                self.sums.add(*sketched.words)
+                self.sums.accept(*sketched.words)
             for name, declared in sketched.declared.items():
                 known = self.declared.setdefault(name, [])
                 known += [declared] * (declared is not NOTHING and not _among(declared, known))
@@ -104,15 +105,15 @@ class TableSketcher:
                 sketch(part.shared(name), keys, (part.kind(name),))
         for column in part.each(specs, without=result.columns):
             sketch(*column)
-        if spec.row_sketches:
+        words = row_fingerprints(part, in_key) if spec.key else rows.words
+        result.words = words, rows.words
+        if self.sums:  # the second pass counts exactly, so the sketches of rows stay empty
+            self.sums.prepare(words, rows.words)
+        elif spec.row_sketches:
             result.rows = self._rows.prepare(_native.from_fingerprints(rows.words, part.seed), None)
-            result.words = rows.words, rows.words
-        if spec.key:
-            words = row_fingerprints(part, in_key)
+        if self._pairs:
             result.key = self._key.prepare(_native.from_fingerprints(words, part.seed), None)
-            result.words = words, rows.words
-            if self._pairs:
-                self._pairs.add(words, cells)
+            self._pairs.add(words, cells)
         return result
 
     def _met(self, scan: Scan[_Sketched]) -> dict[str, None]:

@@ -69,7 +69,10 @@ class Scan(Generic[Result]):
         self._threads = thread_count(request.threads)
         named = tuple(map(request.choice.own_name, request.named))
         opener = Opener(request.options, request.notes, request.whole_lines, named)
-        self._source = Source(source, replace(opener, glance=request.glance, among=request.among))
+        self._source = Source(
+            source,
+            replace(opener, glance=request.glance, among=request.among, needed=request.needed),
+        )
         self._files: list[str] = []
         self._with_bad_rows: dict[OpenTable, None] = {}
 

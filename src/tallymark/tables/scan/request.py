@@ -49,7 +49,8 @@ class Request:
     choice: ColumnChoice = field(default_factory=ColumnChoice)
     glance: bool = False
     among: tuple[str, Sequence[int]] | None = None
-    """These two are for the ``Opener``."""
+    needed: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """These three are for the ``Opener``."""
     on_table: Callable[[Table, "Request"], None] | None = None
     """For a comparison: is shown each table once its rows are read, and before it is closed."""
 

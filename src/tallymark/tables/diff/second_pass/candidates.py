@@ -1,11 +1,11 @@
 """The rows of one side that may differ, from another pass over its data."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.errors import InputError
@@ -14,7 +14,7 @@ from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.compared_table import ComparedTable
 from tallymark.tables.diff.second_pass.chunk import Chunk
-from tallymark.tables.profile.row_sums import RowSums
+from tallymark.tables.profile.row_sums import Mask, Suspects, among
 from tallymark.tables.profile.table_sketcher import row_columns
 from tallymark.tables.scan.column_names import wanted_columns
 from tallymark.tables.scan.one_pass import Scan
@@ -25,46 +25,33 @@ from tallymark.tables.scan.row_hash import row_fingerprints
 _MOST_BY_KEY = 100_000
 """A database is asked for up to this many rows by their keys."""
 
-Mask = NDArray[np.bool]
+_ROWS_TO_SKIP = 100_000
+"""With fewer rows than this between two that are needed, few row groups could be skipped."""
 
 
-def changed_meanwhile(side: ComparedTable) -> InputError:
-    return InputError(f"{side.name} changed while it was being compared. Run this again.")
+def changed_meanwhile(name: str) -> InputError:
+    return InputError(f"{name} changed while it was being compared. Run this again.")
 
 
-def in_cells(side: ComparedTable, number: int, cells: Mask, notes: Notes) -> Iterator[Chunk]:
-    """The rows whose keys pick these cells of the side's ``RowSums``."""
-    assert side.spec is not None and side.sums is not None
-    if not side.sums.sums[cells].any():
-        return
+def suspected(
+    side: ComparedTable, number: int, suspects: Suspects, notes: Notes
+) -> Iterator[Chunk]:
+    """The rows that have these keys."""
+    assert side.spec is not None
     key, request = side.spec.key, replace(side.spec.request, notes=notes.quiet(), on_table=None)
-
-    def wanted(words: Words) -> Mask:
-        return cells[RowSums.cells_of(words)]
-
-    if (column := _integer_key(side)) and cells.mean() * side.profile.rows < _MOST_BY_KEY:
-        request = replace(request, among=_keys_among(side, request, column, wanted))
-    found = RowSums()
-    for chunk in _chunks(side, number, request, key, wanted):
-        found.add(chunk.keys, chunk.rows, chunk.counts.view(np.uint64))
-        yield chunk
-    if not np.array_equal(found.sums[cells], side.sums.sums[cells]):
-        raise changed_meanwhile(side)
+    if suspects.count <= _MOST_BY_KEY and (column := _integer_key(side)):
+        request = replace(request, among=_keys_among(side, request, column, suspects.test))
+    elif (
+        key and side.surroundings.skips_rows and suspects.count * _ROWS_TO_SKIP < side.profile.rows
+    ):
+        request = replace(request, needed=_rows_needed(side, request, suspects.test))
+    return _chunks(side, number, request, key, suspects.test)
 
 
 def with_fingerprints(side: ComparedTable, number: int, rows: Words) -> Iterator[Chunk]:
     """For a side whose other side cannot be read again. The fingerprints ascend."""
     assert side.spec is not None
-    # A table of the wanted fingerprints' top bits rules out most rows, far quicker than a search.
-    cells = np.zeros(len(RowSums().sums), bool)
-    cells[RowSums.cells_of(rows)] = True
-
-    def wanted(words: Words) -> Mask:
-        found: Mask = cells[RowSums.cells_of(words)]
-        found[found] = rows[np.searchsorted(rows, words[found]) % len(rows)] == words[found]
-        return found
-
-    return _chunks(side, number, side.spec.request.quietly(), (), wanted)
+    return _chunks(side, number, side.spec.request.quietly(), (), among(rows))
 
 
 def _chunks(
@@ -128,8 +115,27 @@ def _keys_among(
         keys = part.column(column).take(hits)
         return list({key_at(keys, at) for at in range(len(keys))})
 
-    alone = replace(request, columns=(column,), also=(), weight=None, unit=None)
-    found = {key for _, keys in Scan(side.source, alone, find) for key in keys}
+    found = {key for _, keys in Scan(side.source, _alone(request, (column,)), find) for key in keys}
     if not found or len(found) > 2 * _MOST_BY_KEY or any(type(key) is not int for key in found):
         return None
     return request.choice.own_name(column), sorted(found)
+
+
+def _rows_needed(
+    side: ComparedTable, request: Request, wanted: Callable[[Words], Mask]
+) -> dict[str, list[int]]:
+    """Likewise, for files whose other row groups then need not be read."""
+    assert side.spec is not None
+    key, needed = side.spec.key, defaultdict[str, list[int]](list)
+
+    def find(part: Part) -> list[int]:
+        words = row_fingerprints(part, wanted_columns(key, part.rows.columns)[0])
+        return list(map(int, part.rows.first + np.flatnonzero(wanted(words))))
+
+    for source, rows in Scan(side.source, _alone(request, key), find):
+        needed[source.table.name] += rows
+    return {name: sorted(rows) for name, rows in needed.items()}
+
+
+def _alone(request: Request, columns: tuple[str, ...]) -> Request:
+    return replace(request, columns=columns, also=(), weight=None, unit=None)

@@ -17,7 +17,7 @@ from tallymark.tables.diff.options import DiffOptions
 from tallymark.tables.diff.reading import whole_rows
 from tallymark.tables.diff.second_pass.candidates import (
     changed_meanwhile,
-    in_cells,
+    suspected,
     with_fingerprints,
 )
 from tallymark.tables.diff.second_pass.chunk import Chunk, Gathered
@@ -27,6 +27,7 @@ from tallymark.tables.diff.second_pass.partitions import Partitions
 from tallymark.tables.diff.second_pass.tolerance import Tolerances
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.pairs import is_in_key
+from tallymark.tables.profile.row_sums import CELLS, add_to_sums
 from tallymark.tables.scan.column_names import paired, wanted_columns
 
 if TYPE_CHECKING:
@@ -69,17 +70,21 @@ def compare_again(sides: Sides, options: DiffOptions, near: Tolerances, notes: N
     counts, parted = Counts(all_tiny=not options.tolerance), Counter[int]()
     listing = Listing(shown, key) if options.list else None
     types = _column_types(sides, names, shown) if options.output is not None else None
-    cells = left.sums.sums != right.sums.sums
+    suspects, sums = left.sums.suspects(right.sums), np.zeros((2, CELLS), np.uint64)
 
     with closing(Partitions()) as partitions, ExitStack() as stack:
 
         def gather(at: int, notes: Notes) -> None:
-            for chunk in in_cells(sides[at], at, cells, notes):
+            for chunk in suspected(sides[at], at, suspects, notes):
+                add_to_sums(sums[at], chunk.keys, chunk.rows, chunk.counts.view(np.uint64))
                 partitions.add(chunk := _renamed(chunk, names[at]))
                 if types:
                     types.meet(chunk)
 
-        at_once(sides, notes, gather)
+        if suspects.count:
+            at_once(sides, notes, gather)
+        if not np.array_equal(sums[1] - sums[0], suspects.gaps):
+            raise changed_meanwhile(f"{left.name} or {right.name}")
         output = None
         if types and options.output is not None:
             from tallymark.tables.diff.second_pass.output import written
@@ -121,7 +126,7 @@ def list_by_fingerprints(
             table = _gathered(sides, chunks)
             found, rows = np.unique(table.joined("rows") if chunks else [], return_index=True)
             if len(found) < len(wanted):
-                raise changed_meanwhile(side)
+                raise changed_meanwhile(side.name)
             listing.add_alone(table, rows, counts)
         elif len(wanted):
             listing.complete, count = False, int(np.abs(counts).sum())
