@@ -31,7 +31,7 @@ class _Block:
     turn: tuple[int, float]
     """Its stage, and how far through its range it starts."""
     unread: int
-    fetched: Future[tuple[bytes, int]] | None = None
+    fetched: Future[tuple[memoryview, int]] | None = None
     begun: bool = False
 
     @property
@@ -67,7 +67,7 @@ class Blocks(io.RawIOBase):
         size = self._size = version.size
         head, came = version.fetch(0, EDGE)
         self._edges = {0: head}
-        if head.startswith(b"PAR1"):
+        if bytes(head[:4]) == b"PAR1":
             self._edges[size - EDGE], came = version.fetch(size - EDGE, size)
         version.confirm(came)
         self._plan([[(EDGE, size)]] if len(self._edges) == 1 else [])
@@ -133,7 +133,7 @@ class Blocks(io.RawIOBase):
         self._on_read()
         for start, data in self._edges.items():
             if start <= at < start + len(data):
-                return memoryview(data)[at - start : end - start]
+                return data[at - start : end - start]
         with self._lock:
             index = bisect_right(self._blocks, at, key=lambda block: block.start)
             start, fetched = at, None
@@ -143,9 +143,9 @@ class Blocks(io.RawIOBase):
                 block.fetched = fetched if block.unread > 0 else None
         data, came = fetched.result() if fetched else self._version.fetch(at, end)
         self._version.confirm(came)
-        return memoryview(data)[at - start : end - start]
+        return data[at - start : end - start]
 
-    def _begin(self, block: _Block) -> Future[tuple[bytes, int]] | None:
+    def _begin(self, block: _Block) -> Future[tuple[memoryview, int]] | None:
         if not block.begun:
             if block.fetched is None:
                 self._fetch(block)

@@ -1,6 +1,7 @@
 """Reading one object, and seeing that it is still the one that was listed."""
 
 import hashlib
+import mmap
 import threading
 import time
 from collections.abc import Iterator
@@ -41,11 +42,13 @@ class Listed:
             raise self._moved("changed")
         return file
 
-    def read(self, file: Any, start: int, end: int) -> bytes:
+    def read(self, file: Any, start: int, end: int) -> memoryview:
         """These bytes may be of a newer version, until a later ``open`` shows otherwise."""
+        # The C allocator would keep some freed blocks for each thread. A map is given back.
+        room = memoryview(mmap.mmap(-1, end - start or 1))[: end - start]
         try:
             with self._failing():
-                data: bytes = file.read_at(end - start, start)
+                data = room[: file.get_stream(start, end - start).readinto(room)]
             if len(data) != end - start:
                 raise SourceError(
                     f"{self.url}: the store sent {len(data):,} bytes of {end - start:,}. Try again."
@@ -61,7 +64,7 @@ class Listed:
         etag = f'"{hashlib.md5(data, usedforsecurity=False).hexdigest()}"'
         if etag not in (self.marks or ()):
             self.open()
-        return data
+        return bytes(data)
 
     def _is_newer(self, modified: str | None) -> bool:
         """A listing and a header may round the same time to different seconds."""
@@ -93,7 +96,7 @@ class Version:
         self.size, self._listed, self._file = listed.size, listed, listed.open()
         self._lock, self._confirmed = threading.Lock(), 0
 
-    def fetch(self, start: int, end: int) -> tuple[bytes, int]:
+    def fetch(self, start: int, end: int) -> tuple[memoryview, int]:
         """The bytes, and when they came. They must not be used before ``confirm``."""
         return self._listed.read(self._file, start, end), time.monotonic_ns()
 
