@@ -1,5 +1,6 @@
 """``--ignore``, ``--rename``, and the report of types that changed."""
 
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -92,3 +93,16 @@ def test_text_files_are_compared_by_what_they_spell(tmp_path):
     (tmp_path / "b.csv").write_text("a,b\n1,two\n")
     assert tm.diff(tmp_path / "a.csv", tmp_path / "b.csv").types == (("b", "integer", "text"),)
     assert tm.diff(tmp_path / "a.csv", {"a": [1], "b": [2]}).types == ()
+
+
+def test_both_apply_to_one_sheet_and_say_so(tmp_path):
+    for name, title, loaded in ("a", "old", 1), ("b", "new", 2):
+        book = openpyxl.Workbook()
+        for sheet in book.active, book.create_sheet("more"):
+            sheet.append([title, "loaded"])
+            sheet.append([5, loaded])
+        book.save(tmp_path / f"{name}.xlsx")
+    sides = tmp_path / "a.xlsx", tmp_path / "b.xlsx"
+    found = tm.diff(*sides, rename="old=new", ignore="loaded")
+    assert found.sheets == ("more",) and any("apply to one sheet" in x for x in found.notes)
+    assert tm.diff(*sides, rename="old=new", ignore="loaded", sheet="more").same

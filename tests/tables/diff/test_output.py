@@ -1,5 +1,6 @@
 """What ``--output`` writes, and when it writes nothing."""
 
+import csv
 import datetime as dt
 import json
 from decimal import Decimal
@@ -9,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import tallymark as tm
-from tallymark.tables.diff.second_pass import output
+from tallymark.tables.diff import destination
+from tallymark.tables.diff.second_pass import output, partitions
 
 TYPED = pa.table(
     {
@@ -116,3 +118,72 @@ def test_what_cannot_be_written_is_refused_before_reading(tmp_path, command):
         done = command("diff", data, other, "--output", name, stdin=b"a,b\n1,3\n")
         assert (done.status, cause in done.err) == (2, True)
     assert sorted(tmp_path.iterdir()) == [data, saved]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
+def test_rows_whose_cells_are_all_missing_in_a_column(tmp_path, suffix):
+    left, right = {"id": [None, 1], "v": [1, 2]}, {"id": [None, 1], "v": [3, 2]}
+    tm.diff(left, right, key="id", output=(path := tmp_path / f"out.{suffix}"))
+    assert tm.diff(path, {"change": ["before", "after"], "id": [None, None], "v": [1, 3]}).same
+
+
+@pytest.mark.parametrize("most_held", [100, 1 << 20])
+@pytest.mark.parametrize("key", [None, "a"])
+def test_copies_keep_their_own_cells_in_a_column_on_one_side(tmp_path, monkeypatch, most_held, key):
+    monkeypatch.setattr(partitions, "MOST_HELD", most_held)
+    left, right = {"a": [1, 2]}, {"a": [1, 1, 1, 2, 3, 3], "b": [*"uvwxyz"]}
+    found = tm.diff(left, right, key=key, list=True, output=tmp_path / "out.parquet")
+    assert [row["b"] for row in found.listed.added] == [*"uvyz"]
+    assert sorted(pq.read_table(tmp_path / "out.parquet")["b"].to_pylist()) == [*"uvyz"]
+    assert tm.diff(tm.profile(left), right, list=True).listed.added == found.listed.added
+
+
+@pytest.mark.parametrize("side", ["data", "data/", "data/*/*.csv", "data/**/*.csv", "d*"])
+@pytest.mark.parametrize("name", ["data/day=1/a.csv", "data/day=1/new.csv"])
+def test_no_file_of_a_folder_or_a_glob_is_written(tmp_path, monkeypatch, side, name):
+    monkeypatch.chdir(tmp_path)
+    (data := tmp_path / "data" / "day=1" / "a.csv").parent.mkdir(parents=True)
+    data.write_text("a\n1\n")
+    with pytest.raises(tm.InputError, match="would be lost"):
+        tm.diff({"a": [2]}, side, output=name)
+    assert (list(data.parent.iterdir()), data.read_text()) == ([data], "a\n1\n")
+    assert not tm.diff({"a": [2]}, "data/*/*.csv", output="data/out.csv").same
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
+def test_an_object_in_a_store_is_written_whole_or_not_at_all(s3, tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(destination, "_SENT_AT_A_TIME", 16)
+    side, name = s3.put("in/a.csv", b"id,v\n1,a\n"), f"out.{suffix}"
+    for path in tmp_path / name, f"{s3.url}/{name}":
+        tm.diff(side, {"id": [1], "v": ["b"]}, key="id", output=path)
+    assert s3.get(name) == (tmp_path / name).read_bytes()
+    with pytest.raises(tm.InputError, match="would be lost"):
+        tm.diff(f"{s3.url}/in/", {"id": [1]}, output=side)
+    with pytest.raises(tm.TallymarkError, match="no such bucket"):
+        tm.diff(side, side, output=f"{s3.url}-absent/{name}")
+    monkeypatch.setattr(output.Output, "add", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        tm.diff(side, {"id": [2], "v": ["c"]}, output=f"{s3.url}/{name}")
+    assert (s3.names(), s3.get(name)) == (["in/a.csv", name], (tmp_path / name).read_bytes())
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["plain", "é", "", None],
+        ['a "b"', "c,d", "e\nf", "g\rh", "\\", "\x01", "plain"],
+        [2.0, -0.0, 1e21, 1e-7, 0.1 + 0.2, -5.0, 123456789012345680.0, None],
+        [-(2**63), 0, None],
+        [True, False, None],
+    ],
+)
+def test_the_standard_parsers_read_back_each_cell(tmp_path, cells):
+    table = pa.table({"id": range(len(cells)), 'a "b", c': cells})
+    for name in "out.jsonl", "out.csv":
+        tm.diff(table.slice(0, 0), table, output=tmp_path / name)
+    lines = (tmp_path / "out.jsonl").read_bytes().splitlines()
+    assert [repr(json.loads(x)['a "b", c']) for x in lines] == list(map(repr, cells))
+    with open(tmp_path / "out.csv", newline="", encoding="utf-8") as file:
+        found = [row['a "b", c'] for row in csv.DictReader(file)]
+    read = str if isinstance(cells[0], str) else json.loads
+    assert [read(x) if x else None for x in found] == [None if x == "" else x for x in cells]

@@ -114,3 +114,11 @@ def test_a_side_that_cannot_be_read_again_is_refused():
     for side in tm.profile(table, key="id"), pa.table(table).to_reader():
         with pytest.raises(tm.InputError, match="reads both sides again"):
             tm.diff(side, table, key="id", tolerance=1)
+
+
+def test_a_tolerance_that_does_not_apply_is_told_of():
+    left, right = {"id": [1, 2], "v": [0.3, 0.3]}, {"id": [1, 3], "v": [0.1 + 0.2] * 2}
+    assert any("suits no column" in x for x in tm.diff(left, right, "id", tolerance="1s").notes)
+    gated = tm.diff(left, right, "id", tolerance=1e-9, max_drift=0.6)
+    assert not gated.passes and any("as they are" in note for note in gated.notes)
+    assert "Changed counts the keys" in str(gated) and "Changed counts" in gated._repr_html_()

@@ -30,6 +30,8 @@ def _drifted(diff: Changes, limit: float, notes: Notes) -> bool:
         notes.say(f"on one side alone: {_listed(apart)}")
     if drifted := [name for name, column in diff.columns.items() if column.drift.low > limit]:
         notes.say(f"drifted by more than {limit:g}: {_listed(drifted)}")
+        if diff.tolerated:
+            notes.say("drift takes values as they are, so changes within --tolerance add to it")
     return bool(apart or drifted)
 
 

@@ -1,13 +1,12 @@
 """From the options of a comparison to how each side is read, and the checks of both."""
 
 import glob
-import os
 from dataclasses import replace
 
-from tallymark.core.addresses import Address
 from tallymark.core.errors import IncompatibleError, InputError
 from tallymark.readers.notes import Notes, quoted
 from tallymark.tables.diff.compared_table import ComparedTable, Sides, inherited
+from tallymark.tables.diff.destination import check_destination
 from tallymark.tables.diff.options import DiffOptions
 from tallymark.tables.diff.reading import whole_rows
 from tallymark.tables.profile.rows import key_name
@@ -51,6 +50,8 @@ def prepared(sides: Sides, options: DiffOptions, notes: Notes) -> tuple[DiffOpti
         side.choice = ColumnChoice(tuple(ignore), rename if at == renamed else {})
         if side.contents:
             _check_saved(side, spec, bool(options.key))
+    if options.output is not None:
+        check_destination(options.output, sides)
     return replace(settled, columns=options.columns), spec
 
 
@@ -84,17 +85,6 @@ def _check_rereading(side: ComparedTable, options: DiffOptions, spec: ProfileSpe
             f"{flag} reads both sides again, and {side.name} is {what}. "
             "Name a file or a table for that side."
         )
-    folder = os.path.dirname(options.output or "")
-    if folder and not os.path.isdir(folder) and not Address.of(os.fspath(options.output or "")):
-        raise InputError(f"--output: there is no folder {folder}. Name another file to write.")
-    if options.output is not None and os.path.exists(options.output):
-        source = side.held.name.partition("#")[0] if side.held else side.source
-        for path in source if isinstance(source, list | tuple) else [source]:
-            is_file = isinstance(path, str | os.PathLike) and os.path.exists(path)
-            if is_file and os.path.samefile(path, options.output):
-                raise InputError(
-                    f"{side.name} is a side, and would be lost. Name another --output."
-                )
 
 
 def _check_saved(side: ComparedTable, spec: ProfileSpec, has_key: bool) -> None:

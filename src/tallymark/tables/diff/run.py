@@ -70,6 +70,11 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     )
     differ = not tallies.none or bool(only_left or only_right)
     sheets = differing_sheets([(x.name, x.surroundings) for x in sides], differ, notes)
+    if sheets and (options.tolerance or options.ignore or options.renamed):
+        notes.say(
+            "--tolerance, --ignore and --rename apply to one sheet of each workbook, and the "
+            "others are compared cell by cell; --sheet compares just one"
+        )
     if not _columns_alike(sides) and not names:
         notes.say("the sides have no column in common")
     elif not _columns_alike(sides):
@@ -106,6 +111,8 @@ def _checked(sides: Sides, options: DiffOptions, notes: Notes) -> Tolerances:
     near = (
         Tolerances.of(options.tolerance, measurable(sides)) if options.tolerance else Tolerances()
     )
+    if options.tolerance and not near.rules and a.rows and b.rows:
+        notes.say("--tolerance suits no column: numbers take 0.005 or 0.1%, and times take 1s")
     check_kinds(sides, near.rules)
     if a.settings.null != b.settings.null:
         notes.say("the sides were read with different --null values, which may be what differs")

@@ -34,6 +34,7 @@ _MEANINGS = (
     "Drift compares distributions, and shift the shares of exact keys: 0 is alike, 1 is apart.\n"
     "Moved adds up the changes in the keys' counts."
 )
+_CHANGED = "Changed counts the keys on both sides whose cells in that column differ.\n"
 
 
 def summary(diff: Changes) -> list[str]:
@@ -77,7 +78,8 @@ def diff_legend(diff: Changes) -> str:
     shown += (side.sketch.quantile(0.5) for c in columns for side in c.values or ())
     shown += (x.changed for x in columns if x.changed is not None)
     keys = [x for x in vars(diff.keys).values() if x] if diff.keys else []
-    return f"{_MEANINGS}\n{legend([diff.rows.added, *keys, *shown])}"
+    changed = _CHANGED * any(x.changed is not None for x in columns)
+    return f"{changed}{_MEANINGS}\n{legend([diff.rows.added, *keys, *shown])}"
 
 
 def by_drift(diff: Changes) -> dict[str, ColumnDiff]:

@@ -76,7 +76,9 @@ def _chunks(
         words = row_fingerprints(few, in_rows)
         named = {part.shared(name): x for name, x in cells.items()}
         chunk = Chunk(number, keys[places], words, np.ones_like(places), places, named)
-        return part.size, _without_copies(chunk)
+        # Rows that compare as equal may differ in a column that the other side lacks.
+        whole = words if len(in_rows) == len(cells) else row_fingerprints(few, cells)
+        return part.size, _without_copies(chunk, whole)
 
     start = 0
     for _, (size, chunk) in Scan(side.source, request, find):
@@ -85,12 +87,12 @@ def _chunks(
         start += size
 
 
-def _without_copies(chunk: Chunk) -> Chunk:
+def _without_copies(chunk: Chunk, whole: Words) -> Chunk:
     """A row may come millions of times, and is kept once."""
-    ordered = np.sort(chunk.rows)
+    ordered = np.sort(whole)
     if (ordered[1:] != ordered[:-1]).all():
         return chunk
-    _, firsts, counts = np.unique(chunk.rows, return_index=True, return_counts=True)
+    _, firsts, counts = np.unique(whole, return_index=True, return_counts=True)
     return replace(chunk.taken(firsts), counts=counts)
 
 

@@ -1,6 +1,6 @@
 """Some rows of one side, with their fingerprints, and several such as one table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +39,20 @@ class Chunk:
         columns = {name: cells.taken(rows) for name, cells in self.columns.items()}
         words = self.keys[rows], self.rows[rows]
         return Chunk(self.side, *words, self.counts[rows], self.places[rows], columns)
+
+    def at_most(self, wanted: Integers) -> "Chunk":
+        """The first copies of each row. ``wanted`` is as for ``first_copies``."""
+        counts = first_copies(self.rows, self.counts, wanted)
+        return replace(self.taken(np.flatnonzero(counts)), counts=counts[counts > 0])
+
+
+def first_copies(rows: Words, counts: Integers, wanted: Integers) -> Integers:
+    """How many to take of each entry. ``wanted`` says how many in all of those with its row."""
+    order = np.argsort(rows, kind="stable")
+    ordered, before = rows[order], counts[order].cumsum() - counts[order]
+    earlier = np.empty_like(counts)
+    earlier[order] = before - before[np.searchsorted(ordered, ordered)]
+    return (wanted - earlier).clip(0, counts)
 
 
 @dataclass

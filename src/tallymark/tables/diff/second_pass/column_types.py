@@ -41,7 +41,9 @@ class ColumnTypes:
             if name in self.columns and cells.kind:
                 array = as_arrow(cells)
                 kind = pa.large_string() if array is None else Cells(array, Kind.TEXT).declared()
-                if not isinstance(kind, Kind) and kind not in self.columns[name]:
+                if isinstance(kind, Kind):  # all these cells are missing
+                    continue
+                if kind not in self.columns[name]:
                     self.columns[name].append(kind)
                 if array is not None and (pa.types.is_integer(kind) or pa.types.is_timestamp(kind)):
                     self._samples[name].append(pa.array(pc.min_max(array).values(), kind))

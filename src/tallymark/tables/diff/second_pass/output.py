@@ -1,27 +1,27 @@
 """``--output``: every row that differs, as Parquet, JSON Lines or CSV."""
 
-import csv
-import io
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
 from tallymark.core.arrays import Integers
-from tallymark.core.canonical import key_json
-from tallymark.core.files import Path, replacing
+from tallymark.core.files import Path
 from tallymark.core.keys import missing_rows
 from tallymark.readers.cells.column import Cells
-from tallymark.readers.cells.kinds import TEXTS, Kind
+from tallymark.readers.cells.kinds import TEXTS
 from tallymark.readers.formats.table import unique_names
 from tallymark.readers.notes import Notes, quoted
 from tallymark.report.words import counted
+from tallymark.tables.diff.destination import opened
 from tallymark.tables.diff.options import output_format
+from tallymark.tables.diff.second_pass import fields
 from tallymark.tables.diff.second_pass.chunk import Gathered
 from tallymark.tables.diff.second_pass.column_types import ColumnTypes, as_arrow
 from tallymark.tables.diff.second_pass.pairing import Differences
@@ -36,7 +36,7 @@ _NUMBER = re.compile(r"[+-]?(\d[\d,.]*|\.\d+)([eE][+-]?\d+)?")
 def written(path: Path, types: ColumnTypes, notes: Notes) -> Iterator["Output"]:
     """The file appears whole, at the end, or not at all."""
     kind = {"parquet": _Parquet, "jsonl": _JsonLines, "csv": _Csv}[output_format(path)]
-    with replacing(path) as file:
+    with opened(path) as file:
         output = kind(file, types)
         try:
             yield output
@@ -63,7 +63,7 @@ class Output:
 
     def finish(self) -> None: ...
 
-    def _write(self, changes: list[str], table: Gathered, rows: Integers) -> None:
+    def _write(self, changes: Any, table: Gathered, rows: Integers) -> None:
         raise NotImplementedError
 
     def add(self, found: Differences) -> None:
@@ -76,7 +76,7 @@ class Output:
         total = int(ends[-1]) if len(ends) else 0
         for start in range(0, total, _AT_A_TIME):
             at = np.searchsorted(ends, np.arange(start, min(start + _AT_A_TIME, total)), "right")
-            self._write([_CHANGES[x] for x in changes[at].tolist()], found.table, rows[at])
+            self._write(fields.as_array(_CHANGES).take(changes[at]), found.table, rows[at])
 
     def _parts(self, table: Gathered, name: str, rows: Integers) -> tuple[list[Cells], Any]:
         """These rows' cells, chunk by chunk, and where each row is in those, or null."""
@@ -93,10 +93,17 @@ class Output:
         places[there] = order
         return parts, pa.array(places, mask=~there)
 
-    def _objects(self, table: Gathered, name: str, rows: Integers, convert: Any) -> list[Any]:
+    def _column(
+        self, table: Gathered, name: str, rows: Integers, convert: Callable[[Cells], Any], kind: Any
+    ) -> Any:
         parts, order = self._parts(table, name, rows)
-        cells = [cell for part in parts for cell in convert(part)]
-        return [None if at is None else cells[at] for at in order.to_pylist()]
+        return pa.chunked_array(list(map(convert, parts)), kind).take(order)
+
+    def _lines(self, *parts: Any) -> None:
+        made = fields.joined(*parts)
+        for lines in getattr(made, "chunks", [made]):
+            ends = np.frombuffer(lines.buffers()[1], np.int64)[lines.offset :]
+            self._file.write(lines.buffers()[2][ends[0] : ends[len(lines)]])
 
 
 class _Parquet(Output):
@@ -106,11 +113,10 @@ class _Parquet(Output):
         types = [pa.string(), *map(self._types.common, self.names)]
         self._writer = pq.ParquetWriter(self._file, pa.schema(zip(self.titles, types, strict=True)))
 
-    def _write(self, changes: list[str], table: Gathered, rows: Integers) -> None:
-        arrays = [pa.array(changes, pa.string())]
+    def _write(self, changes: Any, table: Gathered, rows: Integers) -> None:
+        arrays = [changes.cast(pa.string())]
         for name, kind in zip(self.names, self._writer.schema.types[1:], strict=True):
-            parts, order = self._parts(table, name, rows)
-            arrays.append(pa.chunked_array([_cast(x, kind) for x in parts], kind).take(order))
+            arrays.append(self._column(table, name, rows, partial(_cast, kind=kind), kind))
         self._writer.write_table(pa.table(arrays, schema=self._writer.schema))
 
     def finish(self) -> None:
@@ -120,24 +126,23 @@ class _Parquet(Output):
 def _cast(cells: Cells, kind: Any) -> Any:
     array = as_arrow(cells)
     if kind == pa.large_string() and (array is None or cells.kind not in TEXTS):
-        return pa.array(_texts(cells), kind)
+        return fields.texts(cells)
     return array.cast(kind)
 
 
 class _JsonLines(Output):
-    def _write(self, changes: list[str], table: Gathered, rows: Integers) -> None:
-        columns = [self._objects(table, name, rows, _json_values) for name in self.names]
-        encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-        records = (
-            dict(zip(self.titles, x, strict=True)) for x in zip(changes, *columns, strict=True)
-        )
-        text = "".join(f"{encode(record)}\n" for record in records)
-        self._file.write(text.encode(errors="backslashreplace"))
+    def _write(self, changes: Any, table: Gathered, rows: Integers) -> None:
+        parts = ['{"change":"', changes, '"']
+        for name, title in zip(self.names, self.titles[1:], strict=True):
+            column = self._column(table, name, rows, fields.json_fields, pa.large_string())
+            parts += f",{json.dumps(title, ensure_ascii=False)}:", column.fill_null("null")
+        self._lines(*parts, "}\n")
 
 
 class _Csv(Output):
     def _start(self) -> None:
-        self._lines([list(map(self._inert, self.titles))])
+        titles = fields.csv_fields(fields.as_array(map(self._inert, self.titles)))
+        self._file.write(f"{','.join(titles.to_pylist())}\r\n".encode())
 
     def _inert(self, text: str) -> str:
         if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
@@ -145,43 +150,15 @@ class _Csv(Output):
             return f"'{text}"
         return text
 
-    def _safe_texts(self, cells: Cells) -> list[str]:
-        texts = _texts(cells)
-        return list(map(self._inert, texts)) if cells.kind & TEXTS else texts
+    def _fields(self, cells: Cells) -> Any:
+        texts = fields.texts(cells)
+        if cells.kind & TEXTS and fields.may_match(texts, "^[^0-9A-Za-z]"):
+            texts = fields.as_array(map(self._inert, texts.to_pylist()))
+        return fields.csv_fields(texts)
 
-    def _write(self, changes: list[str], table: Gathered, rows: Integers) -> None:
-        columns = [self._objects(table, name, rows, self._safe_texts) for name in self.names]
-        self._lines(zip(changes, *columns, strict=True))
-
-    def _lines(self, rows: Any) -> None:
-        csv.writer(text := io.StringIO()).writerows(rows)
-        self._file.write(text.getvalue().encode(errors="backslashreplace"))
-
-
-def _texts(cells: Cells) -> list[str]:
-    """Canonical texts, but that a struct keeps the names of its fields."""
-    if cells.kind & Kind.NESTED:
-        values = _json_values(cells)
-        return [x if isinstance(x, str) else json.dumps(x, ensure_ascii=False) for x in values]
-    raw = cells.texts().view(pa.large_binary()).to_pylist()
-    return [(x or b"").decode(errors="backslashreplace") for x in raw]
-
-
-def _json_values(cells: Cells) -> list[Any]:
-    values = cells.values
-    if cells.kind in Kind.TIMESTAMP | Kind.DURATION | Kind.TIME_OF_DAY | Kind.DECIMAL | Kind.UUID:
-        return _texts(cells)
-    if cells.kind == Kind.FLOAT32:
-        return [key_json(float(text)) for text in _texts(cells)]
-    if hasattr(values, "to_pylist"):
-        values = values.cast(pa.large_binary()) if cells.kind in TEXTS else values
-        values = values.to_pylist()
-    return list(map(_json, values))
-
-
-def _json(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(name): _json(part) for name, part in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return list(map(_json, value))
-    return key_json(value.item() if isinstance(value, np.number | np.bool) else value)
+    def _write(self, changes: Any, table: Gathered, rows: Integers) -> None:
+        parts = [changes]
+        for name in self.names:
+            column = self._column(table, name, rows, self._fields, pa.large_string())
+            parts += ",", column.fill_null("")
+        self._lines(*parts, "\r\n")

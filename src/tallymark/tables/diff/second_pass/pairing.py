@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tallymark.core.arrays import Integers, Words
-from tallymark.tables.diff.second_pass.chunk import Gathered
+from tallymark.tables.diff.second_pass.chunk import Gathered, first_copies
 from tallymark.tables.diff.second_pass.tolerance import Tolerances
 
 
@@ -69,12 +69,14 @@ def compare(
 
 
 def _surplus(chosen: Integers, rows: Words, signed: Integers) -> tuple[Integers, Integers]:
-    """Of these rows, those that one side has more often: one from that side, and by how much."""
+    """Of these rows, the first copies of those that one side has more often, and how many."""
     if not len(chosen):
         return chosen, chosen
-    order, starts = _runs(rows[chosen])
-    ordered = chosen[order]
-    nets = np.add.reduceat(signed[ordered], starts)
-    ours = np.sign(signed[ordered]) == np.sign(nets).repeat(np.diff(starts, append=len(order)))
-    firsts = np.minimum.reduceat(np.where(ours, ordered, len(rows)), starts)
-    return firsts[nets != 0], nets[nets != 0]
+    rows, signed = rows[chosen], signed[chosen]
+    order, starts = _runs(rows)
+    if len(starts) == len(rows):
+        return chosen, signed
+    nets = np.empty_like(signed)
+    nets[order] = np.add.reduceat(signed[order], starts).repeat(np.diff(starts, append=len(rows)))
+    taken = first_copies(rows, (signed * np.sign(nets)).clip(0), np.abs(nets))
+    return chosen[taken > 0], (taken * np.sign(nets))[taken > 0]

@@ -63,16 +63,25 @@ class Partitions:
         if self._held:
             yield Partition(self._held, whole_keys)
         for number in sorted(self._files):
-            chunks = _chunks(self._files[number])
-            if len(self._some) < 2 and not whole_keys:  # copies of one row, a few to a chunk
-                yield Partition(list(chunks), whole_keys)
+            if len(self._some) < 2 and not whole_keys:
+                yield from (Partition([x], False) for x in _spare_copies(self._files[number]))
                 continue
             deeper = (self._shift + _BITS, self._by) if len(self._some) > 1 else (0, "rows")
             with closing(Partitions(*deeper)) as parts:
-                for chunk in chunks:
+                for chunk in _chunks(self._files[number]):
                     parts.add(chunk)
                 self._files[number].close()
                 yield from parts
+
+
+def _spare_copies(file: IO[bytes]) -> Iterator[Chunk]:
+    """Of a file with just copies of one row, those that the other side has no match for."""
+    net = sum(int(x.counts.sum()) * (2 * x.side - 1) for x in _chunks(file))
+    side, spare = int(net > 0), abs(net)
+    for chunk in _chunks(file):
+        if spare and chunk.side == side:
+            yield (kept := chunk.at_most(np.full_like(chunk.counts, spare)))
+            spare -= int(kept.counts.sum())
 
 
 def _chunks(file: IO[bytes]) -> Iterator[Chunk]:

@@ -122,12 +122,16 @@ def list_by_fingerprints(
         here = (recovered[1] > 0) == at
         wanted, counts = recovered[0][here], recovered[1][here]
         if len(wanted) and side.rereadable:
-            chunks = [_renamed(x, names[at]) for x in with_fingerprints(side, at, wanted)]
+            chunks, due = [], np.abs(counts).clip(None, MOST_LISTED + 1)
+            for chunk in with_fingerprints(side, at, wanted):
+                kept = chunk.at_most(due[np.searchsorted(wanted, chunk.rows)])
+                np.subtract.at(due, np.searchsorted(wanted, kept.rows), kept.counts)
+                chunks += [_renamed(kept, names[at])] if len(kept.rows) else []
+            if due.any():
+                raise changed_meanwhile(side)
             table = _gathered(sides, chunks)
-            found, rows = np.unique(table.joined("rows") if chunks else [], return_index=True)
-            if len(found) < len(wanted):
-                raise changed_meanwhile(side.name)
-            listing.add_alone(table, rows, counts)
+            copies = table.joined("counts") * (2 * at - 1)
+            listing.add_alone(table, np.arange(len(copies)), copies)
         elif len(wanted):
             listing.complete, count = False, int(np.abs(counts).sum())
             how_many = "1 row is" if count == 1 else f"{count:,} rows are"
