@@ -128,7 +128,7 @@ def list_by_fingerprints(
                 np.subtract.at(due, np.searchsorted(wanted, kept.rows), kept.counts)
                 chunks += [_renamed(kept, names[at])] if len(kept.rows) else []
             if due.any():
-                raise changed_meanwhile(side)
+                raise changed_meanwhile(side.name)
             table = _gathered(sides, chunks)
             copies = table.joined("counts") * (2 * at - 1)
             listing.add_alone(table, np.arange(len(copies)), copies)
