@@ -4,6 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
+from tallymark.core.threads import uninterrupted
 
 Item = TypeVar("Item")
 
@@ -32,9 +33,10 @@ def read_ahead(items: Iterator[Item], cancel: Callable[[], None]) -> Iterator[It
             ready.put((False, error))
 
     thread = threading.Thread(target=fetch, name="tallymark-driver", daemon=True)
-    thread.start()
     more = True
     try:
+        with uninterrupted():
+            thread.start()
         while more:
             more, item = ready.get()
             if more:
@@ -49,4 +51,5 @@ def read_ahead(items: Iterator[Item], cancel: Callable[[], None]) -> Iterator[It
                 more, _ = ready.get(timeout=_GLANCE)
             except queue.Empty:
                 continue
-        thread.join()
+        if thread.ident is not None:
+            thread.join()
