@@ -16,7 +16,8 @@ class Thrift {
   void fields(Visit visit) {
     if (++depth_ > 16) refuse();
     i64 id = 0;
-    for (u8 head; (head = byte());) visit(id = head >> 4 ? id + (head >> 4) : i16(zigzag()), head & 15);
+    for (u8 head; (head = byte());)
+      visit(id = head >> 4 ? id + (head >> 4) : i16(zigzag()), head & 15);
     --depth_;
   }
 

@@ -7,7 +7,9 @@
 namespace tallymark {
 namespace {
 
-[[noreturn]] void refuse() { throw FormatError("a page has fewer values than it says, or a wrong one"); }
+[[noreturn]] void refuse() {
+  throw FormatError("a page has fewer values than it says, or a wrong one");
+}
 
 // Parquet's hybrid of runs and of packed bits.
 class Hybrid {
@@ -73,7 +75,8 @@ class Hybrid {
 constexpr size_t kAtATime = 1024;
 
 template <class Value>
-void decode_codes(const Page& page, const PageTarget& target, size_t skip, size_t count, Value* out) {
+void decode_codes(const Page& page, const PageTarget& target, size_t skip, size_t count,
+                  Value* out) {
   if (page.values.empty()) refuse();
   Hybrid hybrid(page.values.subspan(1), page.values[0]);
   u32 codes[kAtATime];

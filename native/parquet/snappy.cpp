@@ -35,12 +35,14 @@ TALLYMARK_INLINE void take_short(const u8*& in, const u8* in_end, u8*& out, u8* 
   while (in_end - in > 64 && out < end) {
     const size_t tag = *in;
     const Element element = kElements[tag];
-    const size_t length = element.length, offset = element.offset | (load<u16>(in + 1) & element.mask);
+    const size_t length = element.length,
+                 offset = element.offset | (load<u16>(in + 1) & element.mask);
     const size_t is_copy = tag & 3;
     const bool reaches = (offset >= length) & (offset <= size_t(out - start));
     if ((length > 32) | ((is_copy != 0) & !reaches)) return;
     const uintptr_t from_in = uintptr_t(in + 1), from_out = uintptr_t(out) - offset;
-    const u8* from = reinterpret_cast<const u8*>(from_in ^ ((from_in ^ from_out) & (0 - uintptr_t(is_copy != 0))));
+    const u8* from = reinterpret_cast<const u8*>(
+        from_in ^ ((from_in ^ from_out) & (0 - uintptr_t(is_copy != 0))));
     const auto bytes = load<std::array<u8, 32>>(from);
     std::memcpy(out, &bytes, sizeof bytes);
     out += length, in += 1 + (is_copy ? is_copy : (tag >> 2) + 1);

@@ -163,6 +163,10 @@ class Cells:
 def _taken_from_arrow(values: Any, rows: Integers) -> Any:
     import pyarrow as pa
 
+    if pa.types.is_dictionary(values.type) and values.type.value_type == pa.string_view():
+        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+        texts = values.dictionary.cast(pa.large_string())
+        values = pa.DictionaryArray.from_arrays(values.indices, texts, safe=False)
     if values.type in (pa.string_view(), pa.binary_view()):
         values = values.cast(
             pa.large_string() if values.type == pa.string_view() else pa.large_binary()

@@ -3,15 +3,16 @@
 import io
 import os
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from tallymark.core.errors import InputError, TallymarkError
-from tallymark.readers.cells.decoding import PARQUET_INTERVAL
+from tallymark.core.errors import FormatError, InputError, TallymarkError
+from tallymark.readers.cells.decoding import PARQUET_INTERVAL, is_encoded
 from tallymark.readers.formats.batches import arrow_rows, read_batches
 from tallymark.readers.formats.pandas_index import with_stored_index
+from tallymark.readers.formats.parquet_pages import Layout, Pages, layout_of, row_ranges
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.limits import PIECE, PIECE_ROWS
 from tallymark.readers.notes import Notes
@@ -19,6 +20,9 @@ from tallymark.readers.streams.stream import Ranges, Stream, damaged, joined
 
 _WHOLE_GROUP = 8 * PIECE
 """Row groups up to this size are each one thread's work. Larger ones are read bit by bit."""
+
+_LEAST_OWN_ROWS = 50_000
+"""Smaller row groups are read by Arrow, several at a time."""
 
 _END_MARK = bytes(4)
 _MOST_MICROSECONDS = (2**63 - 1) // 1000 - 1
@@ -31,6 +35,8 @@ def _naming_damage(name: str) -> Iterator[None]:
 
     try:
         yield
+    except FormatError as error:
+        raise damaged(name, error) from None
     except TallymarkError:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -254,28 +260,83 @@ class _Parquet:
                 len(self.names), 1
             ) + 4 * group.num_rows * len(names)
             is_full = weight + cost > _WHOLE_GROUP or rows >= PIECE_ROWS // 4
-            if waiting and (is_full or at > waiting[-1] + 1):
+            own = self._own_pages(group, names) if plain else {}
+            if waiting and (is_full or own or at > waiting[-1] + 1):
                 yield partial(self._load, waiting, columns, wanted, spans[waiting[0]].start)
                 waiting, rows, weight = [], 0, 0
-            if cost <= _WHOLE_GROUP:
+            step = min(max(group.num_rows * 4 * PIECE // max(cost, 1), 16), PIECE_ROWS)
+            rest = [name for name in names if name not in own] if own else columns
+            join = partial(self._joined, own, names, wanted, first)
+            if own and not rest:
+                hits = needed and [row - first for row in needed if row in span]
+                yield from (partial(join, x, None) for x in row_ranges(own.values(), step, hits))
+            elif own and cost <= _WHOLE_GROUP:
+                yield partial(join, range(group.num_rows), partial(self._read, [at], rest))
+            elif cost <= _WHOLE_GROUP:
                 waiting.append(at)
                 rows, weight = rows + group.num_rows, weight + cost
             else:
-                step = min(max(group.num_rows * 4 * PIECE // cost, 16), PIECE_ROWS)
+                part = range(0)
                 with _naming_damage(self._stream.name):
-                    for batch in self._open(group).iter_batches(
-                        step, [at], columns, use_threads=False
-                    ):
-                        yield partial(arrow_rows, self._marked(batch), names, wanted, first)
-                        if (first := first + batch.num_rows) >= span.stop:
+                    for batch in self._open(group).iter_batches(step, [at], rest, False):
+                        part = range(part.stop, part.stop + batch.num_rows)
+                        yield partial(join, part, partial(self._marked, batch))
+                        if first + part.stop >= span.stop:
                             break
             self._stream.position = size * at // len(groups)
         if waiting:
             yield partial(self._load, waiting, columns, wanted, spans[waiting[0]].start)
 
+    def _own_pages(self, group: Any, names: list[str]) -> dict[str, Pages]:
+        """Those of a row group's columns that are decoded here, and not by Arrow."""
+        if self._stream.remote or group.num_rows < _LEAST_OWN_ROWS:
+            return {}
+        found = {}
+        with _naming_damage(self._stream.name):
+            for name in names:
+                if name in self._layouts:
+                    at, layout = self._layouts[name]
+                    if (chunk := group.column(at)).num_values == group.num_rows:
+                        found[name] = Pages(self._source, chunk, _range_of(chunk), layout)
+        return {name: pages for name, pages in found.items() if pages.is_usual}
+
+    @cached_property
+    def _layouts(self) -> dict[str, tuple[int, Layout]]:
+        """For each column that may be decoded here, its place among the leaves, and its layout."""
+        leaves = {leaf.path: (at, leaf) for at, leaf in enumerate(self._metadata.schema)}
+        fields = (x for x in self.schema if x.name in leaves and not is_encoded(x))
+        layouts = {x.name: layout_of(x, leaves[x.name][1]) for x in fields}
+        return {name: (leaves[name][0], layout) for name, layout in layouts.items() if layout}
+
+    def _joined(
+        self,
+        own: dict[str, Pages],
+        names: list[str],
+        wanted: list[str] | None,
+        first: int,
+        rows: range,
+        read_rest: Callable[[], Any] | None,
+    ) -> Rows:
+        """Some rows of one group, whose first is ``first``."""
+        import pyarrow as pa
+
+        table: Any = read_rest() if read_rest else None
+        if own:
+            with _naming_damage(self._stream.name):
+                arrays = [own[x].read(rows) if x in own else table[x] for x in names]
+            fields = (
+                pa.field(x, array.type) if x in own else table.field(x)
+                for x, array in zip(names, arrays, strict=True)
+            )
+            table = pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+        return arrow_rows(table, names, wanted, first + rows.start)
+
     def _load(
         self, groups: list[int], columns: list[str] | None, wanted: list[str] | None, first: int
     ) -> Rows:
+        return arrow_rows(self._read(groups, columns), columns or self.names, wanted, first)
+
+    def _read(self, groups: list[int], columns: list[str] | None) -> Any:
         import pyarrow as pa
 
         with _naming_damage(self._stream.name):
@@ -285,7 +346,7 @@ class _Parquet:
                 table = read(groups)
             except pa.ArrowNotImplementedError:  # a dictionary in a list cannot span row groups
                 table = pa.concat_tables(read([at]) for at in groups)
-        return arrow_rows(self._marked(table), columns or self.names, wanted, first)
+        return self._marked(table)
 
     def _marked(self, table: Any) -> Any:
         """The table or batch, with the fields of Parquet's intervals marked as such."""

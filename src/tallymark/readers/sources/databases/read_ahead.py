@@ -4,6 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
+
 from tallymark.core.threads import uninterrupted
 
 Item = TypeVar("Item")
