@@ -12,6 +12,7 @@ from tallymark.core.stores import is_stored
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
 from tallymark.readers.sources.held import Held
+from tallymark.readers.streams.lakes import lake_at
 
 _DATABASES = "tallymark.readers.sources.databases"
 _SERVERS = {
@@ -19,6 +20,10 @@ _SERVERS = {
     "postgres": "postgres:Postgres",
     "mysql": "mysql:MySQL",
     "mariadb": "mysql:MySQL",
+}
+_LAKES = {
+    "a Delta": "tallymark.readers.sources.lakes.delta:Delta",
+    "an Iceberg": "tallymark.readers.sources.lakes.iceberg:Iceberg",
 }
 _DATABASE_FILES = {(0, b"SQLite format 3\0"): "sqlite:SQLite", (8, b"DUCK"): "duckdb:DuckDB"}
 
@@ -38,6 +43,11 @@ def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
     path, fragment = _split(name)
     if fragment is not None and glob.has_magic(name) and next(glob.iglob(name), None):
         return None
+    if os.path.isdir(path) and (lake := _LAKES.get(lake_at(path) or "")):
+        from tallymark.readers.sources.lakes.storage import Storage
+
+        table: Held = resolve_name(lake)(name, Storage(path), fragment, notes)
+        return table
     if os.path.isfile(path):
         with open(path, "rb") as file:
             head = file.read(16)
