@@ -223,7 +223,7 @@ def test_paths_with_nothing_to_read(command, tmp_path):
     assert "no file matches" in refusal(command, "*.csv")
     assert "no files to read" in refusal(command, "empty")
     assert "ftp:// is not a kind of source" in refusal(command, "ftp://127.0.0.1/*.parquet")
-    assert "Delta table" in refusal(command, "delta")
+    assert "has no commit" in refusal(command, "delta")
 
 
 def test_columns_match_by_name_across_files(command, tmp_path):

@@ -31,7 +31,8 @@ def test_a_lake_table_is_refused_whole_and_in_part(kind, tmp_path, command):
         path.parent.mkdir(parents=True)
         path.write_text("a\n1\n")
     archives = [shutil.make_archive(tmp_path / "t", form, table) for form in ("zip", "gztar")]
-    for name in table.parent, table, table / inner, (table / inner).parent, *archives:
+    folders = {table.parent, table, table / inner, (table / inner).parent}
+    for name in *(x for x in folders if x != table or kind == "Hudi"), *archives:
         ran = command("profile", name)
         assert ran.status == 2 and f"{kind} table, whose files may hold deleted rows" in ran.err
     assert command("profile", table / inner / "0.csv", "--json").json["rows"] == 1

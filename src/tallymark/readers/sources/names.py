@@ -43,11 +43,8 @@ def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
     path, fragment = _split(name)
     if fragment is not None and glob.has_magic(name) and next(glob.iglob(name), None):
         return None
-    if os.path.isdir(path) and (lake := _LAKES.get(lake_at(path) or "")):
-        from tallymark.readers.sources.lakes.storage import Storage
-
-        table: Held = resolve_name(lake)(name, Storage(path), fragment, notes)
-        return table
+    if os.path.isdir(path) and (lake := lake_at(path)) in _LAKES:
+        return _lake(str(lake), name, path, fragment, notes)
     if os.path.isfile(path):
         with open(path, "rb") as file:
             head = file.read(16)
@@ -66,6 +63,13 @@ def held_in_stores(urls: Sequence[str], notes: Notes) -> list[Held]:
     objects = Objects()
     try:
         objects.listing.look_for(urls)
+        folder, mark, version = urls[0].partition("#")
+        listing = objects.listing
+        if len(urls) == 1 and not listing.is_file(urls[0]) and listing.exists(folder):
+            lake = listing.lake_at(folder) if listing.is_folder(folder) else None
+            if lake in _LAKES and not (mark and listing.exists(urls[0])):
+                objects.close()
+                return [_lake(str(lake), urls[0], folder, version if mark else None, notes)]
         return [objects.find(urls)]
     except BaseException:
         objects.close()
@@ -81,6 +85,13 @@ def held_object(source: Any, notes: Notes) -> Held | None:
     if isinstance(source, list | tuple) and source and all(map(is_stored, source)):
         return held_in_stores(source, notes)[0]
     return source if isinstance(source, Held) else None
+
+
+def _lake(kind: str, name: str, folder: str, version: str | None, notes: Notes) -> Held:
+    from tallymark.readers.sources.lakes.storage import Storage
+
+    held: Held = resolve_name(_LAKES[kind])(name, Storage(folder), version, notes)
+    return held
 
 
 def _database(kind: str, address: Address, options: ReadOptions, notes: Notes) -> Held:

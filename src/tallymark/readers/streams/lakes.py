@@ -12,7 +12,8 @@ _LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi"}
 def refusal(path: str, kind: str) -> InputError:
     return InputError(
         f"{path}: this belongs to {kind} table, whose files may hold deleted rows. "
-        "Export it as Parquet, or name its files to read them all."
+        + ("Export it as Parquet" if kind == "a Hudi" else "Name the table's own folder, unpacked")
+        + ", or name its files to read them all."
     )
 
 

@@ -97,7 +97,9 @@ class Log:
     def _actions(self, path: str) -> Iterator[Action]:
         if path.endswith(".json"):
             try:
-                actions = [json.loads(x) for x in self._storage.read(path).splitlines() if x.strip()]
+                actions = [
+                    json.loads(x) for x in self._storage.read(path).splitlines() if x.strip()
+                ]
             except ValueError:
                 actions = []
             if not actions:

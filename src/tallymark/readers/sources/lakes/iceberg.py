@@ -61,9 +61,7 @@ class _Entry:
 
 
 class Iceberg(Lake):
-    vanished = (
-        "Expiring a snapshot removes its files. Name a later snapshot, or restore the file."
-    )
+    vanished = "Expiring a snapshot removes its files. Name a later snapshot, or restore the file."
 
     def __init__(
         self,
@@ -87,7 +85,9 @@ class Iceberg(Lake):
             raise self.refusal(f"has version {metadata['format-version']} of Iceberg's format")
         snapshot, schema = snapshot_of(self.name, metadata, version)
         self._home = plain(metadata["location"]).rstrip("/") + "/"
-        mapping = json.loads(metadata.get("properties", {}).get("schema.name-mapping.default", "[]"))
+        mapping = json.loads(
+            metadata.get("properties", {}).get("schema.name-mapping.default", "[]")
+        )
         self.fields = fields_of(schema, mapping, self.refusal)
         self._schemas = [schema, *reversed(metadata.get("schemas") or ())]
         self._mapping = mapping

@@ -164,7 +164,9 @@ class Lake(Held):
                 columns = [_filtered(x, kept, mask) for x in columns]
 
         def place(row: int) -> str:
-            return f"row {start + np.flatnonzero(kept)[row] + 1:,} of {posixpath.basename(file.path)}"
+            return (
+                f"row {start + np.flatnonzero(kept)[row] + 1:,} of {posixpath.basename(file.path)}"
+            )
 
         return Rows(size, dict(zip(names, map(Cells.typed, columns), strict=True)), place)
 
