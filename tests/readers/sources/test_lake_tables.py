@@ -13,6 +13,8 @@ from deltalake import DeltaTable, write_deltalake
 from pyiceberg.catalog.sql import SqlCatalog
 from pyroaring import BitMap64
 
+import tallymark as tm
+
 ROWS = pa.table({"id": range(6), "p": ["a b", None] * 3})
 
 
@@ -29,6 +31,7 @@ def test_delta_versions_partitions_and_a_vanished_file(command, tmp_path, s3):
     for name in t, s3.upload(t, "t"):
         check(command, f"{name}#0", ROWS, tmp_path)
         check(command, name, ROWS[:5], tmp_path)
+    assert [tm.profile(DeltaTable(t, version=x)).rows for x in (0, 1)] == [6, 5]
     DeltaTable(t).vacuum(0, dry_run=False, enforce_retention_duration=False)
     ran = command("profile", f"{t}#0")
     assert ran.status == 2 and "VACUUM" in ran.err
@@ -57,6 +60,7 @@ def test_iceberg_deletes_in_a_moved_table(command, tmp_path, s3):
     table = catalog.create_table("n.t", ROWS.schema)
     table.append(ROWS)
     table.append(later := pa.table({"id": [9], "p": [None]}, ROWS.schema))
+    assert tm.profile(table).rows == 7
     home, listed = Path(table.location()[7:]), table.current_snapshot().manifest_list[7:]
     with open(listed, "rb") as file:
         manifests = list(outer := fastavro.reader(file))

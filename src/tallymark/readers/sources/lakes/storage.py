@@ -24,7 +24,7 @@ class _Opened(Stream):
 
 class Storage:
     def __init__(self, root: str) -> None:
-        self.root = root.rstrip("/")
+        self.root = (plain(root) if root.startswith("file:/") else root).rstrip("/")
         self._stores: dict[str, Store] = {}
 
     def _locate(self, url: str) -> tuple[Store, str]:
