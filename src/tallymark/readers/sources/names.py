@@ -5,11 +5,11 @@ import os
 from collections.abc import Sequence
 from pkgutil import resolve_name
 from typing import Any
+from urllib.parse import unquote
 
 from tallymark.core.addresses import Address, printable
-from tallymark.core.optional import is_instance
-from urllib.parse import unquote
 from tallymark.core.errors import InputError
+from tallymark.core.optional import is_instance
 from tallymark.core.stores import is_stored
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
