@@ -3,6 +3,7 @@
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import tallymark as tm
@@ -106,3 +107,13 @@ def test_both_apply_to_one_sheet_and_say_so(tmp_path):
     found = tm.diff(*sides, rename="old=new", ignore="loaded")
     assert found.sheets == ("more",) and any("apply to one sheet" in x for x in found.notes)
     assert tm.diff(*sides, rename="old=new", ignore="loaded", sheet="more").same
+
+
+def test_json_has_no_widths_and_its_nulls_have_no_type(tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"id": 1, "x": null}\n')
+    (tmp_path / "b.jsonl").write_text('{"id": 1, "x": 5}\n')
+    sides, out = (tmp_path / "a.jsonl", tmp_path / "b.jsonl"), tmp_path / "out.parquet"
+    assert tm.diff(*sides, key="id", output=out).types == ()
+    assert pq.read_table(out)["x"].to_pylist() == [None, 5]
+    narrow = pa.table({"id": pa.array([1], pa.int8()), "x": [5.5]})
+    assert tm.diff(sides[1], narrow).types == (("x", "integer", "number"),)

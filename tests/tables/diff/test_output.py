@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import tallymark as tm
+from support.databases import between_passes
 from tallymark.tables.diff import destination
 from tallymark.tables.diff.second_pass import output, partitions
 
@@ -187,3 +188,13 @@ def test_the_standard_parsers_read_back_each_cell(tmp_path, cells):
         found = [row['a "b", c'] for row in csv.DictReader(file)]
     read = str if isinstance(cells[0], str) else json.loads
     assert [read(x) if x else None for x in found] == [None if x == "" else x for x in cells]
+
+
+@pytest.mark.parametrize("later", ["1,a\n2,y\n", "1,a\n2,b\n", "1,a\n", "1,a\n2,x\n2,x\n"])
+def test_a_file_that_changes_between_the_passes_is_an_error(tmp_path, monkeypatch, later):
+    (left := tmp_path / "a.csv").write_text("id,v\n1,a\n2,b\n")
+    (right := tmp_path / "b.csv").write_text("id,v\n1,a\n2,x\n")
+    between_passes(monkeypatch, lambda: right.write_text(f"id,v\n{later}"))
+    with pytest.raises(tm.InputError, match="changed while"):
+        tm.diff(left, right, key="id", output=tmp_path / "out.csv")
+    assert sorted(tmp_path.iterdir()) == [left, right]

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.threads import ordered_map, thread_count
 from tallymark.readers.cells.parser import Unsettled
+from tallymark.readers.formats.json_rows import JsonRows
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
 from tallymark.readers.notes import BAD, quoted
@@ -186,8 +187,11 @@ class Scan(Generic[Result]):
         if measured.unsettled:
             return done
         self._stop_at_bad_row(source, rows)
+        # JSON declares no types, though its cells may be held in Arrow's.
         declared = {
-            names[x]: cells.declared() for x, cells in rows.columns.items() if request.compared
+            names[x]: cells.kind if isinstance(rows, JsonRows) else cells.declared()
+            for x, cells in rows.columns.items()
+            if request.compared
         }
         if request.types:
             retype(rows, request)
