@@ -198,3 +198,13 @@ def test_a_file_that_changes_between_the_passes_is_an_error(tmp_path, monkeypatc
     with pytest.raises(tm.InputError, match="changed while"):
         tm.diff(left, right, key="id", output=tmp_path / "out.csv")
     assert sorted(tmp_path.iterdir()) == [left, right]
+
+
+def test_objects_that_meet_structs_keep_the_names_of_their_fields(tmp_path):
+    old, new = ({"z": x, "a": [{"k": "v"}]} for x in (1, 2))
+    (left := tmp_path / "a.jsonl").write_text(json.dumps({"id": 1, "u": old}))
+    for name in "out.jsonl", "out.parquet":
+        tm.diff(left, pa.table({"id": [1], "u": [new]}), key="id", output=tmp_path / name)
+    lines = (tmp_path / "out.jsonl").read_text().splitlines()
+    assert [json.loads(line)["u"] for line in lines] == [old, new]
+    assert pq.read_table(tmp_path / "out.parquet")["u"].to_pylist() == [old, new]

@@ -1,7 +1,9 @@
 """For each column, one Arrow type that holds both sides' cells unchanged."""
 
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from tallymark.readers.cells.column import Cells
@@ -33,13 +35,28 @@ class ColumnTypes:
         }
         self._samples: dict[str, list[Any]] = {name: [] for name in declared}
         """Each chunk's extremes, which a wider type must still hold."""
+        self._nested = {
+            name: [x for x in types if pa.types.is_nested(x)]
+            for name, types in self.columns.items()
+        }
+
+    def with_fields(self, name: str, cells: Cells) -> Cells:
+        """Objects that were read as the other side's structs are tuples. This names the fields."""
+        if cells.kind == Kind.NESTED and isinstance(cells.values, list):
+            for kind in self._nested[name]:
+                with suppress(*_FAULTS):
+                    typed = Cells.typed(pa.array(cells.values, kind))
+                    before, after = (x.raw_keys(0).fingerprints() for x in (cells, typed))
+                    if np.array_equal(before, after):
+                        return typed
+        return cells
 
     def meet(self, chunk: Chunk) -> None:
         import pyarrow.compute as pc
 
         for name, cells in chunk.columns.items():
             if name in self.columns and cells.kind:
-                array = as_arrow(cells)
+                array = as_arrow(self.with_fields(name, cells))
                 kind = pa.large_string() if array is None else Cells(array, Kind.TEXT).declared()
                 if isinstance(kind, Kind):  # all these cells are missing
                     continue

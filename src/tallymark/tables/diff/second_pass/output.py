@@ -97,7 +97,8 @@ class Output:
         self, table: Gathered, name: str, rows: Integers, convert: Callable[[Cells], Any], kind: Any
     ) -> Any:
         parts, order = self._parts(table, name, rows)
-        return pa.chunked_array(list(map(convert, parts)), kind).take(order)
+        arrays = [convert(self._types.with_fields(name, cells)) for cells in parts]
+        return pa.chunked_array(arrays, kind).take(order)
 
     def _lines(self, *parts: Any) -> None:
         made = fields.joined(*parts)
