@@ -1,8 +1,8 @@
 """The sketches of each pane of a stream, and the windows that they close into."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from tallymark.core.saved import read_nested, write_nested
 from tallymark.core.sketch import Sketch
 from tallymark.core.wire import Reader, Writer
 from tallymark.tracking.clock import MOST, NEVER, Clock
+from tallymark.tracking.deferred import as_sketch, blank
 
 MOST_AHEAD = 1000
 """How many panes may be open before one that is far ahead of the watermark is refused."""
 
 Rows = slice | Integers
+T = TypeVar("T")
 
 
 @dataclass
@@ -24,21 +26,17 @@ class Pane:
     counts: list[int]
     """The number of rows, followed by any other counts that the timeline's user keeps."""
     sketches: list[Any]
+    """A template's are all sketches. Another pane's may be ``Deferred``."""
 
-    def __add__(self, other: "Pane") -> "Pane":
-        return Pane(
-            [a + b for a, b in zip(self.counts, other.counts, strict=False)],
-            [a + b for a, b in zip(self.sketches, other.sketches, strict=False)],
-        )
-
-    def empty_like(self, sketches: int | None = None) -> "Pane":
-        return Pane([0] * len(self.counts), [x.empty_like() for x in self.sketches[:sketches]])
+    def empty_like(self) -> "Pane":
+        """A new pane, from a template."""
+        return Pane([0] * len(self.counts), [blank(x) for x in self.sketches])
 
     def write(self, out: Writer) -> None:
         for count in self.counts:
             out.count(count)
         for sketch in self.sketches:
-            write_nested(sketch, out)
+            write_nested(as_sketch(sketch), out)
 
     @classmethod
     def read(cls, source: Reader, counts: int, sketches: int) -> "Pane":
@@ -50,9 +48,9 @@ class Pane:
 class Closed:
     start: int
     end: int
-    whole: Pane
-    newest: Pane | None
-    """The window's last pane, which no earlier window had."""
+    first: int
+    last: int
+    """The numbers of its panes, of which some may have no rows."""
 
 
 @dataclass(frozen=True)
@@ -65,16 +63,10 @@ class Placement:
 
 
 class Timeline:
-    def __init__(self, template: Pane, clock: Clock, sliding: int | None = None) -> None:
+    def __init__(self, template: Pane, clock: Clock) -> None:
         self.template, self.clock = template, clock
         self.panes: dict[int, Pane] = {}
         self.late = self.ahead = 0
-        self._sliding = sliding
-        """How many of a pane's sketches a sliding window merges."""
-        self._older: dict[int, Pane] = {}
-        """For the older panes of a sliding window: each one plus all the older panes after it."""
-        self._newer: Pane | None = None
-        """The sum of the panes that came after all of those."""
 
     def placement(self, times: Integers | None, rows: int) -> Placement:
         """Where these rows would go. This changes nothing."""
@@ -104,34 +96,27 @@ class Timeline:
         self.late += placement.late
         self.ahead += placement.ahead
 
-    def close(self, before: int) -> Iterator[Closed]:
-        """Close and give each window whose last pane is before pane number ``before``."""
+    def close(self, before: int, made: Callable[[Closed], T]) -> Iterator[T]:
+        """Close each window whose last pane is before pane number ``before``.
+
+        This gives what is ``made`` of each, while all of its panes are still here.
+        """
         length, every = self.clock.span // self.clock.every, self.clock.every
         while self.panes:
-            last = max(self.clock.closed, min(self.panes))
+            last = self.clock.closed
+            if last not in self.panes:
+                last = max(last, min(self.panes))
             if last >= before:
                 return
-            newest = self.panes.get(last)
-            whole = self.panes[last] if length == 1 else self._slid(last - length + 1, last)
-            self.panes.pop(last - length + 1, None)
+            first = last - length + 1
+            window = made(Closed(first * every, (last + 1) * every, first, last))
+            self.panes.pop(first, None)
             self.clock = replace(self.clock, closed=last + 1)
-            yield Closed((last - length + 1) * every, (last + 1) * every, whole, newest)
+            yield window
 
-    def flush(self) -> Iterator[Closed]:
+    def flush(self, made: Callable[[Closed], T]) -> Iterator[T]:
         """Close every pane. Windows do not slide on past the last row."""
-        return self.close(max(self.panes, default=NEVER) + 1)
-
-    def _slid(self, first: int, last: int) -> Pane:
-        """The sum of these panes. Partial sums are kept, so it takes three merges on average."""
-        nothing = self.template.empty_like(self._sliding)
-        self._older = {at: total for at, total in self._older.items() if at >= first}
-        if not self._older:
-            total, self._newer = nothing, nothing
-            for at in sorted((x for x in self.panes if x <= last), reverse=True):
-                self._older[at] = total = total + self.panes[at]
-        elif last in self.panes:
-            self._newer = (self._newer or nothing) + self.panes[last]
-        return self._older[min(self._older)] + (self._newer or nothing)
+        return self.close(max(self.panes, default=NEVER) + 1, made)
 
     def write(self, out: Writer) -> None:
         for field in astuple(self.clock):
@@ -143,14 +128,14 @@ class Timeline:
             self.panes[at].write(out)
 
     @classmethod
-    def read(cls, source: Reader, template: Pane, sliding: int | None = None) -> "Timeline":
+    def read(cls, source: Reader, template: Pane) -> "Timeline":
         every, span, late, is_time, *marks = (source.signed() for _ in range(8))
         sound = 0 < every <= span <= MOST and not span % every and 0 <= late <= MOST
         sound = sound and is_time in (0, 1) and all(NEVER <= x <= MOST for x in marks)
         source.check(
             sound and (is_time > 0 or marks[0] >= 0 == late), "the windows' clock is wrong"
         )
-        timeline = cls(template, Clock(every, span, late, bool(is_time), *marks), sliding)
+        timeline = cls(template, Clock(every, span, late, bool(is_time), *marks))
         timeline.late, timeline.ahead = source.count(), source.count()
         for _ in range(source.count(source.left)):
             at, pane = (

@@ -12,6 +12,7 @@ from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import checked_total
 from tallymark.core.shape import Shape, band, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
+from tallymark.tracking.deferred import Deferred, Member
 from tallymark.tracking.state import Point, TrackerState
 
 MAX_TOTAL = 2**50
@@ -109,8 +110,12 @@ def empty_part(tracker: Tracker) -> Sketch[Any]:
     return part
 
 
-def append_part(tracker: Tracker, part: Sketch[Any], rows: int, total: int) -> None:
+def append_part(tracker: Tracker, part: Member, rows: int, total: int) -> None:
     """Continue the tracker's stream with a part that has this many rows and this total weight."""
-    with Driver(tracker).locked() as state, Driver(part).locked() as more:
+    with Driver(tracker).locked() as state:
         state = replace(state, total=checked_total(state.total + total))
-        Driver(tracker).commit(state.advanced(state.inner.joined(more), rows))
+        if isinstance(part, Deferred):
+            inner = part.added_to(state.inner)
+        else:
+            inner = state.inner.joined(Driver(part).state)
+        Driver(tracker).commit(state.advanced(inner, rows))

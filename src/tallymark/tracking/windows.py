@@ -17,6 +17,8 @@ from tallymark.core.state import Law
 from tallymark.core.times import FIRST, LAST, microseconds_of
 from tallymark.core.wire import Reader, Writer
 from tallymark.tracking.clock import Clock, Length
+from tallymark.tracking.deferred import Deferred, as_sketch, blank, ready_for
+from tallymark.tracking.sliding import SlidingSum
 from tallymark.tracking.timeline import Closed, Pane, Rows, Timeline
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
@@ -47,6 +49,14 @@ def size_of(rows: Rows) -> int:
     return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
 
 
+def _rows_of(pane: Pane) -> int:
+    return pane.counts[0]
+
+
+def _sketch_of(pane: Pane) -> Any:
+    return pane.sketches[0]
+
+
 class Windows(Saveable):
     """A sketch like ``template`` for each window of a stream.
 
@@ -73,8 +83,12 @@ class Windows(Saveable):
         check_template(template)
         clock = Clock.of(every, span, late)
         check_template(template, merging=clock.span > clock.every)
-        self._timeline = Timeline(Pane([0], [template.empty_like()]), clock)
-        self._lock = threading.Lock()
+        self._start(Timeline(Pane([0], [template.empty_like()]), clock))
+
+    def _start(self, timeline: Timeline) -> None:
+        self._timeline, self._lock = timeline, threading.Lock()
+        self._rows = SlidingSum[Pane](0, _rows_of)
+        self._sketches = SlidingSum[Pane](blank(timeline.template.sketches[0]), _sketch_of)
 
     @property
     def late(self) -> int:
@@ -111,25 +125,32 @@ class Windows(Saveable):
             placement, planned = timeline.placement(moments, len(column)), []
             for at, rows in placement.groups:
                 pane = timeline.panes.get(at) or timeline.template.empty_like()
-                plan = Driver(pane.sketches[0]).state.plan(Batch.of(*selected(column, steps, rows)))
-                planned.append((at, pane, size_of(rows), plan))
+                batch = Batch.of(*selected(column, steps, rows))
+                member: Any = ready_for(pane.sketches[0], batch)
+                plan = None if isinstance(member, Deferred) else Driver(member).state.plan(batch)
+                planned.append((at, pane, size_of(rows), member, plan))
             Driver(template).admit(column)
-            for at, pane, size, plan in planned:
-                Driver(pane.sketches[0]).commit(*plan)
+            for at, pane, size, member, plan in planned:
+                if plan:
+                    Driver(member).commit(*plan)
+                pane.sketches[0] = member
                 pane.counts[0] += size
                 timeline.panes[at] = pane
             timeline.adopt(placement)
-            return [self._window(closed) for closed in timeline.close(timeline.clock.due)]
+            return list(timeline.close(timeline.clock.due, self._window))
 
     def flush(self) -> list[Window]:
         """Close and return every window that has rows. Rows that come later for those are late."""
         with self._lock:
-            timeline = self._timeline
-            return [self._window(closed) for closed in timeline.flush()]
+            return list(self._timeline.flush(self._window))
 
     def _window(self, closed: Closed) -> Window:
         start, end = (edge(self._timeline.clock, at) for at in (closed.start, closed.end))
-        return Window(start, end, closed.whole.sketches[0], closed.whole.counts[0])
+        panes, first, last = self._timeline.panes, closed.first, closed.last
+        if first == last:
+            return Window(start, end, as_sketch(_sketch_of(panes[last])), _rows_of(panes[last]))
+        sketch, rows = (x.of(panes, first, last) for x in (self._sketches, self._rows))
+        return Window(start, end, as_sketch(sketch), rows)
 
     def _summary(self) -> dict[str, Any]:
         timeline = self._timeline
@@ -162,7 +183,7 @@ class Windows(Saveable):
     @classmethod
     def _read(cls, source: Reader) -> Self:
         windows, template = cls.__new__(cls), Pane.read(source, 1, 1)
-        windows._timeline, windows._lock = Timeline.read(source, template), threading.Lock()
+        windows._start(Timeline.read(source, template))
         clock = windows._timeline.clock
         merges = Law.MERGE in traits(template.sketches[0]).laws
         source.check(clock.span == clock.every or merges, "these sketches cannot slide")

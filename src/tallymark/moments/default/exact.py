@@ -8,23 +8,55 @@ from tallymark.core.arrays import Integers
 from tallymark.moments.default.tower import Tower
 
 
+class Sizes:
+    """The different sizes of some totals, and how many keys have each."""
+
+    def __init__(self, totals: Integers) -> None:
+        self.count = len(totals)
+        sizes = np.abs(totals) if totals.min(initial=0) < 0 else totals
+        if not (small := sizes < 256).all():
+            sizes, large = sizes[small], sizes[~small]
+        else:
+            large = sizes[:0]
+        counted = np.bincount(sizes)
+        large, times = np.unique(large, return_counts=True)
+        self.sizes = np.concatenate([np.flatnonzero(counted), large])
+        self.keys = np.concatenate([counted[counted > 0], times])
+
+    def moment(self, p: float) -> float:
+        if p == int(p):
+            pairs = zip(self.sizes.tolist(), self.keys.tolist(), strict=True)
+            return sum(keys * size ** int(p) for size, keys in pairs)
+        return math.fsum(self.keys * self.sizes**p)
+
+    def renyi(self, alpha: float) -> float:
+        """In nats."""
+        if self.count < 2:
+            return 0.0
+        shares = self.sizes / float(self.moment(1))
+        masses, logs = self.keys * shares, np.log(shares)
+        if alpha == 1:
+            return -math.fsum(masses * logs)
+        # Near 1, the sum of powers is close to 1, and its excess keeps more digits.
+        excess = math.fsum(masses * np.expm1((alpha - 1) * logs))
+        if excess > -0.5:
+            return math.log1p(excess) / (1 - alpha)
+        return math.log(math.fsum(self.keys * shares**alpha)) / (1 - alpha)
+
+
+def sizes_of(state: Tower) -> Sizes | None:
+    """Where the state has every key's total. It keeps them for further questions."""
+    if Sizes not in state.solved and state.totals is not None:
+        state.solved[Sizes] = Sizes(state.totals)
+    return state.solved.get(Sizes)
+
+
 def moment(totals: Integers, p: float) -> float:
-    if p == int(p):
-        return sum(abs(x) ** int(p) for x in totals.tolist())
-    return math.fsum(np.abs(totals) ** p)
+    return Sizes(totals).moment(p)
 
 
 def renyi(totals: Integers, alpha: float) -> float:
-    """In nats."""
-    if len(totals) < 2:
-        return 0.0
-    shares = np.abs(totals) / float(moment(totals, 1))
-    if alpha == 1:
-        return -math.fsum(shares * np.log(shares))
-    # Near 1, the sum of powers is close to 1, and its excess keeps more digits.
-    excess = math.fsum(shares * np.expm1((alpha - 1) * np.log(shares)))
-    log_sum = math.log1p(excess) if excess > -0.5 else math.log(math.fsum(shares**alpha))
-    return log_sum / (1 - alpha)
+    return Sizes(totals).renyi(alpha)
 
 
 def by_fingerprint(state: Tower) -> dict[int, int]:

@@ -57,8 +57,8 @@ class Moments(SummingSketch[Tower]):
         """The sum of ``|x| ** p``. At 0 it counts the keys whose total is not zero."""
         p = checked_order("p", p)
         with self._settled() as state:
-            if state.totals is not None:
-                steps = exactly(exact.moment(state.totals, p), self.confidence)
+            if sizes := exact.sizes_of(state):
+                steps = exactly(sizes.moment(p), self.confidence)
             elif p == 1 and not state.signed:
                 steps = exactly(state.total, self.confidence)
             else:
@@ -82,8 +82,8 @@ class Moments(SummingSketch[Tower]):
             nats = mapped(self.moment(0), lambda keys: math.log(max(keys, 1)))
         else:
             with self._settled() as state:
-                if state.totals is not None:
-                    nats = exactly(exact.renyi(state.totals, alpha), self.confidence)
+                if sizes := exact.sizes_of(state):
+                    nats = exactly(sizes.renyi(alpha), self.confidence)
                 else:
                     nats = estimators.renyi(state, alpha)
         return mapped(nats, lambda x: x / math.log(base))

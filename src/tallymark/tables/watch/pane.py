@@ -56,13 +56,8 @@ class SampledPane(Pane):
     def of(cls, pane: Pane, columns: int) -> "SampledPane":
         return cls(pane.counts, pane.sketches, [Sample()] * columns)
 
-    def __add__(self, other: Pane) -> "SampledPane":
-        total = super().__add__(other)
-        samples = [a + b for a, b in zip(self.samples, samples_of(other), strict=True)]
-        return SampledPane(total.counts, total.sketches, samples)
-
-    def empty_like(self, sketches: int | None = None) -> "SampledPane":
-        return self.of(super().empty_like(sketches), len(self.samples))
+    def empty_like(self) -> "SampledPane":
+        return self.of(super().empty_like(), len(self.samples))
 
 
 def samples_of(pane: Pane) -> list[Sample]:

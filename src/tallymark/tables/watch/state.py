@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver
 from tallymark.core.errors import IncompatibleError
 from tallymark.core.saved import Saveable, read_nested, write_nested
-from tallymark.core.sketch import Sketch
 from tallymark.core.wire import Reader, Writer
 from tallymark.distinct.default.sketch import Distinct
 from tallymark.heavy.default.sketch import HeavyHitters
@@ -27,9 +26,12 @@ from tallymark.tables.scan.key_sketcher import batches_for
 from tallymark.tables.scan.readings import Census
 from tallymark.tables.watch.alerts import Baseline, Reading
 from tallymark.tables.watch.pane import Sample, SampledPane, samples_of
+from tallymark.tables.watch.tally import TalliedColumn
 from tallymark.tables.watch.value_alerts import ValueBaseline
+from tallymark.tables.watch.window import Gathered, Gatherer
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport, WindowValues
 from tallymark.tracking.clock import Clock
+from tallymark.tracking.deferred import Deferred, as_sketch, blank, ready_for
 from tallymark.tracking.distinct_tracker import DistinctTracker
 from tallymark.tracking.norm_tracker import NormTracker
 from tallymark.tracking.timeline import Closed, Pane, Timeline
@@ -103,7 +105,7 @@ class Watcher(Saveable):
             name: _Column(DistinctTracker(**goals), NormTracker(2, **goals, unit=settings.unit))
             for name in names
         }
-        self.timeline = Timeline(self._template(sketches), clock, 3 * len(names))
+        self.timeline = Timeline(self._template(sketches), clock)
 
     def _template(self, sketches: list[Any]) -> Pane:
         parts = [
@@ -114,11 +116,14 @@ class Watcher(Saveable):
         size = len(self._columns)
         return SampledPane.of(Pane([0] * (1 + 2 * size), sketches * size + parts), size)
 
-    def _of_column(self, pane: Pane, at: int) -> list[Sketch[Any]]:
-        return (
-            pane.sketches[3 * at : 3 * at + 3]
-            + pane.sketches[3 * len(self._columns) + 2 * at :][:2]
-        )
+    def _places(self, column: int) -> list[int]:
+        """Where a column's five sketches are among a pane's."""
+        parts = 3 * len(self._columns) + 2 * column
+        return [*range(3 * column, 3 * column + 3), parts, parts + 1]
+
+    @cached_property
+    def _gatherers(self) -> list[Gatherer]:
+        return [Gatherer(self.timeline.template, at) for at in range(len(self._columns))]
 
     def note_kinds(self, found: Sequence[Kinds]) -> None:
         for (name, column), kinds in zip(self._columns.items(), found, strict=True):
@@ -141,55 +146,74 @@ class Watcher(Saveable):
         placement = timeline.placement(times, len(columns[0]))
         timeline.adopt(placement)
         for at, rows in placement.groups:
-            yield from map(self._reporter, timeline.close(min(at, timeline.clock.due)))
+            yield from timeline.close(min(at, timeline.clock.due), self._reporter)
             pane = timeline.panes.get(at) or timeline.panes.setdefault(
                 at, timeline.template.empty_like()
             )
             pane.counts[0] += size_of(rows)
             for number, keys in enumerate(columns):
-                sketches = self._of_column(pane, number)
+                places = self._places(number)
+                sketches = [timeline.template.sketches[x] for x in places]
                 part, steps = selected(keys, weights, rows)
                 appearing, weighed, batches = batches_for(sketches, part, steps)
-                for sketch, batch in zip(sketches, batches, strict=True):
-                    Driver(sketch).apply(batch)
+                for place, batch in zip(places, batches, strict=True):
+                    pane.sketches[place] = member = ready_for(pane.sketches[place], batch)
+                    if not isinstance(member, Deferred):
+                        Driver(member).apply(batch)
                 pane.counts[2 * number + 1] += appearing.total
                 pane.counts[2 * number + 2] += weighed.total
                 if self.sketch_values and appearing.total:
                     values = self.sketch_values(part, steps, appearing, kinds[number])
                     samples_of(pane)[number] += Sample(values, _cubes(weighed, steps is not None))
-        yield from map(self._reporter, timeline.close(timeline.clock.due))
+        yield from timeline.close(timeline.clock.due, self._reporter)
 
     def flush(self) -> Iterator[WindowReport]:
         """Close what is open, at the end of the input. These windows may lack rows."""
-        clock = self.timeline.clock
-        for closed in self.timeline.flush():
-            yield self._reporter(closed, cut_short=closed.end > clock.watermark)()
+        for report in self.timeline.flush(partial(self._reporter, ending=True)):
+            yield report()
 
-    def _reporter(self, closed: Closed, cut_short: bool = False) -> Callable[[], WindowReport]:
-        left_out = self.timeline.late + self.timeline.ahead
+    def _reporter(self, closed: Closed, ending: bool = False) -> Callable[[], WindowReport]:
+        timeline, windowed = self.timeline, 3 * len(self._columns)
+        found = [x.gathered(timeline.panes, closed, self.settings.top) for x in self._gatherers]
+        if newest := timeline.panes.get(closed.last):
+            # The trackers take their parts now, so later windows need not keep them.
+            spent = map(blank, timeline.template.sketches[windowed:])
+            kept = [*newest.sketches[:windowed], *spent]
+            timeline.panes[closed.last] = replace(newest, sketches=kept)
+        left_out = timeline.late + timeline.ahead
         kinds = [column.kinds for column in self._columns.values()]
-        return partial(self._report, closed, left_out, kinds, cut_short)
+        cut_short = ending and closed.end > timeline.clock.watermark
+        return partial(self._report, closed, found, newest, left_out, kinds, cut_short)
 
     def _report(
-        self, closed: Closed, left_out: int, kinds: list[Kinds], cut_short: bool
+        self,
+        closed: Closed,
+        found: list[Gathered],
+        newest: Pane | None,
+        left_out: int,
+        kinds: list[Kinds],
+        cut_short: bool,
     ) -> WindowReport:
-        pane, clock, columns, alerts = closed.whole, self.timeline.clock, {}, []
+        clock, columns, alerts = self.timeline.clock, {}, []
         for at, (asked, column) in enumerate(self._columns.items()):
-            name, present = self.names[asked], pane.counts[2 * at + 1]
-            if newest := closed.newest:
+            name, window = self.names[asked], found[at]
+            present, sample = window.present, window.sample
+            if newest:
                 rows, total = newest.counts[2 * at + 1 : 2 * at + 3]
-                for_distinct, for_norm = self._of_column(newest, at)[3:]
+                for_distinct, for_norm = (newest.sketches[x] for x in self._places(at)[3:])
                 append_part(column.distinct, for_distinct, rows, rows)
                 append_part(column.norm, for_norm, min(rows, total), total)
                 column.census += samples_of(newest)[at].values.census
-            sample = samples_of(pane)[at]
             readings = column.readings(sample, present) if self.settings.quantiles else None
-            distinct, moments, heavy = pane.sketches[3 * at : 3 * at + 3]
-            profile = ColumnSketches(
+            distinct, moments, heavy = map(as_sketch, window.sketches)
+            kind: Callable[..., ColumnSketches] = ColumnSketches
+            if window.totals is not None:
+                kind = partial(TalliedColumn, every_total=window.totals)
+            profile = kind(
                 distinct,
                 moments,
                 heavy,
-                pane.counts[0] - present,
+                window.rows - present,
                 present,
                 kinds[at],
                 False,
@@ -203,7 +227,7 @@ class Watcher(Saveable):
                 profile.entropy(),
                 {p: profile.moment(p) for p in self.settings.orders},
                 profile.top(self.settings.top),
-                moments.total,
+                heavy.total,
                 column.distinct.estimate(),
                 column.norm.estimate(),
                 profile.type,
@@ -215,13 +239,13 @@ class Watcher(Saveable):
                 now = Reading.of(present, report.entropy, report.distinct, report.moments[2], heavy)
                 alerts += column.baseline.judge(name, now, self.rule.deviations)
                 if values:
-                    worth = sample.equal_rows(pane.counts[2 * at + 2])
+                    worth = sample.equal_rows(window.weight)
                     worth *= 1 - values.unparsed / present
                     alerts += column.levels.judge(
                         name, values, worth, self.rule.deviations, clock.span // clock.every
                     )
         start, end = edge(clock, closed.start), edge(clock, closed.end)
-        return WindowReport(start, end, pane.counts[0], columns, alerts, left_out)
+        return WindowReport(start, end, found[0].rows, columns, alerts, left_out)
 
     def resumed_as(self, asked: "Watcher", path: str) -> "Watcher":
         """This saved watcher with the report options of ``asked``, if both count alike."""
@@ -322,7 +346,7 @@ class Watcher(Saveable):
         seeds = {sketch.seed for sketch in template.sketches}
         source.check(seeds == {watcher.settings.seed}, "there is no column, or a seed is wrong")
         size = len(watcher._columns)
-        watcher.timeline = timeline = Timeline.read(source, template, 3 * size)
+        watcher.timeline = timeline = Timeline.read(source, template)
         timeline.panes = {at: SampledPane.of(x, size) for at, x in timeline.panes.items()}
         if source.left:
             watcher._read_values(source)

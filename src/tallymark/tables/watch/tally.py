@@ -1,0 +1,94 @@
+"""Every key's total in a sliding window, for as long as each of its panes lists all of its keys."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tallymark import _native
+from tallymark._native import Keys
+from tallymark.core.arrays import Integers, Words
+from tallymark.core.driver import Driver, holding
+from tallymark.core.overflow import checked_total
+from tallymark.heavy.default.sketch import HeavyHitters
+from tallymark.heavy.default.summary import Summary
+from tallymark.tables.profile.column import ColumnSketches
+
+_NO_LIMIT = 2**30
+_LEAST_NAMED = 500
+"""A window with too many keys to name them all names this many, which is more than alerts use."""
+
+
+@dataclass(frozen=True)
+class TalliedColumn(ColumnSketches):
+    """A column whose totals are all known, whatever its sketches hold."""
+
+    every_total: Integers = field(kw_only=True)
+
+    def totals(self) -> tuple[Words, Integers]:
+        return np.empty(0, np.uint64), self.every_total
+
+
+class WindowTally:
+    """Adds the pane that comes and subtracts the one that leaves, so nothing is merged or solved.
+
+    It has no more keys than the panes hold anyway.
+    """
+
+    def __init__(self, template: HeavyHitters) -> None:
+        self._template = template
+        self._counters = _native.Counters(_NO_LIMIT)
+        self._panes: deque[tuple[int, Summary]] = deque()
+        self._total = 0
+        self._lacking = 0
+        """How many of the panes do not list all of their keys."""
+
+    def add(self, at: int, heavy: HeavyHitters) -> None:
+        """Take in a closed pane, which is later than the others."""
+        summary = Driver(heavy).state
+        self._count(summary, 1)
+        self._panes.append((at, summary))
+
+    def drop_before(self, first: int) -> None:
+        while self._panes and self._panes[0][0] < first:
+            self._count(self._panes.popleft()[1], -1)
+
+    def _count(self, pane: Summary, sign: int) -> None:
+        self._total = checked_total(self._total + sign * pane.total)
+        if pane.counters.ceiling:
+            self._lacking += sign
+        elif size := len(pane.counters):
+            keys = self._keys(pane.counters, np.arange(size))
+            self._counters.update(keys, sign * pane.counters.seen())
+
+    def _keys(self, counters: _native.Counters, places: Integers) -> Keys:
+        return _native.from_names(counters.names(places), len(places), self._template.seed)
+
+    def now(self, top: int) -> tuple[HeavyHitters, Integers] | None:
+        """The heavy keys and every total, unless some pane lacks keys."""
+        if self._lacking:
+            return None
+        seen = totals = self._counters.seen()
+        if not seen.all():
+            totals = seen[seen > 0]
+        if len(seen) > 1.5 * len(totals):  # keys that have left give up their room
+            keys = self._keys(self._counters, np.flatnonzero(seen))
+            self._counters, seen = _native.Counters(_NO_LIMIT), totals
+            self._counters.update(keys, totals)
+        shape = Driver(self._template).shape
+        named = min(max(_LEAST_NAMED, 10 * top), shape.sizes[0])
+        ceiling = 0 if len(totals) <= 2 * shape.sizes[0] else _at_rank(totals, named)
+        places = np.flatnonzero(seen > ceiling)
+        if ceiling:  # some keys that tie, since the named keys may have to show the column's type
+            places = np.append(places, np.flatnonzero(seen == ceiling)[: named - len(places)])
+        counters = _native.Counters(shape.sizes[0])
+        slack = np.zeros(len(places), np.int64)
+        counters.restore(self._keys(self._counters, places), seen[places], slack, ceiling)
+        summary = Summary(shape, self._template.seed, counters, self._total)
+        return holding(HeavyHitters, summary, self._template.unit), totals
+
+
+def _at_rank(totals: Integers, rank: int) -> int:
+    """The total that comes at this place from the top. Most are often the least, so those go."""
+    larger = totals[totals > (least := totals.min())]
+    return int(least if len(larger) < rank else np.partition(larger, -rank)[-rank])
