@@ -8,7 +8,7 @@ from itertools import pairwise
 from fuzz.mutation import mutated, unpadded
 from tallymark import _native
 
-_TEXT = [
+TEXT = [
     b"\n",
     b"\r\n",
     b"\r",
@@ -21,9 +21,9 @@ _TEXT = [
     "é€😀".encode(),
     b"\xed\xa0",
 ]
-_RECORDS = [*_TEXT, b",", b",", b";", b'"', b'"', b'""', b',"', b'",', b'"\n']
-_LOG = [*_TEXT, b'"', b'\\"', b"\\", b" [", b"] ", b"-", b" HTTP/", b'" "']
-_JSON = [*_TEXT, *(bytes([c]) for c in b'[]{},:"\\/#'), b"null", b'\\"', b"[[", b"]]"]
+_RECORDS = [*TEXT, b",", b",", b";", b'"', b'"', b'""', b',"', b'",', b'"\n']
+_LOG = [*TEXT, b'"', b'\\"', b"\\", b" [", b"] ", b"-", b" HTTP/", b'" "']
+_JSON = [*TEXT, *(bytes([c]) for c in b'[]{},:"\\/#'), b"null", b'\\"', b"[[", b"]]"]
 _RECORDS += [b"'", b",'", b"',", b"\\", b"\\", b"\\N", b'\\"', b"\\,", b"\\\n"]
 _DIALECTS = [
     ('"', "", False, 1),
@@ -36,30 +36,36 @@ _DIALECTS = [
     ("", "\\", False, 2),
 ]
 _LOG_LINE = b'::1 - ann [10/Oct/2000:13:55:36 -0700] "GET /a?b HTTP/1.0" 200 23 "-" "b \\"c\\""\n'
+_LOG_LINES = [
+    _LOG_LINE,
+    b"a.example:80 " + _LOG_LINE.replace(b"ann", b"ann [x]"),
+    _LOG_LINE[:-1] + b' t=1 xff="[::1]:80, 1.2.3.4" 1.2.3.4, ::2\n',
+]
+_LOG += [b",", b"=", b"::1", b" 1.2.3.4", b'] "']
 
 
-def _soup(random, pieces, most=40):
+def soup(random, pieces, most=40):
     return b"".join(random.choices(pieces, k=random.randint(0, most)))
 
 
-def _spoiled(random, text, pieces):
+def spoiled(random, text, pieces):
     """As it is, edited or replaced, and now and then long enough to cross the kernels' blocks."""
-    text = random.choice([text, mutated(random, text, pieces), _soup(random, pieces)])
+    text = random.choice([text, mutated(random, text, pieces), soup(random, pieces)])
     return text * (20_000 // (len(text) + 1) if random.random() < 0.01 else 1)
 
 
-def _lines_of(text):
+def lines_of(text):
     return text.removesuffix(b"\n").split(b"\n") if text else []
 
 
 def make_lines(random):
-    return _spoiled(random, _soup(random, [*_TEXT, b"x" * 31, b"y" * 250]), _TEXT)
+    return spoiled(random, soup(random, [*TEXT, b"x" * 31, b"y" * 250]), TEXT)
 
 
 def check_lines(text):
     _, offsets, joined = _native.canonical_texts(keys := _native.from_lines(unpadded(text), 0))
     found = [joined[start:end] for start, end in pairwise(offsets)]
-    assert found == [line.removesuffix(b"\r") for line in _lines_of(text)]
+    assert found == [line.removesuffix(b"\r") for line in lines_of(text)]
     assert len(set(keys.fingerprints().tolist())) == len(set(found))
     decoded = text.decode(errors="surrogateescape")
     stray = sum("\udc80" <= c <= "\udcff" for c in decoded)
@@ -71,10 +77,10 @@ def check_lines(text):
 
 def make_records(random):
     width, out = random.randint(1, 4), io.StringIO()
-    rows = [[_soup(random, _RECORDS, 3).decode("latin-1") for _ in range(width)] for _ in range(4)]
+    rows = [[soup(random, _RECORDS, 3).decode("latin-1") for _ in range(width)] for _ in range(4)]
     style = random.choice([{}, {}, {"quotechar": "'"}, {"escapechar": "\\", "doublequote": False}])
     csv.writer(out, **style).writerows(rows)
-    return _spoiled(random, out.getvalue().encode("latin-1"), _RECORDS)
+    return spoiled(random, out.getvalue().encode("latin-1"), _RECORDS)
 
 
 def _rows(text, quote='"', padded=False):
@@ -123,7 +129,7 @@ def check_records(text):
 def _walk(dialect, text):
     """The passes that look at records and leave them as they are."""
     header = text.partition(b"\n")[0]
-    assert dialect.survey(unpadded(text), header)[1] <= len(_lines_of(text))
+    assert dialect.survey(unpadded(text), header)[1] <= len(lines_of(text))
     sizes = [dialect.size_of(unpadded(text), count) for count in (0, 1, 2, len(text))]
     assert sizes == sorted(sizes) and sizes[-1] == len(text)
     at, buffer = 0, unpadded(text)
@@ -138,15 +144,15 @@ def _filled(rows):
 
 
 def make_web_log(random):
-    return _spoiled(random, _LOG_LINE * random.randint(1, 3), _LOG)
+    return spoiled(random, b"".join(random.choices(_LOG_LINES, k=3)), _LOG)
 
 
 def check_web_log(text):
-    log, lines = _native.read_web_log(unpadded(text), 0x1FF), _lines_of(text)
+    log, lines = _native.read_web_log(unpadded(text), 0x7FF), lines_of(text)
     numbers = log.lines().tolist()
     assert len(numbers) + log.blank + log.bad == len(lines)
-    assert {at for at, line in enumerate(lines) if line + b"\n" == _LOG_LINE} <= set(numbers)
-    for index in range(9):
+    assert {at for at, line in enumerate(lines) if line + b"\n" in _LOG_LINES} <= set(numbers)
+    for index in range(11):
         offsets, cells = log.field(index)
         assert (offsets[0], offsets[-1]) == (0, len(cells))
         for number, start, end in zip(numbers, offsets[:-1], offsets[1:], strict=True):
@@ -160,12 +166,12 @@ def _value(random, depth):
         return [_value(random, depth - 1) for _ in range(size)]
     if kind == 4:
         return {f"k{at}": _value(random, depth - 1) for at in range(size)}
-    return [None, -1.5, _soup(random, _JSON, 4).decode("latin-1")][kind]
+    return [None, -1.5, soup(random, _JSON, 4).decode("latin-1")][kind]
 
 
 def make_json(random):
     values = [_value(random, 3) for _ in range(random.randint(0, 4))]
-    return _spoiled(random, json.dumps(values, indent=random.choice([None, 1])).encode(), _JSON)
+    return spoiled(random, json.dumps(values, indent=random.choice([None, 1])).encode(), _JSON)
 
 
 def _split_json(*parts):
@@ -173,7 +179,7 @@ def _split_json(*parts):
     for left, part in enumerate(parts, 1 - len(parts)):
         text, lines = splitter.feed(unpadded(part), line, not left)
         out, starts, line = out + text, starts + lines.tolist(), line + part.count(b"\n")
-    return _lines_of(out), starts, splitter.fault
+    return lines_of(out), starts, splitter.fault
 
 
 def _parsed(text):

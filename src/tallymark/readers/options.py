@@ -25,6 +25,9 @@ FORMATS = (
     "xlsb",
     "ods",
     "log",
+    "w3c",
+    "zeek",
+    "logfmt",
     "lines",
     "words",
 )
@@ -47,6 +50,11 @@ class ReadOptions(Options):
         help=f"One of {', '.join(FORMATS)}.  [default: detected]",
         metavar="NAME",
         choices=FORMATS,
+    )
+    pattern: str | None = _option(
+        default=None,
+        help="Read each line with this regular expression. Each (?P<name>...) is a column.",
+        metavar="REGEX",
     )
     delimiter: str | None = _option(
         default=None,
@@ -114,6 +122,7 @@ class ReadOptions(Options):
                 )
             self.settle("delimiter", delimiter)
         self._check_marks()
+        self._check_pattern()
         if self.encoding is not None:
             try:
                 b"a".decode(self.encoding, "ignore")
@@ -129,6 +138,25 @@ class ReadOptions(Options):
         if self.time_format not in (None, *TIME_FORMATS):
             raise InputError(
                 f"--time-format takes one of {', '.join(TIME_FORMATS)}, not {self.time_format!r}."
+            )
+
+    @property
+    def describes_cells(self) -> bool:
+        """Whether some option says that text is delimited."""
+        marks = self.delimiter, self.quote, self.escape
+        return any(marks) or self.no_header or self.no_quotes
+
+    def _check_pattern(self) -> None:
+        if self.pattern is None:
+            return
+        if not isinstance(self.pattern, str):
+            raise InputError(
+                f"pattern takes a regular expression as a str, not {type(self.pattern).__name__}."
+            )
+        if self.format not in (None, "lines") or self.describes_cells:
+            raise InputError(
+                "--pattern says how each line is split, so it goes with no --format, --delimiter, "
+                "--no-header or option for quotes. Pass one or the other."
             )
 
     def _check_marks(self) -> None:

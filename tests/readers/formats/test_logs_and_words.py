@@ -30,7 +30,7 @@ def test_fields(command, line, fields):
 
 
 @pytest.mark.parametrize(
-    "line", ["junk", GOOD[:50], GOOD[:66], f"example.com:80 {GOOD}", f"10.0.0.1, {GOOD}"]
+    "line", ["junk", GOOD[:50], GOOD[:66], f"example.com:80 10.0.0.1 {GOOD}", f"10.0.0.1, {GOOD}"]
 )
 def test_a_line_in_another_layout_is_a_bad_row(command, line):
     data = f"{GOOD}\n{line.strip()}\n{GOOD}".encode()

@@ -35,6 +35,21 @@ def read_texts(texts: Any, spelling: str | None) -> tuple[NDArray[np.uint8], Int
     return parse_times(ends, data or b"", number)
 
 
+def joined(parts: list[Cells]) -> Cells:
+    """A date's cells and a clock's as one text. It is missing where either is empty."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    texts = [cells.texts() for cells in parts]
+    # pa.scalar would import pandas.
+    marks = [None, pa.py_buffer(np.array([0, 1, 1], np.int64)), pa.py_buffer(b" ")]
+    space, empty = pa.Array.from_buffers(pa.large_string(), 2, marks)
+    whole = pc.binary_join_element_wise(*texts, space)
+    for part in texts:
+        whole = pc.if_else(pc.equal(part, empty), empty, whole)
+    return Cells(whole, Kind.WRITTEN)
+
+
 def shown_by(forms: NDArray[np.uint8]) -> str | None:
     """The spelling that most cells show, so that a stray one does not decide."""
     counts = np.bincount(forms, minlength=Form.SECONDS + 4)

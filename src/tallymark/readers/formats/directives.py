@@ -7,7 +7,7 @@ _OPENING = re.compile(
     rb"(?:#.*\n|[ \t\r]*\n)*?(?:(?P<w3c>#Fields:[ \t])|(?P<zeek>#separator[ \t]))"
 )
 _KEPT = {
-    "w3c": re.compile(rb"\n(#(Date|Fields):.*)"),
+    "w3c": re.compile(rb"\n(#(Fields):.*)"),
     "zeek": re.compile(rb"\n(#(separator|set_separator|empty_field|unset_field|fields|types)\b.*)"),
 }
 _OPENING_SIZE = 1 << 14
@@ -33,7 +33,7 @@ def replayed(context: bytes, block: bytes | memoryview) -> bytes:
     if kind is None:
         return b""
     latest: dict[bytes, bytes] = {}
-    text = b"".join((b"\n", context, bytes(block).removeprefix(BOM_UTF8)))
+    text = b"".join((b"\n", context, block)).replace(b"\n" + BOM_UTF8, b"\n")
     for line, name in _KEPT[kind].findall(text):
         if name == b"separator":
             latest.clear()

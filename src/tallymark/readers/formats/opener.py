@@ -8,7 +8,7 @@ from typing import IO, TYPE_CHECKING
 
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.saved import MAGIC
-from tallymark.readers.formats.lines import read_lines, read_words
+from tallymark.readers.formats.lines import LINE, read_lines, read_words
 from tallymark.readers.formats.partition_columns import folder_cells, with_folders
 from tallymark.readers.formats.table import Table
 from tallymark.readers.limits import MAX_WRAPPINGS, PIECE
@@ -19,6 +19,7 @@ from tallymark.readers.streams.stream import Stream
 from tallymark.readers.streams.text import Text
 
 if TYPE_CHECKING:
+    from tallymark.readers.formats.logs.rows import Asked
     from tallymark.readers.formats.workbook.book import Book
 
 _BY_SUFFIX = {
@@ -73,6 +74,8 @@ class Opener:
     """The columns that were asked for by name."""
     folders: Mapping[str, str] = field(default_factory=dict)
     """The columns that the folders above a stream give it, and their cells."""
+    just_named: bool = False
+    """Whether no other columns are wanted than those that are named."""
     glance: bool = False
     """Whether just the first piece will be looked at."""
     among: tuple[str, Sequence[int]] | None = None
@@ -162,6 +165,10 @@ class Opener:
                 "Fetch it again, or pass the --format that it has."
             )
         text = Text(stream, options, self.notes)
+        if options.pattern is not None:
+            from tallymark.readers.formats.logs.pattern import read_pattern
+
+            return self._placed(read_pattern(text, options.pattern, self._asked()))
         kind = options.format
         if kind is None and self.whole_lines and not (options.delimiter or options.no_header):
             kind = "lines"
@@ -173,6 +180,14 @@ class Opener:
         # A line or a word is a key by itself, wherever its file lies.
         return table if self.whole_lines and kind in ("lines", "words") else self._placed(table)
 
+    def _asked(self) -> "Asked":
+        from tallymark.readers.formats.logs.rows import Asked
+
+        if self.whole_lines and self.options.format in ("w3c", "zeek", "logfmt"):
+            return Asked.of([LINE], others=False, detected=False)  # their fields may vary
+        detected = self.options.format is None and self.options.pattern is None
+        return Asked.of(self.named, not self.just_named, detected)
+
     def _read_text(self, text: Text, kind: str | None) -> Table:
         options = self.options
         if kind == "lines":
@@ -183,7 +198,17 @@ class Opener:
         if kind == "log":
             from tallymark.readers.formats.web_log import read_web_log
 
-            return read_web_log(text)
+            return read_web_log(text, self._asked())
+        if kind in ("w3c", "zeek"):
+            from tallymark.readers.formats.logs.directed import W3c, Zeek, read_directed
+
+            return read_directed(text, W3c() if kind == "w3c" else Zeek(), self._asked())
+        if kind == "logfmt":
+            from tallymark.readers.formats.logs.logfmt import read_logfmt
+
+            # Until a field is named, a guess at the format must not make a line of text a fault.
+            keeps_others = options.format is None and not self._names_fields
+            return read_logfmt(text, self._asked(), keeps_others)
         if kind in ("json", "jsonl"):
             from tallymark.readers.formats.json_rows import read_json, read_json_lines
 
@@ -197,6 +222,7 @@ class Opener:
     def _sniff(self, text: Text, named: str | None) -> str:
         from tallymark.readers.formats.delimited.dialect import find_layout
         from tallymark.readers.formats.json_rows import json_format
+        from tallymark.readers.formats.logs.detect import directed_log, is_logfmt, splits_messages
         from tallymark.readers.formats.web_log import looks_like_log
 
         sample, whole = text.sample()
@@ -209,14 +235,24 @@ class Opener:
             return "jsonl"
         if named in ("json", "jsonl"):
             return json_format(sample) or named
+        may_be_log = not self.options.describes_cells
+        if may_be_log and (kind := directed_log(sample)):
+            return self._detected(text, kind)
         if named or self.options.delimiter or not sample.strip():
             return named or "csv"
         if kind := json_format(sample) or ("log" if looks_like_log(sample) else None):
             return kind
         if not whole:
             sample = sample[: sample.rfind(b"\n") + 1] or sample
+        if may_be_log and is_logfmt(sample):
+            return self._detected(text, "logfmt")
         layout = find_layout(sample.decode(errors="replace"), self.options)
-        if layout.is_table or {name.strip().casefold() for name in self.named} - {"line"}:
+        if may_be_log and layout.delimiter == "," and splits_messages(layout.header, layout.rows):
+            self.notes.about(
+                text.name, "read as the lines of a log; --pattern makes columns of their parts"
+            )
+            return "lines"
+        if layout.is_table or self._names_fields:
             if not (self.named or self.options.no_header):
                 self.notes.about(
                     text.name, "read as a table with a header; --format overrides that"
@@ -224,6 +260,18 @@ class Opener:
             return "csv"
         self.notes.about(text.name, "read as plain lines; pass --format csv if it has a header")
         return "lines"
+
+    @property
+    def _names_fields(self) -> bool:
+        return any(name.strip().casefold() != LINE for name in self.named)
+
+    def _detected(self, text: Text, kind: str) -> str:
+        """Where just the lines are wanted, they all count, as in any other text."""
+        if self.named and self.just_named and not self._names_fields:
+            return "lines"
+        if not self.named:
+            self.notes.about(text.name, f"read as a {kind} log; --format overrides that")
+        return kind
 
 
 def _is_arrow(head: bytes) -> bool:

@@ -21,6 +21,8 @@ class Rows:
     """The place of the first bad row, and its cause."""
     first: int = 0
     """The first row's number in its table, from 1, in the formats that know it."""
+    time_parts: dict[str, list[Cells]] = field(default_factory=dict)
+    """For a column that holds just a date or a clock, the cells that make the time together."""
 
     def reject(self, place: str, cause: str, count: int = 1) -> None:
         self.bad += count

@@ -70,6 +70,7 @@ class Scan(Generic[Result]):
         self._threads = thread_count(request.threads)
         named = tuple(map(request.choice.own_name, request.named))
         opener = Opener(request.options, request.notes, request.whole_lines, named)
+        opener = replace(opener, just_named=bool(request.columns) and not request.choice)
         self._source = Source(
             source,
             replace(opener, glance=request.glance, among=request.among, needed=request.needed),

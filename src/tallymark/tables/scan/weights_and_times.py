@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tallymark.core.arrays import Integers
+from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.parser import Parsed, Parser, Unsettled
 from tallymark.readers.formats.table import Rows
 from tallymark.readers.notes import Notes
 from tallymark.readers.options import ReadOptions
-from tallymark.tables.scan.column_names import find
+from tallymark.tables.scan.column_names import find, parts_of
 
 
 @dataclass
@@ -48,7 +49,7 @@ class WeightsAndTimes:
         result, columns = Measured(), {}
         for role, parser in self._parsers.items():
             try:
-                columns[role] = _parsed(parser, rows, self.spellings[role])
+                columns[role] = _parsed(role, parser, rows, self.spellings[role])
             except Unsettled as unsettled:
                 result.unsettled[role] = unsettled
         if result.unsettled or not columns:
@@ -82,9 +83,25 @@ class WeightsAndTimes:
         return next((x for role, x in unsettled.items() if self.spellings[role] is None), None)
 
 
-def _parsed(parser: Parser, rows: Rows, spelling: str | None) -> Parsed:
-    if (name := find(parser.column, rows.columns)) is not None and rows.size:
-        return parser.parse(rows.columns[name], spelling)
+def _cells(spec: str, rows: Rows, is_time: bool) -> Cells | None:
+    """A time may be in several columns, as ``date+time`` is."""
+    specs = parts_of(spec, rows.columns) if is_time else [spec]
+    names = [name for x in specs if (name := find(x, rows.columns)) is not None]
+    if len(names) < len(specs):
+        return None
+    parts = [rows.columns[name] for name in names]
+    if is_time and len(names) == 1:
+        parts = rows.time_parts.get(names[0], parts)
+    if len(parts) == 1:
+        return parts[0]
+    from tallymark.readers.cells.times import joined
+
+    return joined(parts)
+
+
+def _parsed(role: str, parser: Parser, rows: Rows, spelling: str | None) -> Parsed:
+    if rows.size and (cells := _cells(parser.column, rows, role == "times")):
+        return parser.parse(cells, spelling)
     parsed = Parsed.blank(rows.size)
     parsed.empty[:] = True
     return parsed
