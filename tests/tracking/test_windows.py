@@ -128,3 +128,37 @@ def test_a_refused_batch_changes_nothing(times, weights):
 def test_bad_lengths(lengths):
     with pytest.raises(tm.InputError, match=list(lengths)[-1]):
         tm.Windows(tm.Distinct(), **lengths)
+
+
+@pytest.mark.parametrize(
+    "template", [tm.Moments(error=0.1), tm.Distinct(error=0.05), tm.distinct.KMV()]
+)
+@pytest.mark.parametrize("least", [1, -1])
+def test_a_window_of_many_panes_is_the_sketch_of_its_rows(template, least):
+    if least < 0 and not isinstance(template, tm.Moments):
+        least = 0
+    random = np.random.default_rng(0)
+    sizes = np.append(random.choice([0, 3, 60, 5000], 170, p=[0.2, 0.4, 0.37, 0.03]), [1] * 90)
+    times = np.repeat(np.arange(len(sizes)), sizes)
+    keys, weights = random.integers(0, 10**5, len(times)), random.integers(least, 4, len(times))
+    windows, found = tm.Windows(template, "1s", "80s"), []
+    for number, part in enumerate(np.array_split(np.arange(len(times)), 40)):
+        found += windows.update(keys[part], times[part], weights[part])
+        if number == 25:
+            windows = pickle.loads(pickle.dumps(windows))
+    found += windows.flush()
+    assert len(found) == len(sizes) - times[0]
+    for window in found:
+        inside = (window.start.timestamp() <= times) & (times < window.end.timestamp())
+        (expected := template.empty_like()).update(keys[inside], weights[inside])
+        assert window.sketch == expected and window.rows == inside.sum()
+        assert least < 0 or window.sketch.to_bytes() == expected.to_bytes()
+
+
+def test_a_windows_sketch_is_the_callers_own():
+    windows = tm.Windows(tm.Moments(), every=2000, span=6000)
+    for start in range(0, 20_000, 2000):
+        for window in windows.update(np.arange(start, start + 2000)):
+            assert window.sketch.total == window.rows
+            window.sketch.update(np.arange(5000))
+    assert windows.nbytes < 10**5

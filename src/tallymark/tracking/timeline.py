@@ -128,7 +128,10 @@ class Timeline:
             self.panes[at].write(out)
 
     @classmethod
-    def read(cls, source: Reader, template: Pane) -> "Timeline":
+    def read(
+        cls, source: Reader, template: Pane, lighten: Callable[[Pane], None] | None = None
+    ) -> "Timeline":
+        """``lighten`` may shrink each pane, before the next is read."""
         every, span, late, is_time, *marks = (source.signed() for _ in range(8))
         sound = 0 < every <= span <= MOST and not span % every and 0 <= late <= MOST
         sound = sound and is_time in (0, 1) and all(NEVER <= x <= MOST for x in marks)
@@ -148,5 +151,7 @@ class Timeline:
             source.check(
                 all(Driver(a).combines_with(b) for a, b in pairs), "a pane is not of its template"
             )
+            if lighten:
+                lighten(pane)
             timeline.panes[at] = pane
         return timeline

@@ -26,7 +26,8 @@ from tallymark.tables.scan.key_sketcher import batches_for
 from tallymark.tables.scan.readings import Census
 from tallymark.tables.watch.alerts import Baseline, Reading
 from tallymark.tables.watch.pane import Sample, SampledPane, samples_of
-from tallymark.tables.watch.tally import TalliedColumn
+from tallymark.tables.watch.room import Room
+from tallymark.tables.watch.tally import TalliedColumn, lighten
 from tallymark.tables.watch.value_alerts import ValueBaseline
 from tallymark.tables.watch.window import Gathered, Gatherer
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport, WindowValues
@@ -106,6 +107,7 @@ class Watcher(Saveable):
             for name in names
         }
         self.timeline = Timeline(self._template(sketches), clock)
+        self._room.check_span()
 
     def _template(self, sketches: list[Any]) -> Pane:
         parts = [
@@ -120,6 +122,10 @@ class Watcher(Saveable):
         """Where a column's five sketches are among a pane's."""
         parts = 3 * len(self._columns) + 2 * column
         return [*range(3 * column, 3 * column + 3), parts, parts + 1]
+
+    @cached_property
+    def _room(self) -> Room:
+        return Room(self.timeline.clock, len(self._columns))
 
     @cached_property
     def _gatherers(self) -> list[Gatherer]:
@@ -174,6 +180,7 @@ class Watcher(Saveable):
 
     def _reporter(self, closed: Closed, ending: bool = False) -> Callable[[], WindowReport]:
         timeline, windowed = self.timeline, 3 * len(self._columns)
+        self._room.check_window(timeline.panes, closed)
         found = [x.gathered(timeline.panes, closed, self.settings.top) for x in self._gatherers]
         if newest := timeline.panes.get(closed.last):
             # The trackers take their parts now, so later windows need not keep them.
@@ -346,7 +353,9 @@ class Watcher(Saveable):
         seeds = {sketch.seed for sketch in template.sketches}
         source.check(seeds == {watcher.settings.seed}, "there is no column, or a seed is wrong")
         size = len(watcher._columns)
-        watcher.timeline = timeline = Timeline.read(source, template)
+        watcher.timeline = timeline = Timeline.read(
+            source, template, partial(lighten, columns=size)
+        )
         timeline.panes = {at: SampledPane.of(x, size) for at, x in timeline.panes.items()}
         if source.left:
             watcher._read_values(source)

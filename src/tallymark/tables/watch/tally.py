@@ -8,11 +8,14 @@ import numpy as np
 from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers, Words
+from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver, holding
 from tallymark.core.overflow import checked_total
 from tallymark.heavy.default.sketch import HeavyHitters
 from tallymark.heavy.default.summary import Summary
 from tallymark.tables.profile.column import ColumnSketches
+from tallymark.tracking.deferred import Deferred, blank, ready_for
+from tallymark.tracking.timeline import Pane
 
 _NO_LIMIT = 2**30
 _LEAST_NAMED = 500
@@ -86,6 +89,18 @@ class WindowTally:
         counters.restore(self._keys(self._counters, places), seen[places], slack, ceiling)
         summary = Summary(shape, self._template.seed, counters, self._total)
         return holding(HeavyHitters, summary, self._template.unit), totals
+
+
+def lighten(pane: Pane, columns: int) -> None:
+    """For a pane that was loaded: put its keys, where it lists them all, in place of a tower."""
+    for at in range(columns):
+        moments, heavy = pane.sketches[3 * at + 1 : 3 * at + 3]
+        counters = Driver(heavy).state.counters
+        if not counters.ceiling and not Driver(moments).state.exact:
+            keys = _native.from_fingerprints(counters.fingerprints(), heavy.seed)
+            light = ready_for(blank(moments.empty_like()), Batch.of(keys, counters.seen()))
+            if isinstance(light, Deferred) and light == moments:
+                pane.sketches[3 * at + 1] = light
 
 
 def _at_rank(totals: Integers, rank: int) -> int:
