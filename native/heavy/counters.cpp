@@ -56,7 +56,11 @@ void Counters::prune() {
                      std::greater());
     ceiling_ = bounds[kept_];
   }
-  const i64 ceiling = ceiling_;
+  drop_up_to(ceiling_);
+}
+
+void Counters::drop_up_to(const i64 ceiling) {
+  ceiling_ = ceiling;
   size_t size = 0, named = 0, dead_bytes = 0;
   for (size_t i = 0, count = size_; i < count; ++i) {
     const Entry entry = entries_[i];
@@ -93,31 +97,114 @@ void Counters::name_new_keys(const Keys& keys) {
   }
 }
 
-void Counters::update(const Keys& keys, const i64* weights) {
+template <class Row, class Weight>
+size_t Counters::count(const u64* block, size_t count, Row row_of, Weight weight_of) {
   const size_t limit = 2 * kept_;
-  keys.for_blocks([&](const u64* block, size_t count, size_t first) {
-    make_room(std::min(size_ + count, limit + 1));
-    u64* fingerprints = fingerprints_.data();
-    Entry* entries = entries_.data();
-    size_t size = size_;
-    for (size_t i = 0; i < count; ++i) {
-      const i64 weight = weights ? weights[first + i] : 1;
-      u32& slot = index_.slot(block[i], fingerprints);
-      if (slot) {
-        entries[slot - 1].seen += weight;
-        continue;
-      }
-      fingerprints[size] = block[i];
-      entries[size] = {weight, ceiling_, first + i, 0};
-      slot = u32(++size);
-      if (size > limit) {
-        size_ = size;
-        prune();
-        size = size_;
-      }
+  make_room(std::min(size_ + count, limit + 1));
+  u64* fingerprints = fingerprints_.data();
+  Entry* entries = entries_.data();
+  size_t size = size_, new_keys = 0;
+  for (size_t i = 0; i < count; ++i) {
+    u32& slot = index_.slot(block[i], fingerprints);
+    if (slot) {
+      entries[slot - 1].seen += weight_of(i);
+      continue;
     }
-    size_ = size;
-  });
+    fingerprints[size] = block[i];
+    entries[size] = {weight_of(i), ceiling_, row_of(i), 0};
+    slot = u32(++size), ++new_keys;
+    if (size > limit) {
+      size_ = size;
+      prune();
+      size = size_;
+    }
+  }
+  size_ = size;
+  return new_keys;
+}
+
+// Most keys of a long tail would get a counter just to lose it. So the keys are first counted in
+// hashed buckets, which bound them from above. Those in a light bucket are passed over, unless they
+// have a counter already, and the ceiling rises once by the most that such a bucket holds.
+bool Counters::sift(const Keys& keys, size_t first, size_t size) {
+  constexpr size_t kSteps = 64, kExamples = 256;
+  Buffer<u64> words(size);
+  keys.hash(first, size, words.data());
+  const size_t buckets = std::bit_floor(size);
+  const int drop = 64 - std::countr_zero(buckets);
+  std::vector<u8> load(buckets);
+  for (u64 word : words) load[word >> drop] += load[word >> drop] < kSteps;
+  // A bucket with a listed key is not light, so that no such key need be looked up.
+  for (size_t place = 0; place < size_; ++place) {
+    u8& listed = load[fingerprints_[place] >> drop];
+    listed = listed ? kSteps : 0;
+  }
+  size_t with_load[4][kSteps + 1] = {}, occupied = 0;
+  for (size_t at = 0; at < buckets; ++at) ++with_load[at % 4][load[at]];
+  size_t keys_at[kSteps + 1], light = 0;
+  for (size_t step = 1; step <= kSteps; ++step) {
+    const size_t count =
+        with_load[0][step] + with_load[1][step] + with_load[2][step] + with_load[3][step];
+    occupied += count, keys_at[step] = step * count, light += step < kSteps ? keys_at[step] : 0;
+  }
+  if (!ceiling_ && occupied <= 2 * kept_) return false;  // the counts may yet be exact
+
+  // The least rise that leaves few keys to count. What it passes over must pay for it, as in prune.
+  size_t rise = 0;
+  for (size_t step = 1, passed = 0; step < kSteps; ++step) {
+    if ((passed += keys_at[step]) >= step * (kept_ + 1) + kExamples) rise = step;
+    if (rise == step && light - passed <= light / 8) break;
+  }
+  if (!rise) return false;
+
+  // A few light keys are listed all the same, as examples of a column's keys.
+  Buffer<u32> rows(size + 1);
+  size_t kept = 0;
+  std::vector<std::pair<u64, size_t>> examples;
+  for (size_t i = 0; i < size && examples.size() < kExamples; ++i) {
+    if (load[words[i] >> drop] <= rise) examples.push_back({words[i], first + i});
+  }
+  for (size_t i = 0; i < size; ++i) {
+    const u64 word = words[i];
+    words[kept] = word, rows[kept] = u32(i);
+    kept += load[word >> drop] > rise;
+  }
+  // The light keys are none of the others, so their ceiling need not add to the others' prunings.
+  const i64 of_light = ceiling_ + i64(rise);
+  count(words.data(), kept, [&](size_t i) { return first + rows[i]; }, [](size_t) { return 1; });
+  drop_up_to(std::max(ceiling_, of_light));
+  for (size_t at = 0; at < examples.size() && size_ < kept_; ++at) {
+    if (find(examples[at].first) < 0)
+      count(
+          &examples[at].first, 1, [&](size_t) { return examples[at].second; },
+          [](size_t) { return 1; });
+  }
+  return true;
+}
+
+void Counters::update(const Keys& keys, const i64* weights) {
+  constexpr size_t kProbe = 4096, kLeastSifted = 1 << 15, kMostSifted = 1 << 18;
+  const auto count_rows = [&](size_t start, size_t size) {
+    size_t new_keys = 0;
+    keys.slice(start, size).for_blocks([&](const u64* block, size_t rows, size_t first) {
+      first += start;
+      new_keys += count(
+          block, rows, [&](size_t i) { return first + i; },
+          [&](size_t i) { return weights ? weights[first + i] : 1; });
+    });
+    return new_keys;
+  };
+  for (size_t start = 0, size; start < keys.size; start += size) {
+    size = keys.size - start < 2 * kMostSifted ? keys.size - start : kMostSifted;
+    if (weights || size < kLeastSifted) {
+      count_rows(start, size);
+      continue;
+    }
+    // The first rows show whether there will be enough new keys for sifting to pay.
+    const size_t new_keys = count_rows(start, kProbe), rest = size - kProbe;
+    const bool pays = 4 * new_keys > kProbe && new_keys * rest > 4 * kept_ * kProbe;
+    if (!pays || !sift(keys, start + kProbe, rest)) count_rows(start + kProbe, rest);
+  }
   name_new_keys(keys);
 }
 

@@ -39,6 +39,11 @@ class Counters {
 
   void make_room(size_t count);
   void append(u64 fingerprint, Entry entry, std::string_view name);
+  // Returns how many keys had no counter.
+  template <class Row, class Weight>
+  size_t count(const u64* block, size_t count, Row row_of, Weight weight_of);
+  bool sift(const Keys& keys, size_t first, size_t size);
+  void drop_up_to(i64 ceiling);
   void prune();
   void name_new_keys(const Keys& keys);
 

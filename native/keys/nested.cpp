@@ -188,16 +188,9 @@ Keys dictionary(const Keys& values, std::vector<i64> codes) {
 }
 
 void join_cells(const Keys& cells, u64 name, u64* rows) {
-  const u64 missing = cells.hasher().missing(), empty = cells.hasher().bytes(nullptr, 0);
-  alignas(64) u64 joined[kBlock];
+  const u64 blanks[] = {cells.hasher().missing(), cells.hasher().bytes(nullptr, 0)};
   cells.for_blocks([&](const u64* block, size_t count, size_t first) {
-    u64* __restrict state = rows + first;
-    for (size_t i = 0; i < count; ++i) joined[i] = state[i] + block[i];
-    kernels().mix(joined, count, name, joined);
-    for (size_t i = 0; i < count; ++i) {
-      const u64 blank = 0 - u64((block[i] == missing) | (block[i] == empty));
-      state[i] = (state[i] & blank) | (joined[i] & ~blank);
-    }
+    kernels().join(block, count, name, blanks, rows + first);
   });
 }
 

@@ -20,6 +20,9 @@ struct Kernels {
   // out[i] = mix(in[i] ^ tag). The two buffers may be the same.
   void (*mix)(const u64* in, size_t count, u64 tag, u64* out);
 
+  // rows[i] = mix((rows[i] + cells[i]) ^ tag), except where the cell is one of the two `blanks`.
+  void (*join)(const u64* cells, size_t count, u64 tag, const u64* blanks, u64* rows);
+
   // Copies out the values of at most `ceiling`, in order, and returns how many there are.
   size_t (*keep_low)(const u64* in, size_t count, u64 ceiling, u64* out);
 

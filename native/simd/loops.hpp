@@ -58,6 +58,14 @@ TALLYMARK_INLINE void set_bits(const u64* fingerprints, size_t count, int levels
 // The level comes from the upper 32 bits, the sign from bit 31 and the bucket from below that.
 constexpr int kTowerLevels = 32;
 
+TALLYMARK_INLINE void join(const u64* cells, size_t count, u64 tag, const u64* blanks, u64* rows) {
+  for (size_t i = 0; i < count; ++i) {
+    const u64 joined = tallymark::mix((rows[i] + cells[i]) ^ tag);
+    const u64 blank = 0 - u64((cells[i] == blanks[0]) | (cells[i] == blanks[1]));
+    rows[i] = (rows[i] & blank) | (joined & ~blank);
+  }
+}
+
 TALLYMARK_INLINE void add_to_cells(const u64* fingerprints, const i64* weights, size_t count,
                                    int log_buckets, u64* cells) {
   const auto sign = [=](size_t i) { return u64(i64(i32(fingerprints[i]) >> 31 | 1)); };

@@ -15,6 +15,7 @@ size_t keep_low(const u64* in, size_t count, u64 ceiling, u64* out) {
 
 constinit const Kernels kPortable{"portable",
                                   loops::mix,
+                                  loops::join,
                                   keep_low,
                                   loops::keep_low<true>,
                                   loops::set_bits,

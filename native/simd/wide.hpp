@@ -16,6 +16,21 @@ TARGET void mix(const u64* in, size_t count, u64 tag, u64* out) {
   loops::mix(in + i, count - i, tag, out + i);
 }
 
+TARGET void join(const u64* cells, size_t count, u64 tag, const u64* blanks, u64* rows) {
+  const u64 missing = blanks[0], empty = blanks[1];
+  size_t i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    Words cell, row;
+    std::memcpy(&cell, cells + i, sizeof cell);
+    std::memcpy(&row, rows + i, sizeof row);
+    Words joined = (row + cell) ^ tag;
+    mix_in_place(joined);
+    joined ^= (joined ^ row) & Words((cell == missing) | (cell == empty));
+    std::memcpy(rows + i, &joined, sizeof joined);
+  }
+  loops::join(cells + i, count - i, tag, blanks, rows + i);
+}
+
 template <bool kMix>
 TARGET size_t filter(const u64* in, size_t count, u64 tag, u64 ceiling, u64* out) {
   size_t i = 0, kept = 0;
@@ -67,6 +82,6 @@ TARGET void sort_lanes(i64* block) { loops::sort_lanes(block); }
 TARGET void merge_lanes(i64* block, size_t count) { loops::merge_lanes(block, count); }
 
 constexpr Kernels table(const char* name) {
-  return {name,         mix,      keep_low,      filter<true>, set_bits,
-          add_to_cells, versines, find_newlines, sort_lanes,   merge_lanes};
+  return {name,         mix,      join,          keep_low,   filter<true>, set_bits,
+          add_to_cells, versines, find_newlines, sort_lanes, merge_lanes};
 }

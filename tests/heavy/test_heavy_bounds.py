@@ -111,3 +111,28 @@ def test_odd_keys_that_save_also_load():
         sketch = tm.HeavyHitters()
         sketch.update(keys)
         assert sketch.top() and tm.from_bytes(sketch.to_bytes()) == sketch
+
+
+@pytest.mark.parametrize("error", [1e-4, 1e-3, 0.1])
+@pytest.mark.parametrize("shape", ["unique", "zipf", "flat", "sorted", "few", "late"])
+@pytest.mark.parametrize("size", [40_000, 700_000])
+def test_bounds_hold_where_large_batches_pass_over_light_keys(error, shape, size):
+    random = np.random.default_rng(size)
+    keys = {
+        "unique": lambda: np.arange(3 * size),
+        "zipf": lambda: random.zipf(1.1, 3 * size) % 10**6,
+        "flat": lambda: random.integers(0, 90_000, 3 * size),
+        "sorted": lambda: np.arange(3 * size) // 3,
+        "few": lambda: random.integers(0, int(2 / error), 3 * size),
+        "late": lambda: np.append(np.arange(3 * size - 5000), np.arange(5000) % 3),
+    }[shape]()
+    sketch = tm.HeavyHitters(error=error)
+    for part in np.split(keys, 3):
+        sketch.update(part)
+    sketch, counts = tm.from_bytes(sketch.to_bytes()), np.bincount(keys)
+    assert sketch.ceiling <= error * len(keys) * (shape != "few")
+    listed = sketch.top(10**6)
+    assert listed
+    assert all(count.low <= counts[key] <= count.high for key, count in listed)
+    counts[[key for key, _ in listed]] = 0
+    assert counts.max() <= sketch.ceiling

@@ -64,6 +64,14 @@ Words try_mix(const Kernels& form, Random& random, size_t count) {
   return out;
 }
 
+Words try_join(const Kernels& form, Random& random, size_t count) {
+  const Words blanks = draw(random, 2);
+  Words cells = draw(random, count), rows = draw(random, count);
+  for (u64& cell : cells) cell = cell % 5 < 2 ? blanks[cell % 5] : cell;
+  form.join(cells.data(), count, random(), blanks.data(), rows.data());
+  return rows;
+}
+
 template <bool kMix>
 Words try_keep_low(const Kernels& form, Random& random, size_t count) {
   const Words in = draw(random, count);
@@ -154,6 +162,7 @@ struct Trial {
 };
 
 constexpr Trial kTrials[] = {{"mix", try_mix},
+                             {"join", try_join},
                              {"keep_low", try_keep_low<false>},
                              {"mix_keep_low", try_keep_low<true>},
                              {"set_bits", try_set_bits},

@@ -29,7 +29,7 @@ class HeavyHitters(SummingSketch[Summary]):
 
     Misra and Gries, 1982, with the error term of Manku and Motwani, 2002, and the merge of Agarwal,
     Cormode, Huang, Phillips, Wei and Yi, 2012. Half of the counters are freed at once, so a key
-    takes constant time on average.
+    takes constant time on average. In a large batch, keys that are surely light get no counter.
     """
 
     _laws = Law.MERGE | Law.FOLD

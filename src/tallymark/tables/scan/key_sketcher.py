@@ -37,7 +37,9 @@ def batches_for(
     A distinct count takes every key that appears. Other sketches that cannot subtract take each
     weight's absolute value.
     """
-    tally = keys.tally(None, _FEW_KEYS) if weights is None and tallies else None
+    # Where nearly all of the first keys differ, the whole piece seldom has few.
+    tallies = tallies and weights is None and keys.slice(0, 4096).tally(None, 3900) is not None
+    tally = keys.tally(None, _FEW_KEYS) if tallies else None
     appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
     if weights is not None:
         weighed = Batch.of(keys, weights)
