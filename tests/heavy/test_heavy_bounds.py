@@ -132,7 +132,7 @@ def test_bounds_hold_where_large_batches_pass_over_light_keys(error, shape, size
     sketch, counts = tm.from_bytes(sketch.to_bytes()), np.bincount(keys)
     assert sketch.ceiling <= error * len(keys) * (shape != "few")
     listed = sketch.top(10**6)
-    assert listed
+    assert listed or shape not in ("zipf", "few")  # where all keys tie, a pruning may leave none
     assert all(count.low <= counts[key] <= count.high for key, count in listed)
     counts[[key for key, _ in listed]] = 0
     assert counts.max() <= sketch.ceiling
