@@ -86,12 +86,9 @@ bool is_boolean(std::string_view text) {
   return std::equal(text.begin(), text.end(), text.size() == 4 ? "true" : "false", same);
 }
 
-// A quick test that rules out most text. A date has a separator, and ends in a digit unless a
-// clock follows it.
 bool may_be_time(std::string_view text) {
   if (text.size() < 6 || text.size() > 48) return false;
-  if (!is_digit(text.back())) return text.find(':') != text.npos;
-  return is_digit(text[0]) || text.find_first_of(" -/.") != text.npos;
+  return may_be_date(text);
 }
 
 // The nanoseconds since midnight of a cell such as 09:30:00.25, or -1.

@@ -1,6 +1,7 @@
 #include "text/times.hpp"
 
 #include <algorithm>
+#include <bitset>
 #include <optional>
 #include <string>
 
@@ -260,6 +261,29 @@ std::optional<ReadTime> as_number(Cursor at, Spelling spelling) {
 }
 
 }  // namespace
+
+bool may_be_date(std::string_view text) {
+  const auto start_of = [](const char* word) {
+    return size_t((word[0] & 31) | (word[1] & 31) << 5 | (word[2] & 31) << 10);
+  };
+  static const auto known = [&] {
+    std::bitset<1 << 15> starts;
+    const auto learn = [&](std::string_view words) {
+      for (size_t at = 0; at + 3 < words.size(); ++at) {
+        if (words[at] == ' ') starts.set(start_of(&words[at + 1]));
+      }
+    };
+    std::for_each(std::begin(kMonths), std::end(kMonths), learn), learn(kFillers);
+    return starts;
+  }();
+  size_t numbers = 0, letters = 0;
+  for (size_t at = 0; at < text.size() && text[at] != ':'; ++at) {
+    numbers += is_digit(text[at]) && !(at && is_digit(text[at - 1]));
+    letters = u8((text[at] | 32) - 'a') < 26 ? letters + 1 : u8(text[at]) < 128 ? 0 : 4;
+    if (letters == 3 && !known[start_of(&text[at - 2])]) return false;
+  }
+  return numbers >= 2;
+}
 
 std::optional<Time> read_iso_time(std::string_view text) {
   if (text.size() < 10 || text[4] != '-' || text[7] != '-') return {};

@@ -36,6 +36,10 @@ struct ReadTime {
 // A quick way for the usual forms of ISO 8601 in UTC. `read_time` takes all the others too.
 std::optional<Time> read_iso_time(std::string_view text);
 
+// A quick test that rules out most text: a date has two numbers, and no word before its clock that
+// is not of the calendar.
+bool may_be_date(std::string_view text);
+
 // A date with no year gets the latest that does not put it after `latest`, in epoch seconds.
 ReadTime read_time(std::string_view text, Spelling spelling, i64 latest);
 

@@ -1,6 +1,7 @@
 """The ``tallymark`` command: its subcommands, and how every failure ends."""
 
 import errno
+import gc
 import os
 import shlex
 import sys
@@ -129,6 +130,8 @@ def main() -> None:
     # In huge pages, Arrow's and NumPy's scattered buffers take a third more memory.
     os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # A run makes few cycles, and a driver's rows would set the collector off again and again.
+    gc.set_threshold(200_000)
     _prepare_streams()
     status = run(sys.argv[1:])
     _drop_unwritten()
