@@ -20,6 +20,17 @@ std::tuple<Array<i64>, nb::bytes> field(const LogRows& log, size_t index) {
   return {to_numpy(column.offsets), to_bytes(column.text)};
 }
 
+// A field's cells, each with a line break after it.
+nb::bytes as_lines(const LogRows& log, size_t index) {
+  const auto& [text, offsets, name, rows] = log.columns.at(index);
+  std::string lines(text.size() + offsets.size() - 1, '\n');
+  for (size_t row = 0; row + 1 < offsets.size(); ++row) {
+    const size_t start = size_t(offsets[row]);
+    text.copy(&lines[start + row], size_t(offsets[row + 1]) - start, start);
+  }
+  return to_bytes(lines);
+}
+
 std::vector<nb::bytes> names(const LogRows& log) {
   std::vector<nb::bytes> found;
   for (const LogColumn& column : log.columns) found.push_back(to_bytes(column.name));
@@ -31,6 +42,7 @@ Array<i64> rows(const LogRows& log, size_t index) { return to_numpy(log.columns.
 const Binder binder([](nb::module_& m) {
   nb::class_<LogRows>(m, "LogRows")
       .def("field", field, "index"_a)
+      .def("as_lines", as_lines, "index"_a)
       .def("rows", rows, "index"_a)
       .def("names", names)
       .def("lines", [](const LogRows& log) { return to_numpy(log.lines); })

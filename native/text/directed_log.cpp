@@ -54,14 +54,14 @@ void split_w3c(Text line, size_t width, Fields& fields) {
 }
 
 void add_w3c(LogColumn& column, Text field) {
+  if (field == "-" || field == "\"-\"") field = {};
   if (field.size() > 1 && field.front() == '"' && field.back() == '"') {
     field = field.substr(1, field.size() - 2);
-    if (field == "-") field = {};
     for (size_t at; (at = field.find("\"\"")) != Text::npos; field.remove_prefix(at + 2)) {
       column.text += field.substr(0, at + 1);
     }
   }
-  column.add(field == "-" ? Text() : field);
+  column.add(field);
 }
 
 template <class Split, class Add>

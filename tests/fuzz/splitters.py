@@ -155,6 +155,7 @@ def check_web_log(text):
     for index in range(11):
         offsets, cells = log.field(index)
         assert (offsets[0], offsets[-1]) == (0, len(cells))
+        assert lines_of(log.as_lines(index)) == [cells[a:b] for a, b in pairwise(offsets)]
         for number, start, end in zip(numbers, offsets[:-1], offsets[1:], strict=True):
             assert start <= end and cells[start:end] in lines[number]
     return "refused" if log.bad else "split"

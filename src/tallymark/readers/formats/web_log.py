@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from tallymark import _native
+from tallymark.readers.cells.column import Cells, Lines
+from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.formats.lines import LINE
 from tallymark.readers.formats.logs.rows import Asked, log_rows, text_cells
 from tallymark.readers.formats.table import Piece, Rows, Table
@@ -47,7 +49,7 @@ def read_web_log(text: Text, asked: Asked) -> Table:
         unclosed, longer, *counts = log.counts
         found = dict(zip(_OPTIONAL, counts, strict=True))
         cells = {
-            name: text_cells(*log.field(at))
+            name: _cells(log, at, alone=len(columns) == 1)
             for name, at in fields.items()
             if name not in awaited or found[name]
         }
@@ -62,3 +64,10 @@ def read_web_log(text: Text, asked: Asked) -> Table:
         return (partial(load, block, columns) for block in text.blocks())
 
     return Table(text.name, None if awaited else known, pieces)
+
+
+def _cells(log: _native.LogRows, field: int, alone: bool) -> Cells:
+    """One column by itself is counted without Arrow, which is slow to import."""
+    if alone:
+        return Cells(Lines(memoryview(log.as_lines(field))), Kind.WRITTEN)
+    return text_cells(*log.field(field))
