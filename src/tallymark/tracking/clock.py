@@ -17,6 +17,8 @@ MOST = 2**58
 """No time, length or count is further from 0 than this, so sums of a few cannot overflow."""
 
 Length = str | int | dt.timedelta | np.timedelta64
+Runs = list[tuple[int, slice]]
+"""Each pane that has rows, the earliest first, and those rows."""
 
 _MICROSECONDS = {"ms": 10**3, "s": 10**6, "m": 60 * 10**6, "min": 60 * 10**6, "h": 3600 * 10**6}
 _MICROSECONDS |= {"d": 86_400 * 10**6, "w": 7 * 86_400 * 10**6}
@@ -79,20 +81,32 @@ class Clock:
         """One row can move the watermark this far. A longer leap needs a second row."""
         return self.late + 2 * self.every
 
-    def counted(self, rows: int) -> tuple["Clock", Integers]:
-        panes = np.arange(self.watermark, self.watermark + rows) // self.every
-        return replace(self, watermark=self.watermark + rows), panes
+    def counted(self, rows: int) -> tuple["Clock", Runs]:
+        start, stop, every = self.watermark, self.watermark + rows, self.every
+        runs = [
+            (pane, slice(max(pane * every, start) - start, min((pane + 1) * every, stop) - start))
+            for pane in range(start // every, (stop - 1) // every + 1)
+            if rows
+        ]
+        return replace(self, watermark=stop), runs
+
+    def in_order(self, times: Integers) -> tuple["Clock", Runs] | None:
+        """The usual case, in which time goes steadily on, and no row needs a look of its own."""
+        first, last, every = int(times[0]), int(times[-1]), self.every
+        if first < max(self.watermark, self.closed * every) or (times[1:] < times[:-1]).any():
+            return None
+        runs, start, before = [], 0, self.previous
+        while start < len(times):
+            pane = int(times[start]) // every
+            if int(times[start]) - before > self.near:  # a leap, which needs a second row
+                return None
+            stop = int(times.searchsorted((pane + 1) * every))
+            runs.append((pane, slice(start, stop)))
+            start, before = stop, int(times[stop - 1])
+        return replace(self, watermark=last, previous=last, lost=0), runs
 
     def placed(self, times: Integers) -> tuple["Clock", Integers, NDArray[np.bool]]:
         """The clock after these rows, each row's pane, and whether that pane had already closed."""
-        first, last = int(times[0]), int(times[-1])
-        in_order = (
-            max(self.watermark, self.closed * self.every) <= first
-            and last - self.previous <= self.near
-        )
-        if in_order and (times[1:] >= times[:-1]).all():  # the usual case
-            clock = replace(self, watermark=last, previous=last, lost=0)
-            return clock, times // self.every, np.zeros(len(times), bool)
         before = np.concatenate([[self.previous], times[:-1]])
         believed = times
         if (leaps := times - before > self.near).any():

@@ -1,6 +1,6 @@
 """The sketches of each pane of a stream, and the windows that they close into."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from typing import Any, TypeVar
 
@@ -56,7 +56,7 @@ class Closed:
 @dataclass(frozen=True)
 class Placement:
     clock: Clock
-    groups: list[tuple[int, Rows]]
+    groups: Sequence[tuple[int, Rows]]
     """Each pane's rows, the earliest pane first."""
     late: int
     ahead: int
@@ -71,9 +71,10 @@ class Timeline:
     def placement(self, times: Integers | None, rows: int) -> Placement:
         """Where these rows would go. This changes nothing."""
         if times is None:
-            (clock, panes), late = self.clock.counted(rows), np.zeros(rows, bool)
-        else:
-            clock, panes, late = self.clock.placed(times)
+            return Placement(*self.clock.counted(rows), 0, 0)
+        if steady := self.clock.in_order(times):
+            return Placement(*steady, 0, 0)
+        clock, panes, late = self.clock.placed(times)
         order = None
         if late.any() or (panes[1:] < panes[:-1]).any():
             order = np.flatnonzero(~late)

@@ -91,3 +91,24 @@ def test_a_span_is_refused_once_its_first_panes_show_that_it_cannot_fit(
     ran = command("watch", path, *OPTIONS, "--span", "10m")
     assert ran.status == 2 and "600 times --every" in ran.err and ran.out.count("\n") < 15
     assert len(windows(command("watch", path, *OPTIONS, "--span", "30s"))) == 20
+
+
+@pytest.mark.parametrize("top", [10, 400])
+def test_keys_that_tie_are_listed_as_a_profile_lists_them(command, tmp_path, top):
+    path = write(tmp_path / "a.csv", np.arange(9000).reshape(3, -1) % 8997)
+    window = windows(command("watch", path, *OPTIONS, "--span", "3s", "--top", top))[-1]
+    profile = command("profile", path, "-c", "k", "--top", top, "--json").json
+    assert window["columns"]["k"] == {x: profile["columns"]["k"][x] for x in window["columns"]["k"]}
+
+
+def test_a_long_span_holds_its_quantiles(command, tmp_path):
+    panes = np.random.default_rng(0).integers(1, 10**4, (80, 200))
+    rows = (f"{at},{x}\n" for at, pane in enumerate(panes) for x in pane)
+    (path := tmp_path / "a.csv").write_text("t,k\n" + "".join(rows))
+    # With 400 intervals, a false alarm has a chance of under 1 in 2,000.
+    ran = command("watch", path, *OPTIONS, "--span", "40s", "--confidence", 0.999999)
+    for end, window in enumerate(windows(ran), 1):
+        own, values = panes[max(end - 40, 0) : end], window["columns"]["k"]["values"]
+        assert (values["count"], values["sum"], values["max"]) == (own.size, own.sum(), own.max())
+        for share, x in values["quantiles"].items():
+            assert x["low"] <= np.quantile(own, float(share), method="inverted_cdf") <= x["high"]

@@ -181,7 +181,7 @@ class Watcher(Saveable):
     def _reporter(self, closed: Closed, ending: bool = False) -> Callable[[], WindowReport]:
         timeline, windowed = self.timeline, 3 * len(self._columns)
         self._room.check_window(timeline.panes, closed)
-        found = [x.gathered(timeline.panes, closed, self.settings.top) for x in self._gatherers]
+        found = [x.gathered(timeline.panes, closed, self.settings) for x in self._gatherers]
         if newest := timeline.panes.get(closed.last):
             # The trackers take their parts now, so later windows need not keep them.
             spent = map(blank, timeline.template.sketches[windowed:])
@@ -230,7 +230,7 @@ class Watcher(Saveable):
             values = profile.values(self.settings)
             columns[name] = report = ColumnReport(
                 profile.missing,
-                distinct.estimate(),
+                profile.count() if isinstance(profile, TalliedColumn) else distinct.estimate(),
                 profile.entropy(),
                 {p: profile.moment(p) for p in self.settings.orders},
                 profile.top(self.settings.top),

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +11,20 @@ from tallymark._native import Keys
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver, holding
+from tallymark.core.estimate import Estimate, exactly
 from tallymark.core.overflow import checked_total
 from tallymark.heavy.default.sketch import HeavyHitters
 from tallymark.heavy.default.summary import Summary
+from tallymark.moments.default.exact import Sizes
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tracking.deferred import Deferred, blank, ready_for
 from tallymark.tracking.timeline import Pane
 
 _NO_LIMIT = 2**30
-_LEAST_NAMED = 500
-"""A window with too many keys to name them all names this many, which is more than alerts use."""
+_ALL_NAMED = 1024
+"""A window with no more keys than this names them all."""
+_LEAST_NAMED = 300
+"""Any other names this many, which is more than alerts use."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,22 @@ class TalliedColumn(ColumnSketches):
 
     def totals(self) -> tuple[Words, Integers]:
         return np.empty(0, np.uint64), self.every_total
+
+    def count(self) -> Estimate:
+        """Of the distinct keys."""
+        if self.all_weigh:
+            return exactly(len(self.every_total), self.distinct.confidence)
+        return self.distinct.estimate()
+
+    def top(self, n: int) -> list[tuple[Any, Estimate]]:
+        """Keys that tie with unnamed ones are listed where one sketch would have held them all."""
+        if self.heavy and _fit(len(self.every_total), self.heavy):
+            return self.heavy.top(n)
+        return super().top(n)
+
+
+def _fit(keys: int, heavy: HeavyHitters) -> bool:
+    return keys <= 2 * Driver(heavy).shape.sizes[0]
 
 
 class WindowTally:
@@ -79,11 +100,15 @@ class WindowTally:
             self._counters, seen = _native.Counters(_NO_LIMIT), totals
             self._counters.update(keys, totals)
         shape = Driver(self._template).shape
-        named = min(max(_LEAST_NAMED, 10 * top), shape.sizes[0])
-        ceiling = 0 if len(totals) <= 2 * shape.sizes[0] else _at_rank(totals, named)
+        most, fit = 2 * shape.sizes[0], _fit(len(totals), self._template)
+        named = min(max(_LEAST_NAMED, 10 * top), most)
+        ceiling = 0 if fit and len(totals) <= max(_ALL_NAMED, named) else _at_rank(totals, named)
         places = np.flatnonzero(seen > ceiling)
-        if ceiling:  # some keys that tie, since the named keys may have to show the column's type
-            places = np.append(places, np.flatnonzero(seen == ceiling)[: named - len(places)])
+        if ceiling:  # some keys that tie: they may be listed, or have to show the column's type
+            ties, room = np.flatnonzero(seen == ceiling), named - len(places)
+            if fit:  # a sketch ranks ties by fingerprint
+                ties = ties[np.argpartition(self._counters.fingerprints()[ties], room - 1)]
+            places = np.append(places, ties[:room])
         counters = _native.Counters(shape.sizes[0])
         slack = np.zeros(len(places), np.int64)
         counters.restore(self._keys(self._counters, places), seen[places], slack, ceiling)
@@ -104,6 +129,6 @@ def lighten(pane: Pane, columns: int) -> None:
 
 
 def _at_rank(totals: Integers, rank: int) -> int:
-    """The total that comes at this place from the top. Most are often the least, so those go."""
-    larger = totals[totals > (least := totals.min())]
-    return int(least if len(larger) < rank else np.partition(larger, -rank)[-rank])
+    """The total that comes at this place from the top."""
+    found = Sizes(totals)
+    return int(found.sizes[::-1][found.keys[::-1].cumsum().searchsorted(rank)])

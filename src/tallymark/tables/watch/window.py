@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tallymark.core.arrays import Integers
+from tallymark.tables.profile.settings import Settings
 from tallymark.tables.watch.pane import Sample, samples_of
 from tallymark.tables.watch.tally import WindowTally
 from tallymark.tracking.deferred import blank
@@ -22,7 +23,7 @@ class Gathered:
     """Those of distinct keys, moments and heavy keys. They may be ``Deferred``."""
     sample: Sample
     totals: Integers | None = None
-    """Every key's total, where they are known. The sketch of moments is then empty."""
+    """Every key's total, where they are known. The sketches that they replace are then empty."""
 
 
 class Gatherer:
@@ -31,14 +32,14 @@ class Gatherer:
     def __init__(self, template: Pane, column: int) -> None:
         self._counts, self._column = (0, 2 * column + 1, 2 * column + 2), column
         self._sketches = range(3 * column, 3 * column + 3)
-        self._no_moments = blank(template.sketches[3 * column + 1])
+        self._blanks = [blank(template.sketches[at]) for at in self._sketches[:2]]
         self._of_counts = [_count_sum(at) for at in self._counts]
         self._of_sketches = [_sketch_sum(template, at) for at in self._sketches]
         self._of_samples = SlidingSum[Pane](Sample(), lambda pane: samples_of(pane)[column])
         self._tally = WindowTally(template.sketches[self._sketches[2]])
         self._started = False
 
-    def gathered(self, panes: dict[int, Pane], closed: Closed, top: int) -> Gathered:
+    def gathered(self, panes: dict[int, Pane], closed: Closed, settings: Settings) -> Gathered:
         first, last = closed.first, closed.last
         if first == last:
             pane = panes[last]
@@ -52,8 +53,10 @@ class Gatherer:
         self._started = True
         rows, present, weight = (x.of(panes, first, last) for x in self._of_counts)
         sample = self._of_samples.of(panes, first, last)
-        if known := self._tally.now(top):
-            sketches = [self._of_sketches[0].of(panes, first, last), self._no_moments, known[0]]
+        if known := self._tally.now(settings.top):
+            sketches = [*self._blanks, known[0]]
+            if settings.weight:  # a key of weight 0 is distinct, and has no total
+                sketches[0] = self._of_sketches[0].of(panes, first, last)
             return Gathered(rows, present, weight, sketches, sample, known[1])
         sketches = [x.of(panes, first, last) for x in self._of_sketches]
         return Gathered(rows, present, weight, sketches, sample)
