@@ -179,18 +179,25 @@ class Watcher(Saveable):
             yield report()
 
     def _reporter(self, closed: Closed, ending: bool = False) -> Callable[[], WindowReport]:
-        timeline, windowed = self.timeline, 3 * len(self._columns)
+        timeline = self.timeline
         self._room.check_window(timeline.panes, closed)
         found = [x.gathered(timeline.panes, closed, self.settings) for x in self._gatherers]
         if newest := timeline.panes.get(closed.last):
-            # The trackers take their parts now, so later windows need not keep them.
-            spent = map(blank, timeline.template.sketches[windowed:])
-            kept = [*newest.sketches[:windowed], *spent]
-            timeline.panes[closed.last] = replace(newest, sketches=kept)
+            timeline.panes[closed.last] = self._spent(newest)
         left_out = timeline.late + timeline.ahead
         kinds = [column.kinds for column in self._columns.values()]
         cut_short = ending and closed.end > timeline.clock.watermark
         return partial(self._report, closed, found, newest, left_out, kinds, cut_short)
+
+    def _spent(self, pane: Pane) -> Pane:
+        """A closed pane without the parts that the trackers have taken."""
+        windowed = 3 * len(self._columns)
+        parts = map(blank, self.timeline.template.sketches[windowed:])
+        return replace(pane, sketches=[*pane.sketches[:windowed], *parts])
+
+    def _panes_in_use(self) -> dict[int, Pane]:
+        panes, closed = self.timeline.panes, self.timeline.clock.closed
+        return {at: self._spent(x) if at < closed else x for at, x in panes.items()}
 
     def _report(
         self,
@@ -293,7 +300,7 @@ class Watcher(Saveable):
         if not isinstance(other, Watcher):
             return NotImplemented
         mine, theirs = (
-            (x._made(), x.place, x.timeline.clock, x.timeline.panes) for x in (self, other)
+            (x._made(), x.place, x.timeline.clock, x._panes_in_use()) for x in (self, other)
         )
         return mine == theirs
 
