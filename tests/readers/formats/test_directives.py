@@ -20,3 +20,8 @@ ZEEK = b"#separator \\x09\n#unset_field\t-\n#fields\tts\tid\n#types\ttime\tstrin
 def test_the_context_is_the_same_however_the_lines_come(text, context):
     assert replayed(b"", memoryview(text)) == context
     assert reduce(replayed, text.splitlines(keepends=True), b"") == context
+
+
+@pytest.mark.parametrize("text", [b"#Fields: id name\nid,name\n1,x\n", b"#Fields: a,b\n1,2\n"])
+def test_delimited_text_below_a_like_comment_has_none(text):
+    assert replayed(b"", text) == b""

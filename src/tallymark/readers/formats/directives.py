@@ -3,6 +3,8 @@
 import re
 from codecs import BOM_UTF8
 
+from tallymark.readers.formats.logs.directed import fits_w3c
+
 _OPENING = re.compile(
     rb"(?:#.*\n|[ \t\r]*\n)*?(?:(?P<w3c>#Fields:[ \t])|(?P<zeek>#separator[ \t]))"
 )
@@ -16,7 +18,8 @@ _OPENING_SIZE = 1 << 14
 def directed_format(start: bytes) -> str | None:
     """``w3c`` or ``zeek``, if a text opens with that format's directives."""
     found = _OPENING.match(start[:_OPENING_SIZE].removeprefix(BOM_UTF8))
-    return found.lastgroup if found else None
+    kind = found.lastgroup if found else None
+    return None if kind == "w3c" and not fits_w3c(start) else kind
 
 
 def replayed(context: bytes, block: bytes | memoryview) -> bytes:

@@ -221,8 +221,9 @@ class Opener:
 
     def _sniff(self, text: Text, named: str | None) -> str:
         from tallymark.readers.formats.delimited.dialect import find_layout
+        from tallymark.readers.formats.directives import directed_format
         from tallymark.readers.formats.json_rows import json_format
-        from tallymark.readers.formats.logs.detect import directed_log, is_logfmt, splits_messages
+        from tallymark.readers.formats.logs.detect import is_logfmt, splits_messages
         from tallymark.readers.formats.web_log import looks_like_log
 
         sample, whole = text.sample()
@@ -236,7 +237,7 @@ class Opener:
         if named in ("json", "jsonl"):
             return json_format(sample) or named
         may_be_log = not self.options.describes_cells
-        if may_be_log and (kind := directed_log(sample)):
+        if may_be_log and (kind := directed_format(sample)):
             return self._detected(text, kind)
         if named or self.options.delimiter or not sample.strip():
             return named or "csv"

@@ -1,1 +1,1 @@
-"""Logs whose lines have fields. ``detect`` knows them by their first lines."""
+"""Logs whose lines have fields."""

@@ -1,20 +1,13 @@
-"""Which kind of log a text is, from its first lines."""
+"""Whether a text is logfmt or an application's log, from its first lines."""
 
 import re
 
 from tallymark import _native
-from tallymark.readers.formats.directives import directed_format
-from tallymark.readers.formats.logs.directed import fits_w3c
 
 _TWO_PAIRS = re.compile(rb'\s*[A-Za-z_@][\w.@/:-]*=(?:"(?:[^"\\]|\\.)*+"|[^\s"]*+) +[\w.@/:-]+=')
 _CLOCK = r"(?<!\d)\d\d?:\d\d:\d\d"
 _FRACTION_AFTER_COMMA = re.compile(rf"[^,]*{_CLOCK},\d{{3}}(?:\d{{3}}){{0,2}}[^\d.,]")
 _MESSAGE_WITH_COMMA = re.compile(rf"[^,]{{0,40}}{_CLOCK}[^\s,]* +[^\s,]+ +[^,]*[a-z]{{2}}[^,]*,")
-
-
-def directed_log(sample: bytes) -> str | None:
-    kind = directed_format(sample)
-    return None if kind == "w3c" and not fits_w3c(sample) else kind
 
 
 def is_logfmt(sample: bytes) -> bool:
