@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cache
-from statistics import median
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,17 @@ from tallymark.core.arrays import Floats
 
 Bracket = tuple[float, float, float]
 """A value, a low end and a high end."""
+
+Number = TypeVar("Number", int, float)
+
+
+def middle(values: Iterable[Number]) -> Number:
+    """The median. That of whole numbers is rounded down, so that it loses no digits."""
+    ranked = sorted(values)
+    low, high = ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2]
+    if low == high:
+        return low
+    return (low + high) // 2 if isinstance(low + high, int) else (low + high) / 2
 
 
 def mean_of_copies(estimates: NDArray[Any]) -> Floats:
@@ -27,8 +37,8 @@ def median_of_means(estimates: NDArray[Any]) -> float:
 
 
 def median_bracket(brackets: Iterable[Bracket]) -> Bracket:
-    """It misses to one side just when most of the brackets do."""
-    value, low, high = map(median, zip(*brackets, strict=True))
+    """It misses to one side only when at least half of the brackets do."""
+    value, low, high = map(middle, zip(*brackets, strict=True))
     return value, low, high
 
 
@@ -40,7 +50,7 @@ def miss_per_copy(confidence: float, copies: int) -> float:
         side = (low + high) / 4
         majority = sum(
             math.comb(copies, k) * side**k * (1 - side) ** (copies - k)
-            for k in range(copies // 2 + 1, copies + 1)
+            for k in range((copies + 1) // 2, copies + 1)
         )
         low, high = (2 * side, high) if 2 * majority <= 1 - confidence else (low, 2 * side)
     return low

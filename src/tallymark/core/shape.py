@@ -13,6 +13,9 @@ MAX_NBYTES = 2 << 30
 _LEAST_CONFIDENCE = 1e-9
 """Far below this, ``1 - confidence`` rounds to 1."""
 
+_MOST_SIZES, _CHOSEN = 16, 32
+"""A file adds ``_CHOSEN`` to its count of sizes where they came from ``from_sizes``."""
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -21,6 +24,10 @@ class Shape:
     sizes: tuple[int, ...]
     parameters: tuple[float, ...] = ()
     """Arguments such as ``p``, which are at least 0. The class names them."""
+    chosen: bool = False
+    """Whether the sizes came from ``from_sizes``, and led to the error."""
+    independence: int = 0
+    """The degree of independence that was chosen with them, or 0 for the algorithm's usual one."""
 
     def coarser(self, other: "Shape") -> "Shape":
         """The weaker of each goal and the smaller of each size, so merge order cannot matter."""
@@ -29,24 +36,32 @@ class Shape:
             min(self.confidence, other.confidence),
             tuple(map(min, self.sizes, other.sizes)),
             self.parameters,
+            self.chosen or other.chosen,
+            self.independence,
         )
 
     def write(self, out: Writer) -> None:
         out.number(self.error)
         out.number(self.confidence)
-        out.count(len(self.sizes))
+        out.count(len(self.sizes) + _CHOSEN * self.chosen)
         for size in self.sizes:
             out.count(size)
+        if self.chosen:
+            out.count(self.independence)
         for parameter in self.parameters:
             out.number(parameter)
 
     @classmethod
-    def read(cls, source: Reader, parameters: int) -> "Shape":
+    def read(cls, source: Reader, parameters: int, choosable: bool = False) -> "Shape":
         error, confidence = source.number(), source.number()
         in_range = 0 <= error < 1 and _LEAST_CONFIDENCE <= confidence < 1
         source.check(in_range, "a goal is out of range")
-        sizes = tuple(source.count() for _ in range(source.count(16)))
-        return cls(error, confidence, sizes, tuple(source.number() for _ in range(parameters)))
+        chosen, count = divmod(source.count(_MOST_SIZES + _CHOSEN * choosable), _CHOSEN)
+        source.check(count <= _MOST_SIZES, "there are too many sizes")
+        sizes = tuple(source.count() for _ in range(count))
+        independence = source.count() if chosen else 0
+        named = tuple(source.number() for _ in range(parameters))
+        return cls(error, confidence, sizes, named, bool(chosen), independence)
 
 
 def checked_goals(error: float, confidence: float) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, ClassVar, Generic, Self
 
@@ -14,6 +15,7 @@ from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.collector import Collector, S
 from tallymark.core.errors import (
+    CapacityError,
     IncompatibleError,
     InputError,
     UnsupportedError,
@@ -23,7 +25,8 @@ from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.keys import key_slices, whole_column
 from tallymark.core.names import name_of
 from tallymark.core.saved import Saveable
-from tallymark.core.shape import Shape, checked_seed
+from tallymark.core.shape import MAX_NBYTES, Shape, checked_goals, checked_seed
+from tallymark.core.sizes import MOST_INDEPENDENCE, checked_size, least_error
 from tallymark.core.state import Law, State, Write
 from tallymark.core.threads import ordered_map
 from tallymark.core.weights import WeightReader, checked_unit, in_units, to_steps
@@ -39,7 +42,8 @@ class Sketch(Saveable, Generic[S]):
     Constructors take goals and not sizes. Each interval holds the truth with probability
     ``confidence``, and ``error`` bounds its half-width. Sketches merge only if they share a
     ``seed``; choose a secret one where keys may be hostile. Weights are whole numbers, unless
-    ``unit`` names a step such as 0.01 to round them to.
+    ``unit`` names a step such as 0.01 to round them to. A named algorithm also has ``from_sizes``,
+    which takes its paper's sizes and reports in ``error`` what they meet at that ``confidence``.
 
     A call that fails leaves the sketch as it was, and calls from several threads are safe.
     """
@@ -52,6 +56,8 @@ class Sketch(Saveable, Generic[S]):
     """Whether the constructor takes ``error``. If not, the shape's error is 0."""
     _parameters: ClassVar[dict[str, Callable[[float], object]]] = {}
     """The name and type of each of the shape's parameters."""
+    _size_names: ClassVar[tuple[str, ...]] = ()
+    """For a class with ``from_sizes``: its keyword for each of the shape's sizes."""
     _cannot_merge: ClassVar[str] = ""
     """For a sketch that cannot merge: the reason and the alternative, for the error message."""
     _for_deletions: ClassVar[str] = "Moments"
@@ -71,6 +77,52 @@ class Sketch(Saveable, Generic[S]):
         sketch = cls.__new__(cls)
         Sketch.__init__(sketch, state, unit)
         return sketch
+
+    @classmethod
+    def _from_sizes(
+        cls,
+        sizes: tuple[int, ...],
+        meets: Callable[[float, float], bool],
+        confidence: float,
+        seed: int,
+        unit: float | None,
+        *,
+        parameters: tuple[float, ...] = (),
+        independence: int | None = None,
+    ) -> Self:
+        """An empty sketch of exactly these sizes, each of which has passed ``checked_size``.
+
+        ``meets(error, confidence)`` says whether they are enough for those goals.
+        """
+        kind, confidence = cls._state_type, checked_goals(0.5, confidence)[1]
+        degree = kind.independence
+        if independence is not None:
+            limits = kind.least_independence, MOST_INDEPENDENCE
+            degree = checked_size("independence", independence, *limits)
+        unusual = 0 if degree == kind.independence else degree
+        shape = Shape(0, confidence, sizes, parameters, chosen=True, independence=unusual)
+        given = " and ".join(f"{name}={x}" for name, x in cls._named_sizes(shape).items())
+        if (nbytes := kind.nbytes_for(shape)) > MAX_NBYTES:
+            raise CapacityError(
+                f"{cls.__name__} with {given} would need {nbytes / 2**30:,.1f} GiB, and the limit "
+                "is 2 GiB. Ask for smaller sizes."
+            )
+        if cls._takes_error:
+            error = least_error(lambda x: meets(x, confidence))
+        else:
+            error = 0 if meets(0, confidence) else None
+        if error is None:
+            goal = "meets no error below 1" if cls._takes_error else "does not keep its promise"
+            raise InputError(
+                f"{cls.__name__} with {given} {goal} at confidence={confidence!r}. "
+                "Ask for larger sizes, or a lower confidence."
+            )
+        state: Any = kind.empty(replace(shape, error=error), checked_seed(seed))
+        return cls._holding(state, unit)
+
+    @classmethod
+    def _named_sizes(cls, shape: Shape) -> dict[str, int]:
+        return dict(zip(cls._size_names, shape.sizes, strict=False))
 
     @property
     def error(self) -> float:
@@ -176,10 +228,13 @@ class Sketch(Saveable, Generic[S]):
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
-        return f"{type(self).__name__}({given})"
+        return f"{type(self).__name__}{'.from_sizes' * self._state.shape.chosen}({given})"
 
     def _arguments(self) -> dict[str, object]:
         goals: dict[str, object] = {"error": self.error} if self._takes_error else {}
+        if (state := self._state).shape.chosen:
+            degree = {"independence": state.degree} if state.independence else {}
+            goals = {**self._named_sizes(state.shape), **degree}
         given = {
             **self._named_parameters(),
             **goals,
@@ -265,6 +320,7 @@ class Sketch(Saveable, Generic[S]):
         }
         others = other._named_parameters()
         pairs |= {what: (mine, others[what]) for what, mine in self._named_parameters().items()}
+        pairs["independence"] = self._state.degree, other._state.degree
         if Law.FOLD not in self._laws:
             pairs["size"] = self._state.shape.sizes, other._state.shape.sizes
         for what, (mine, theirs) in pairs.items():
@@ -286,7 +342,13 @@ class Sketch(Saveable, Generic[S]):
     def _read(cls, source: Reader) -> Self:
         seed, unit = source.count(2**64 - 1), source.number()
         source.check(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
-        shape = Shape.read(source, len(cls._parameters))
+        shape = Shape.read(source, len(cls._parameters), bool(cls._size_names))
+        kind = cls._state_type
+        degrees = range(kind.least_independence, MOST_INDEPENDENCE + 1) if kind.independence else ()
+        source.check(
+            not shape.independence or shape.independence in degrees,
+            "the independence is out of range",
+        )
         source.check(bool(shape.error) == cls._takes_error, "a goal is out of range")
         source.check(cls._state_type.fits(shape), f"no {cls.__name__} has sizes {shape.sizes}")
         state: Any = cls._state_type.read(shape, seed, source)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Flag, auto
-from typing import Self
+from typing import ClassVar, Self
 
 from tallymark.core.batch import Batch
 from tallymark.core.shape import Shape
@@ -31,6 +31,21 @@ class State(ABC):
     shape: Shape
     seed: int
 
+    independence: ClassVar[int] = 0
+    """Where ``from_sizes`` can choose a hash family's independence: the usual degree."""
+    least_independence: ClassVar[int] = 2
+    """The least degree at which the intervals hold."""
+
+    @property
+    def degree(self) -> int:
+        """The independence that this state's hash functions have."""
+        return self.shape.independence or self.independence
+
+    @classmethod
+    def nbytes_for(cls, shape: Shape) -> int:
+        """The memory that these sizes take. ``from_sizes`` needs it."""
+        raise NotImplementedError
+
     @classmethod
     @abstractmethod
     def empty(cls, shape: Shape, seed: int) -> Self: ...
@@ -38,7 +53,7 @@ class State(ABC):
     @classmethod
     @abstractmethod
     def fits(cls, shape: Shape) -> bool:
-        """Whether some goal could have led to these sizes. Saved files are held to it."""
+        """Whether the algorithm can run at these sizes. Saved files are held to it."""
 
     @abstractmethod
     def plan(self, batch: Batch) -> tuple[Self, Write]:

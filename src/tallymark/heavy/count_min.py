@@ -2,18 +2,20 @@
 
 import math
 from functools import cached_property, partial
-from statistics import median
+from typing import Self
 
 import numpy as np
 
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.buckets import Buckets
-from tallymark.core.copies import Bracket, groups_for, miss_per_copy
+from tallymark.core.copies import Bracket, groups_for, middle, miss_per_copy
 from tallymark.core.estimate import Estimate
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
 from tallymark.heavy.point_counts import (
+    MOST_ROWS,
     ROW_MISS,
     CounterRows,
     PointSketch,
@@ -24,13 +26,15 @@ from tallymark.heavy.point_counts import (
 
 
 class PlainRows(CounterRows):
+    independence = 2
+
     @classmethod
     def fits(cls, shape: Shape) -> bool:
         return super().fits(shape) and shape.sizes[1] > 1
 
     @property
     def buckets(self) -> Buckets:
-        return Buckets.drawn(self.seed, "CountMin", len(self.cells), signs=0)
+        return Buckets.drawn(self.seed, "CountMin", len(self.cells), places=self.degree, signs=0)
 
     def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
         return self.buckets.adding(keys, weights, cells)
@@ -55,8 +59,8 @@ class PlainRows(CounterRows):
         least = int(readings.min())
         if not self.signed:
             return least, int((readings - self.noise[1]).min()), least
-        middle, low, high = around(readings, *self.noise)
-        return middle if self.negative else least, low, high
+        centre, low, high = around(readings, *self.noise)
+        return centre if self.negative else least, low, high
 
     def inner(self, other: "PlainRows") -> Bracket:
         """A row's product is off by at most ``F1 * F1' / width`` on average."""
@@ -71,16 +75,16 @@ class PlainRows(CounterRows):
         # Cantelli's bound, which needs only F2, is the narrower one and is used.
         side = miss_per_copy(confidence, rows) / 2
         sizes = (float(np.abs(x.cells).sum(1, float).max()) for x in (self, other))
-        middle, by_markov = median(products), int(math.prod(sizes) / (width * side))
+        median, by_markov = middle(products), int(math.prod(sizes) / (width * side))
         centred, squares = self._centred(other), self._centred(self) * other._centred(other)
         by_cantelli = int(math.sqrt(max(squares + centred**2, 0) * (1 / side - 1) / (width - 1)))
-        centre, reach = (middle, by_markov) if by_markov <= by_cantelli else (centred, by_cantelli)
-        value = middle if self.negative or other.negative else min(products)
+        centre, reach = (median, by_markov) if by_markov <= by_cantelli else (centred, by_cantelli)
+        value = median if self.negative or other.negative else min(products)
         return value, centre - reach, centre + reach
 
     def _centred(self, other: "PlainRows") -> int:
         """The inner product, less what collisions add to it on average."""
-        product, width = int(median(row_products(self.cells, other.cells))), self.shape.sizes[1]
+        product, width = middle(row_products(self.cells, other.cells)), self.shape.sizes[1]
         return (width * product - self.total * other.total) // (width - 1)
 
 
@@ -107,6 +111,7 @@ class CountMin(PointSketch[PlainRows]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = PlainRows
+    _size_names = ("rows", "buckets")
 
     def __init__(
         self,
@@ -118,10 +123,36 @@ class CountMin(PointSketch[PlainRows]):
     ) -> None:
         error, confidence = checked_goals(error, confidence)
         rows = groups_for(confidence, ROW_MISS)
-        width = math.ceil(2 / (error * miss_per_copy(confidence, rows)))
+        width = _width(error, confidence, rows)
         check_room("CountMin", error, confidence, 8 * rows * width)
         shape = Shape(error, confidence, (rows, width))
         super().__init__(PlainRows.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        rows: int,
+        buckets: int,
+        independence: int = 2,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The paper's depth ``d`` and width ``w``, and the independence of the buckets' hash.
+
+        >>> CountMin.from_sizes(rows=5, buckets=2000).error
+        0.00341
+        """
+        sizes = checked_size("rows", rows, most=MOST_ROWS), checked_size("buckets", buckets, 2)
+        return cls._from_sizes(
+            sizes,
+            lambda e, c: _width(e, c, sizes[0]) <= buckets,
+            confidence,
+            seed,
+            unit,
+            independence=independence,
+        )
 
     def inner(self, other: "CountMin") -> Estimate:
         """The sum over keys of both totals' product: the number of rows in a join.
@@ -131,3 +162,7 @@ class CountMin(PointSketch[PlainRows]):
         """
         with self._paired(other) as (mine, theirs):
             return self._answer(mine.inner(theirs), mine, theirs)
+
+
+def _width(error: float, confidence: float, rows: int) -> int:
+    return math.ceil(2 / (error * miss_per_copy(confidence, rows)))

@@ -30,9 +30,12 @@ ROW_MISS = 0.18
 """How often one row may miss. That makes three rows at 95%."""
 
 
-def fits_rows(rows: int) -> bool:
-    """Whether the number of rows is valid: odd, for a median, and under 256, which is ample."""
-    return rows % 2 == 1 and rows < 256
+MOST_ROWS = 255
+
+
+def fits_rows(rows: int, shape: Shape) -> bool:
+    """Whether the number of rows is valid. Goals lead to an odd number, which suits a median."""
+    return (shape.chosen or rows % 2 == 1) and rows <= MOST_ROWS
 
 
 def passed_by(cells: Integers, share: float) -> Integers:
@@ -107,7 +110,7 @@ class CounterRows(PointCounts):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        return super().fits(shape) and fits_rows(shape.sizes[0])
+        return super().fits(shape) and fits_rows(shape.sizes[0], shape)
 
 
 class PointSketch(SummingSketch[P]):

@@ -75,7 +75,7 @@ class PrefixTree(PointCounts):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        sized = super().fits(shape) and fits_rows(shape.sizes[0]) and fits_rows(shape.sizes[2])
+        sized = super().fits(shape) and all(fits_rows(x, shape) for x in shape.sizes[::2])
         return sized and 0 < shape.parameters[0] <= 2
 
     def _parts(self, cells: Integers) -> tuple[Integers, Integers]:
