@@ -6,9 +6,6 @@ from typing import Any, Generic, TypeVar
 
 P = TypeVar("P")
 
-_SHORT = 32
-"""A window of no more panes than this is one block."""
-
 
 class SlidingSum(Generic[P]):
     """A window is its older panes plus its newer ones, and takes four additions on average.
@@ -18,8 +15,9 @@ class SlidingSum(Generic[P]):
     when the window's start reaches the block. So ``n`` panes need about ``2 sqrt(n)`` sums.
     """
 
-    def __init__(self, nothing: Any, part: Callable[[P], Any]) -> None:
-        self._nothing, self._part = nothing, part
+    def __init__(self, nothing: Any, part: Callable[[P], Any], short: int = 32) -> None:
+        """A window of up to ``short`` panes keeps every sum, which saves an addition."""
+        self._nothing, self._part, self._short = nothing, part, short
         self._older: list[tuple[int, Any]] = []
         """The latest first: each pane's number, and its sum where that is kept."""
         self._newer, self._last = nothing, 0
@@ -32,7 +30,7 @@ class SlidingSum(Generic[P]):
         if not older:
             self._newer, self._last = self._nothing, last
             older += ((at, None) for at in sorted(panes, reverse=True) if first <= at <= last)
-            self._fill(panes, 0, math.isqrt(len(older)) if len(older) > _SHORT else 1)
+            self._fill(panes, 0, math.isqrt(len(older)) if len(older) > self._short else 1)
         for at in range(self._last + 1, last + 1):
             if at in panes:
                 self._newer, self._last = self._newer + self._part(panes[at]), at

@@ -7,21 +7,20 @@ import numpy as np
 from tallymark.core.arrays import Integers
 from tallymark.moments.default.tower import Tower
 
+_SMALL = 256
+"""Sizes below this are counted in place, and the rest are sorted."""
+
 
 class Sizes:
-    """The different sizes of some totals, and how many keys have each."""
+    """The different sizes of some totals, and how many keys have each. Zeros are left out."""
 
     def __init__(self, totals: Integers) -> None:
-        self.count = len(totals)
         sizes = np.abs(totals) if totals.min(initial=0) < 0 else totals
-        if not (small := sizes < 256).all():
-            sizes, large = sizes[small], sizes[~small]
-        else:
-            large = sizes[:0]
-        counted = np.bincount(sizes)
-        large, times = np.unique(large, return_counts=True)
-        self.sizes = np.concatenate([np.flatnonzero(counted), large])
-        self.keys = np.concatenate([counted[counted > 0], times])
+        small = np.bincount(np.minimum(sizes, _SMALL))[1:_SMALL]
+        large, times = np.unique(sizes[sizes >= _SMALL], return_counts=True)
+        self.sizes = np.concatenate([np.flatnonzero(small) + 1, large])
+        self.keys = np.concatenate([small[small > 0], times])
+        self.count = int(self.keys.sum())
 
     def moment(self, p: float) -> float:
         if p == int(p):

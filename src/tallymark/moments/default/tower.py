@@ -46,7 +46,7 @@ class Tower(State):
     @property
     def totals(self) -> Integers | None:
         """Every key's total, where this state holds them or was told them by ``tell_totals``."""
-        return self.solved.get("totals", self.counts if self.exact else None)
+        return self.counts if self.exact else self.solved.get("totals")
 
     @property
     def copies(self) -> int:

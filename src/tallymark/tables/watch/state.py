@@ -221,8 +221,8 @@ class Watcher(Saveable):
             readings = column.readings(sample, present) if self.settings.quantiles else None
             distinct, moments, heavy = map(as_sketch, window.sketches)
             kind: Callable[..., ColumnSketches] = ColumnSketches
-            if window.totals is not None:
-                kind = partial(TalliedColumn, every_total=window.totals)
+            if window.sizes:
+                kind = partial(TalliedColumn, sizes=window.sizes)
             profile = kind(
                 distinct,
                 moments,

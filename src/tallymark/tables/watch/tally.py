@@ -8,11 +8,12 @@ import numpy as np
 
 from tallymark import _native
 from tallymark._native import Keys
-from tallymark.core.arrays import Integers, Words
+from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver, holding
 from tallymark.core.estimate import Estimate, exactly
 from tallymark.core.overflow import checked_total
+from tallymark.distinct.default.sketch import cap_count
 from tallymark.heavy.default.sketch import HeavyHitters
 from tallymark.heavy.default.summary import Summary
 from tallymark.moments.default.exact import Sizes
@@ -31,20 +32,21 @@ _LEAST_NAMED = 300
 class TalliedColumn(ColumnSketches):
     """A column whose totals are all known, whatever its sketches hold."""
 
-    every_total: Integers = field(kw_only=True)
+    sizes: Sizes = field(kw_only=True)
 
-    def totals(self) -> tuple[Words, Integers]:
-        return np.empty(0, np.uint64), self.every_total
+    def __post_init__(self) -> None:
+        Driver(self.moments).state.solved[Sizes] = self.sizes
+        cap_count(self.distinct, self.present)
 
     def count(self) -> Estimate:
         """Of the distinct keys."""
         if self.all_weigh:
-            return exactly(len(self.every_total), self.distinct.confidence)
+            return exactly(self.sizes.count, self.distinct.confidence)
         return self.distinct.estimate()
 
     def top(self, n: int) -> list[tuple[Any, Estimate]]:
         """Keys that tie with unnamed ones are listed where one sketch would have held them all."""
-        if self.heavy and _fit(len(self.every_total), self.heavy):
+        if self.heavy and _fit(self.sizes.count, self.heavy):
             return self.heavy.top(n)
         return super().top(n)
 
@@ -88,21 +90,19 @@ class WindowTally:
     def _keys(self, counters: _native.Counters, places: Integers) -> Keys:
         return _native.from_names(counters.names(places), len(places), self._template.seed)
 
-    def now(self, top: int) -> tuple[HeavyHitters, Integers] | None:
-        """The heavy keys and every total, unless some pane lacks keys."""
+    def now(self, top: int) -> tuple[HeavyHitters, Sizes] | None:
+        """The heavy keys and the sizes of all totals, unless some pane lacks keys."""
         if self._lacking:
             return None
-        seen = totals = self._counters.seen()
-        if not seen.all():
-            totals = seen[seen > 0]
-        if len(seen) > 1.5 * len(totals):  # keys that have left give up their room
+        sizes = Sizes(seen := self._counters.seen())
+        if len(seen) > 1.5 * sizes.count:  # keys that have left give up their room
             keys = self._keys(self._counters, np.flatnonzero(seen))
-            self._counters, seen = _native.Counters(_NO_LIMIT), totals
-            self._counters.update(keys, totals)
+            self._counters, seen = _native.Counters(_NO_LIMIT), seen[seen > 0]
+            self._counters.update(keys, seen)
         shape = Driver(self._template).shape
-        most, fit = 2 * shape.sizes[0], _fit(len(totals), self._template)
+        most, fit = 2 * shape.sizes[0], _fit(sizes.count, self._template)
         named = min(max(_LEAST_NAMED, 10 * top), most)
-        ceiling = 0 if fit and len(totals) <= max(_ALL_NAMED, named) else _at_rank(totals, named)
+        ceiling = 0 if fit and sizes.count <= max(_ALL_NAMED, named) else _at_rank(sizes, named)
         places = np.flatnonzero(seen > ceiling)
         if ceiling:  # some keys that tie: they may be listed, or have to show the column's type
             ties, room = np.flatnonzero(seen == ceiling), named - len(places)
@@ -113,7 +113,7 @@ class WindowTally:
         slack = np.zeros(len(places), np.int64)
         counters.restore(self._keys(self._counters, places), seen[places], slack, ceiling)
         summary = Summary(shape, self._template.seed, counters, self._total)
-        return holding(HeavyHitters, summary, self._template.unit), totals
+        return holding(HeavyHitters, summary, self._template.unit), sizes
 
 
 def lighten(pane: Pane, columns: int) -> None:
@@ -128,7 +128,6 @@ def lighten(pane: Pane, columns: int) -> None:
                 pane.sketches[3 * at + 1] = light
 
 
-def _at_rank(totals: Integers, rank: int) -> int:
+def _at_rank(found: Sizes, rank: int) -> int:
     """The total that comes at this place from the top."""
-    found = Sizes(totals)
     return int(found.sizes[::-1][found.keys[::-1].cumsum().searchsorted(rank)])

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from tallymark.core.arrays import Integers
+from tallymark.moments.default.exact import Sizes
 from tallymark.tables.profile.settings import Settings
 from tallymark.tables.watch.pane import Sample, samples_of
 from tallymark.tables.watch.tally import WindowTally
 from tallymark.tracking.deferred import blank
 from tallymark.tracking.sliding import SlidingSum
 from tallymark.tracking.timeline import Closed, Pane
+
+_SAMPLE_SUMS = 1024
+"""Sums of values are small and slow to make, so this many are kept."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,8 @@ class Gathered:
     sketches: list[Any]
     """Those of distinct keys, moments and heavy keys. They may be ``Deferred``."""
     sample: Sample
-    totals: Integers | None = None
-    """Every key's total, where they are known. The sketches that they replace are then empty."""
+    sizes: Sizes | None = None
+    """Of all keys' totals, where those are known. The sketches that they replace are then empty."""
 
 
 class Gatherer:
@@ -35,7 +38,7 @@ class Gatherer:
         self._blanks = [blank(template.sketches[at]) for at in self._sketches[:2]]
         self._of_counts = [_count_sum(at) for at in self._counts]
         self._of_sketches = [_sketch_sum(template, at) for at in self._sketches]
-        self._of_samples = SlidingSum[Pane](Sample(), lambda pane: samples_of(pane)[column])
+        self._of_samples = SlidingSum[Pane](Sample(), lambda x: samples_of(x)[column], _SAMPLE_SUMS)
         self._tally = WindowTally(template.sketches[self._sketches[2]])
         self._started = False
 
