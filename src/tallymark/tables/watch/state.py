@@ -29,7 +29,7 @@ from tallymark.tables.watch.pane import Sample, SampledPane, samples_of
 from tallymark.tables.watch.room import Room
 from tallymark.tables.watch.tally import TalliedColumn, lighten
 from tallymark.tables.watch.value_alerts import ValueBaseline
-from tallymark.tables.watch.window import Gathered, Gatherer
+from tallymark.tables.watch.window import Gatherer
 from tallymark.tables.watch.window_report import ColumnReport, WindowReport, WindowValues
 from tallymark.tracking.clock import Clock
 from tallymark.tracking.deferred import Deferred, as_sketch, blank, ready_for
@@ -181,13 +181,14 @@ class Watcher(Saveable):
     def _reporter(self, closed: Closed, ending: bool = False) -> Callable[[], WindowReport]:
         timeline = self.timeline
         self._room.check_window(timeline.panes, closed)
-        found = [x.gathered(timeline.panes, closed, self.settings) for x in self._gatherers]
         if newest := timeline.panes.get(closed.last):
             timeline.panes[closed.last] = self._spent(newest)
+        # The report gathers the window, since two threads of Python would just take turns.
+        panes = timeline.panes.copy()
         left_out = timeline.late + timeline.ahead
         kinds = [column.kinds for column in self._columns.values()]
         cut_short = ending and closed.end > timeline.clock.watermark
-        return partial(self._report, closed, found, newest, left_out, kinds, cut_short)
+        return partial(self._report, closed, panes, newest, left_out, kinds, cut_short)
 
     def _spent(self, pane: Pane) -> Pane:
         """A closed pane without the parts that the trackers have taken."""
@@ -202,13 +203,14 @@ class Watcher(Saveable):
     def _report(
         self,
         closed: Closed,
-        found: list[Gathered],
+        panes: dict[int, Pane],
         newest: Pane | None,
         left_out: int,
         kinds: list[Kinds],
         cut_short: bool,
     ) -> WindowReport:
         clock, columns, alerts = self.timeline.clock, {}, []
+        found = [x.gathered(panes, closed, self.settings) for x in self._gatherers]
         for at, (asked, column) in enumerate(self._columns.items()):
             name, window = self.names[asked], found[at]
             present, sample = window.present, window.sample

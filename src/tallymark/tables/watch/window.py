@@ -17,8 +17,6 @@ _SAMPLE_SUMS = 1024
 
 @dataclass(frozen=True)
 class Gathered:
-    """Later rows do not change it, so another thread may report it."""
-
     rows: int
     present: int
     weight: int
@@ -30,7 +28,7 @@ class Gathered:
 
 
 class Gatherer:
-    """Give it every window, in order. It keeps nothing that the panes cannot give again."""
+    """Give it every window, in order. It reads closed panes alone, which no row can change."""
 
     def __init__(self, template: Pane, column: int) -> None:
         self._counts, self._column = (0, 2 * column + 1, 2 * column + 2), column
