@@ -60,9 +60,12 @@ class Copy:
             return 0, 0, 0
         spectrum, _, (low, high) = self._measure(p, lambda *_: 0)
         value = max(spectrum.moment(p), population.occupied)
-        share = min(max(-low, high) / value, worst)
+        # Noise grows with the truth, and a collision moves the value by a fixed amount. Each end
+        # allows for whichever reaches further, and neither need pass what holds on any stream.
+        share = max(-low, high) / value
+        least, most = max(1 - share, 1 / (1 + worst)), 1 / (1 - min(share, worst))
         value *= population.divisor**p
-        return value, value / (1 + share), math.inf if population.saturated else value / (1 - share)
+        return value, value * least, math.inf if population.saturated else value * most
 
     def renyi(self, alpha: float, known_mass: int | None) -> Bracket:
         """Rényi's entropy in nats. Shannon's is its limit at 1, given by the slope of ``Fp``."""

@@ -13,6 +13,10 @@ from tallymark.moments.default.spectrum import Spectrum, level_weights
 MARGIN = 1.1
 """The population is itself an estimate, so deviations and rates are taken this much larger."""
 
+_BENDING = 4.5
+"""The covariance is that of the solver's tangent. With few buckets, the noise of a crowded level
+reaches where the solver bends, which adds this over their root to the deviation of a low moment."""
+
 _TOP_SIZES = 100
 _FEW_COLLISIONS = 3
 """The largest keys count as large, up to the number that expect this many collisions among them."""
@@ -35,9 +39,11 @@ class Uncertainty:
         # a given key is likely to collide with one at least that large.
         top = min(int((above * rate < 0.2).sum()) + 1, _TOP_SIZES, len(above))
         self._pairs = i, j = [x + len(above) - top for x in np.triu_indices(top)]
-        self._rates = (
-            rate * self.keys[i] * np.where(i == j, (self.keys[i] - 1) / 2, self.keys[j]).clip(0)
-        )
+        # Two equal keys that collide may vanish, and then look too few to have collided. So
+        # where several keys have one size, there are taken to be two more.
+        alike = self.keys[i] + 2 * (self.keys[i] >= 2)
+        pairs = np.where(i == j, alike * (alike - 1) / 2, self.keys[i] * self.keys[j])
+        self._rates = rate * pairs.clip(0)
         group = spectrum.per_group
         self._starts = np.arange(0, len(spectrum.frequencies), group)
         middles = np.append(self._starts[:-1] + group // 2, -1)
@@ -54,7 +60,8 @@ class Uncertainty:
         """The range of the error in ``Fp - slope F1``, from its weights and its grid's variance."""
         large, others = self._collisions(p, slope)
         coarse = np.add.reduceat(weights, self._starts)
-        deviation = MARGIN * math.sqrt(max(float(coarse @ self._rest @ coarse), 0) + of_grid)
+        margin = max(MARGIN, 1 + _BENDING / math.sqrt(self.buckets))
+        deviation = margin * math.sqrt(max(float(coarse @ self._rest @ coarse), 0) + of_grid)
         # The estimate is not quite linear in a single key's term: it is off by about 1 / buckets.
         curvature = 2 * float(self.keys @ np.abs(_term(self.sizes, p, slope))) / self.buckets
         # A large key that meets a small one is not quite normal either.
