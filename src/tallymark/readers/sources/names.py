@@ -5,9 +5,8 @@ import os
 from collections.abc import Sequence
 from pkgutil import resolve_name
 from typing import Any
-from urllib.parse import unquote
 
-from tallymark.core.addresses import Address, printable
+from tallymark.core.addresses import Address
 from tallymark.core.errors import InputError
 from tallymark.core.optional import is_instance
 from tallymark.core.stores import is_stored
@@ -87,23 +86,14 @@ def held_object(source: Any, notes: Notes) -> Held | None:
     if isinstance(source, list | tuple) and source and all(map(is_stored, source)):
         return held_in_stores(source, notes)[0]
     if is_instance(source, "deltalake", "DeltaTable"):
-        folder, version = source.table_uri, str(source.version())
-        folder = unquote(folder) if folder.startswith("file:") else folder
-        _check_default_store(folder, vars(source).get("_storage_options") or ())
-        return _lake("a Delta", printable(folder), folder, version, notes)
+        from tallymark.readers.sources.lakes.objects import delta_table
+
+        return delta_table(source, notes)
     if is_instance(source, "pyiceberg.table", "Table"):
-        folder, _, file = source.metadata_location.rpartition("/metadata/")
-        _check_default_store(folder, [x for x in source.io.properties if x.endswith("endpoint")])
-        return _lake("an Iceberg", printable(folder), folder, file, notes)
+        from tallymark.readers.sources.lakes.objects import iceberg_table
+
+        return iceberg_table(source, notes)
     return source if isinstance(source, Held) else None
-
-
-def _check_default_store(folder: str, settings: Sequence[str]) -> None:
-    if settings and is_stored(folder):
-        raise InputError(
-            f"{printable(folder)}: this table has its own settings for its store, which Tallymark "
-            "does not use. Put them in the environment, and pass the table's URL."
-        )
 
 
 def _lake(kind: str, name: str, folder: str, version: str | None, notes: Notes) -> Held:

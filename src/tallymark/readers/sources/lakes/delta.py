@@ -6,6 +6,7 @@ import json
 import re
 import string
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 from urllib.parse import unquote
@@ -26,8 +27,12 @@ _FEATURES = {
     "typeWidening",
     "v2Checkpoint",
     "vacuumProtocolCheck",
+    "typeWidening-preview",
+    # These concern just VARIANT columns, which are refused. Writers set them on other tables too.
     "variantShredding",
+    "variantShredding-preview",
     "variantType",
+    "variantType-preview",
 }
 _TYPES = {
     "boolean": pa.bool_(),
@@ -42,7 +47,6 @@ _TYPES = {
     "date": pa.date32(),
     "timestamp": pa.timestamp("us", "UTC"),
     "timestamp_ntz": pa.timestamp("us"),
-    "variant": None,
     "void": None,
 }
 _LETTERS = string.ascii_lowercase + string.ascii_uppercase
@@ -60,38 +64,56 @@ class Delta(Lake):
     def plan(self, version: str | None) -> None:
         found = Log(self.name, self.storage).at(version)
         level = found.protocol["minReaderVersion"]
-        features = {x.removesuffix("-preview") for x in found.protocol.get("readerFeatures") or ()}
-        if level > 3:
+        features = set(found.protocol.get("readerFeatures") or ())
+        if level not in (1, 2, 3):
             raise self.refusal(f"needs version {level} of Delta's protocol")
         if unknown := sorted(features - _FEATURES):
             raise self.refusal(f"uses the Delta feature {unknown[0]}")
         settings = dict(found.metadata.get("configuration") or {})
-        is_mapped = level == 2 or "columnMapping" in features
-        self._mapping = settings.get("delta.columnMapping.mode", "").lower() if is_mapped else ""
-        self.fields = self._field("", json.loads(found.metadata["schemaString"]), {}).children
-        by_name = {x.name.casefold(): x for x in self.fields}
-        partitions = [by_name[x.casefold()] for x in found.metadata["partitionColumns"]]
+        if (provider := found.metadata["format"]["provider"]).lower() != "parquet":
+            raise self.refusal(f"has {provider} files")
+        self._mapping = settings.get("delta.columnMapping.mode", "none").lower()
+        if self._mapping not in ("none", "id", "name"):
+            raise self.refusal(f"has the column mapping mode {self._mapping}")
+        if self._mapping != "none" and level != 2 and "columnMapping" not in features:
+            raise self.refusal("has a column mapping that its protocol does not allow")
+        self.fields = self._members(schema := json.loads(found.metadata["schemaString"]))
+        named = {x.casefold() for x in found.metadata["partitionColumns"]}
+        partitions = {
+            self._physical(about).casefold(): field
+            for about, field in zip(schema["fields"], self.fields, strict=True)
+            if field.name.casefold() in named
+        }
+        if len(partitions) != len(named):
+            raise ValueError("it is partitioned by a column that it does not have")
         self.data_files = [self._file(x, partitions) for x in found.files.values()]
         if any(file.deletes for file in self.data_files):
             self._sets = deleted.position_sets("delta", self.name)
 
-    def _field(self, name: str, kind: Any, about: Action) -> Field:
-        children: list[Field] = []
+    def _physical(self, about: Action) -> str:
+        is_mapped = self._mapping != "none"
+        return str(
+            about["metadata"]["delta.columnMapping.physicalName"] if is_mapped else about["name"]
+        )
+
+    def _members(self, struct: Action) -> tuple[Field, ...]:
+        fields = [(self._field(x["name"], x["type"]), x) for x in struct["fields"]]
+        if self._mapping == "id":
+            return tuple(replace(x, id=y["metadata"]["delta.columnMapping.id"]) for x, y in fields)
+        return tuple(replace(x, stored=(self._physical(y),)) for x, y in fields)
+
+    def _field(self, name: str, kind: Any) -> Field:
         if isinstance(kind, str):
-            kind = self._primitive(kind)
-        elif kind["type"] == "udt":
-            return self._field(name, kind["sqlType"], about)
-        elif kind["type"] == "struct":
-            children = [self._field(x["name"], x["type"], x["metadata"]) for x in kind["fields"]]
-            kind = "struct"
-        else:
-            parts = ["keyType", "valueType"] if kind["type"] == "map" else ["elementType"]
-            children = [self._field(name, kind[part], {}) for part in parts]
-            kind = "map" if kind["type"] == "map" else "list"
-        number = about.get("delta.columnMapping.id") if self._mapping == "id" else None
-        stored = about.get("delta.columnMapping.physicalName", name)
-        stored = stored if self._mapping in ("id", "name") else name
-        return Field(name, kind, tuple(children), number, (stored,))
+            return Field(name, self._primitive(kind))
+        match kind["type"]:
+            case "struct":
+                return Field(name, "struct", self._members(kind))
+            case "array":
+                return Field(name, "list", (self._field(name, kind["elementType"]),))
+            case "map":
+                parts = kind["keyType"], kind["valueType"]
+                return Field(name, "map", tuple(self._field(name, x) for x in parts))
+        raise self.refusal(f"has a column of type {kind['type']}")
 
     def _primitive(self, kind: str) -> Any:
         if decimal := re.fullmatch(r"decimal\((\d+), *(\d+)\)", kind):
@@ -100,13 +122,15 @@ class Delta(Lake):
             raise self.refusal(f"has a column of type {kind}")
         return _TYPES[kind]
 
-    def _file(self, added: Action, partitions: list[Field]) -> DataFile:
+    def _file(self, added: Action, partitions: dict[str, Field]) -> DataFile:
         given = dict(added.get("partitionValues") or {})
         texts = {name.casefold(): text for name, text in given.items()}
-        constants: dict[int | str, Any] = {
-            x.name: _partition_value(texts.get(x.stored[0].casefold()), x.type) for x in partitions
-        }
         path = self._located(added["path"])
+        if strange := sorted(set(texts) - set(partitions)):
+            raise ValueError(f"{path} is partitioned by {strange[0]}, and the table is not")
+        constants: dict[int | str, Any] = {
+            x.name: _partition_value(texts.get(key), x.type) for key, x in partitions.items()
+        }
         return DataFile(path, added["size"], None, constants, added.get("deletionVector"))
 
     def _located(self, uri: str) -> str:
@@ -125,8 +149,10 @@ class Delta(Lake):
             if about["storageType"] == "u":
                 name = f"deletion_vector_{UUID(bytes=_z85(text[-20:]))}.bin"
                 path = "/".join(filter(None, (self.storage.root, text[:-20], name)))
-            else:
+            elif about["storageType"] == "p":
                 path = self._located(text)
+            else:
+                raise self.refusal(f"has a deletion vector of the kind {about['storageType']}")
             data = deleted.unframed(self.storage.read(path, about.get("offset") or 1, size + 8))
         return deleted.by_position(deleted.deletion_vector(data, about["cardinality"], self._sets))
 

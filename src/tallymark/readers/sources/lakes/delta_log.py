@@ -5,12 +5,13 @@ It follows the Delta Transaction Log Protocol.
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import unquote
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tallymark.core.errors import InputError, SourceError
@@ -79,9 +80,14 @@ class Log:
                 f"cleaned out of the log, or lost. {self._choice()}"
             )
         version = Version()
-        for name in [*self._checkpoints.get(start, ()), *(f"{x:020}.json" for x in commits)]:
-            for action in self._actions(f"{self._folder}/{name}"):
+        names = [*self._checkpoints.get(start, ()), *(f"{x:020}.json" for x in commits)]
+        paths = [f"{self._folder}/{name}" for name in names]
+        for path, data in zip(paths, self._storage.ahead(self._storage.read, paths), strict=True):
+            for action in self._actions(path, data):
                 version.apply(action)
+        paths = [path for path, *_ in version.files]
+        if twice := [path for path, count in Counter(paths).items() if count > 1]:
+            raise ValueError(f"it adds {twice[0]} twice, with different rows deleted")
         return version
 
     def _choice(self) -> str:
@@ -94,26 +100,25 @@ class Log:
         listed = ", ".join(f"#{a}" if a == b else f"#{a} to #{b}" for a, b in runs)
         return f"Choose from {listed}." if runs else "Copy the whole table again."
 
-    def _actions(self, path: str) -> Iterator[Action]:
+    def _actions(self, path: str, data: bytes) -> Iterator[Action]:
         if path.endswith(".json"):
             try:
-                actions = [
-                    json.loads(x) for x in self._storage.read(path).splitlines() if x.strip()
-                ]
+                actions = [json.loads(x) for x in data.splitlines() if x.strip()]
             except ValueError:
                 actions = []
             if not actions:
                 raise ValueError(f"{path} is cut short or damaged")
             actions.sort(key=lambda action: "remove" not in action)
-        for action in actions if path.endswith(".json") else self._checkpointed(path):
+        for action in actions if path.endswith(".json") else _checkpointed(data):
             if sidecar := action.get("sidecar"):
                 name = unquote(sidecar["path"]).rpartition("/")[2]
-                yield from self._checkpointed(f"{self._folder}/_sidecars/{name}")
+                yield from _checkpointed(self._storage.read(f"{self._folder}/_sidecars/{name}"))
             else:
                 yield action
 
-    def _checkpointed(self, path: str) -> Iterator[Action]:
-        """Its removals are left out, since they are there just for VACUUM."""
-        file = pq.ParquetFile(self._storage.stream(path).random_access())
-        for batch in file.iter_batches(4096, columns=_COLUMNS, use_threads=False):
-            yield from batch.to_pylist()
+
+def _checkpointed(data: bytes) -> Iterator[Action]:
+    """Its removals are left out, since they are there just for VACUUM."""
+    file = pq.ParquetFile(pa.BufferReader(data))
+    for batch in file.iter_batches(4096, columns=_COLUMNS, use_threads=False):
+        yield from batch.to_pylist()

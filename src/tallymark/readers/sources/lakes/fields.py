@@ -24,10 +24,10 @@ class Field:
 
     def position(self, among: Sequence[Any]) -> int | None:
         """Which of a file's Arrow fields this is."""
-        ids = [field_id(field) for field in among]
+        ids = [_field_id(field) for field in among]
         if self.id is not None and any(x is not None for x in ids):
             return ids.index(self.id) if self.id in ids else None
-        for fold in str, str.casefold:
+        for fold in (str, str.casefold) if self.id is None else (str,):  # Delta ignores case
             for at, field in enumerate(among):
                 if fold(field.name) in map(fold, self.stored):
                     return at
@@ -63,6 +63,8 @@ class Field:
         nulls = values.is_null()
         if self.type == "struct":
             parts, inner = values.flatten(), _inner(values.type)
+            if not can_find(self.children, inner):
+                raise ValueError(f"the fields of {self.name} have no ids")
             arrays = [
                 x.repeated(x.value_in(constants), len(values))
                 if (at := x.position(inner)) is None
@@ -97,7 +99,12 @@ class Field:
         return (pa.map_ if self.type == "map" else pa.list_)(*(kind for _, kind in inner))
 
 
-def field_id(field: Any) -> int | None:
+def can_find(fields: Sequence[Field], among: Sequence[Any]) -> bool:
+    """Fields that are known by id alone would all seem to be absent from a file without ids."""
+    return any(x.stored for x in fields) or any(_field_id(x) is not None for x in among)
+
+
+def _field_id(field: Any) -> int | None:
     number = int((field.metadata or {}).get(b"PARQUET:field_id", -1))
     return number if number >= 0 else None
 

@@ -25,7 +25,7 @@ from tallymark.readers.sources.lakes.iceberg_metadata import (
     snapshot_of,
     split_version,
 )
-from tallymark.readers.sources.lakes.iceberg_schema import fields_of, narrowed
+from tallymark.readers.sources.lakes.iceberg_schema import fields_of
 from tallymark.readers.sources.lakes.lake import Block, DataFile, Deletion, Lake, Mask
 from tallymark.readers.sources.lakes.storage import Storage, plain
 
@@ -69,19 +69,20 @@ class Iceberg(Lake):
         storage: Storage,
         version: str | None,
         notes: Notes,
-        metadata: Json | None = None,
+        file: str | None = None,
     ) -> None:
         with needing("iceberg", f"{name}: an Iceberg table"):
             import fastavro
         self._avro, self._sets = fastavro.reader, deleted.position_sets("iceberg", name)
-        self._metadata = metadata or {}
+        self._metadata_file = file
         super().__init__(name, storage, version, notes)
 
     def plan(self, version: str | None) -> None:
         file, version = split_version(version)
         folder = MetadataFolder(self.name, self.storage, self.notes)
-        metadata = self._metadata or (folder.read(file) if file else folder.current())
-        if metadata["format-version"] > 3:
+        file = file or self._metadata_file
+        metadata = folder.read(file) if file else folder.current()
+        if metadata["format-version"] not in (1, 2, 3):
             raise self.refusal(f"has version {metadata['format-version']} of Iceberg's format")
         snapshot, schema = snapshot_of(self.name, metadata, version)
         self._home = plain(metadata["location"]).rstrip("/") + "/"
@@ -128,15 +129,16 @@ class Iceberg(Lake):
     def _entries(self, snapshot: Json) -> Iterator[_Entry]:
         if snapshot.get("key-id"):
             raise self.refusal("is encrypted")
-        if listed := snapshot.get("manifest-list"):
-            manifests = list(self._records(listed))
-        else:
-            manifests = [{"manifest_path": path} for path in snapshot["manifests"]]
+        if not (listed := snapshot.get("manifest-list")):
+            raise self.refusal("has a snapshot with no manifest list")
+        manifests = list(self._records(listed))
         if not manifests and int((snapshot.get("summary") or {}).get("total-data-files", 0)):
             raise ValueError(f"{listed} is cut short")
-        for manifest in manifests:
-            records = self._records(manifest["manifest_path"], manifest.get("manifest_length"))
-            spec = manifest.get("partition_spec_id", records.metadata.get("partition-spec-id", 0))
+        loaded = self.storage.ahead(
+            lambda x: self._records(x["manifest_path"], x.get("manifest_length")), manifests
+        )
+        for manifest, records in zip(manifests, loaded, strict=True):
+            spec = manifest["partition_spec_id"]
             for record in records:
                 if record["status"] != _REMOVED:
                     own, inherited = record.get("sequence_number"), manifest.get("sequence_number")
@@ -192,7 +194,7 @@ class Iceberg(Lake):
 
     def _loaded(self, entry: _Entry, fields: Sequence[Field]) -> Iterator[list[Any]]:
         file = DataFile(self._located(entry.path), entry.size, entry.rows)
-        for load, _ in self.blocks(file, fields, required=True):
+        for load, _ in self.blocks(file, self.opened(file), fields, required=True):
             yield _plain_columns(fields, load())
 
     def _positions(self, entry: _Entry) -> dict[str | None, Any]:
@@ -209,13 +211,19 @@ class Iceberg(Lake):
 
     def _compared(self, entry: _Entry) -> list[Field]:
         """A column that has since been dropped still tells which rows were deleted."""
-
-        def fields(number: int) -> Iterator[Field]:
-            for schema in self._schemas:
-                yield from narrowed(fields_of(schema, self._mapping, self.refusal), number)
-            raise self.refusal(f"deletes rows by field {number} of no known schema")
-
-        return [next(fields(number)) for number in entry.equal]
+        known = {
+            x.id: x
+            for schema in reversed(self._schemas)
+            for x in fields_of(schema, self._mapping, self.refusal)
+        }
+        for number in entry.equal:
+            if (field := known.get(number)) is None:
+                raise self.refusal(f"deletes rows by the nested or unknown field {number}")
+            kind = field.type
+            if not isinstance(kind, pa.DataType) or pa.types.is_floating(kind) or kind == pa.uuid():
+                kind = getattr(kind, "extension_name", kind)
+                raise self.refusal(f"deletes rows by the {kind} column {field.name}")
+        return [known[number] for number in entry.equal]
 
     def _values(self, entry: _Entry) -> list[list[Any]]:
         return list(self._loaded(entry, self._compared(entry)))
@@ -232,14 +240,9 @@ class Iceberg(Lake):
 
 
 def _plain_columns(fields: Sequence[Field], block: Block) -> list[Any]:
-    """Each field's innermost values, in one type whichever file they are from."""
-    columns = []
-    for field, column in zip(fields, block.columns, strict=True):
-        values = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-        while field.type == "struct":
-            field, values = field.children[0], values.flatten()[0]
-        columns.append(values.cast(getattr(field.type, "storage_type", field.type)))
-    return columns
+    """Each field's values, in one type whichever file they are from."""
+    arrays = (x.combine_chunks() if isinstance(x, pa.ChunkedArray) else x for x in block.columns)
+    return [x.cast(field.type) for field, x in zip(fields, arrays, strict=True)]
 
 
 def _target(file: Json) -> str | None:

@@ -30,7 +30,7 @@ class MetadataFolder:
         self._folder = f"{storage.root}/metadata"
 
     def read(self, file: str) -> Json:
-        data = self._storage.read(f"{self._folder}/{file}")
+        data = self._storage.read(file if "/" in file else f"{self._folder}/{file}")
         found: Json = json.loads(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
         return found
 

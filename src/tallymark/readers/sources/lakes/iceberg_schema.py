@@ -1,7 +1,7 @@
 """Iceberg's types, default values and name mappings, as fields."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -28,10 +28,7 @@ _TYPES = {
     "timestamptz": pa.timestamp("us", "UTC"),
     "timestamp_ns": pa.timestamp("ns"),
     "timestamptz_ns": pa.timestamp("ns", "UTC"),
-    "variant": None,
     "unknown": None,
-    "geometry": None,
-    "geography": None,
 }
 
 Refusal = Callable[[str], Exception]
@@ -49,6 +46,8 @@ def _field(about: Json, mapping: Sequence[Json], refusal: Refusal) -> Field:
     if isinstance(kind, str):
         kind = _primitive(kind, refusal)
     else:
+        if about.get("initial-default") is not None:
+            raise refusal(f"has a default for the {kind['type']} column {about['name']}")
         parts = {"list": ["element"], "map": ["key", "value"], "struct": []}[kind["type"]]
         members = [{"name": x, "id": kind[f"{x}-id"], "type": kind[x]} for x in parts]
         children = fields_of({"fields": members} if parts else kind, inner, refusal)
@@ -62,26 +61,15 @@ def _primitive(kind: str, refusal: Refusal) -> Any:
         return pa.decimal128(int(decimal[1]), int(decimal[2]))
     if fixed := re.fullmatch(r"fixed\[ *(\d+) *\]", kind):
         return pa.binary(int(fixed[1]))
-    if (base := kind.partition("(")[0]) not in _TYPES:
+    if kind not in _TYPES:
         raise refusal(f"has a column of type {kind}")
-    return _TYPES[base]
+    return _TYPES[kind]
 
 
 def _value(given: Any, field: Field) -> Any:
     """From its form in JSON to one that Arrow takes."""
-    kind, inner = field.type, field.children
-    if given is None or kind is None:
+    if given is None or (kind := field.type) is None:
         return None
-    if isinstance(kind, str):
-        if kind == "struct":
-            return {
-                x.name: _value(given[str(x.id)], x) if str(x.id) in given else x.default
-                for x in inner
-            }
-        if kind == "list":
-            return [_value(x, inner[0]) for x in given]
-        pairs = zip(given["keys"], given["values"], strict=True)
-        return [(_value(key, inner[0]), _value(value, inner[1])) for key, value in pairs]
     if kind == pa.uuid():
         return UUID(given).bytes
     if types.is_binary(kind) or types.is_fixed_size_binary(kind):
@@ -91,12 +79,3 @@ def _value(given: Any, field: Field) -> Any:
     if types.is_time(kind):
         return pa.scalar(f"1970-01-01T{given}").cast(pa.timestamp("us")).value
     return pa.scalar(given).cast(kind).value if types.is_temporal(kind) else given
-
-
-def narrowed(fields: Sequence[Field], number: int) -> Iterator[Field]:
-    """The column that holds the field with this id, with each struct cut down to that field."""
-    for field in fields:
-        if field.id == number:
-            yield field
-        elif field.type == "struct":
-            yield from (replace(field, children=(x,)) for x in narrowed(field.children, number))

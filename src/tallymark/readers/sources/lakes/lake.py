@@ -21,8 +21,9 @@ from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, unique_names
 from tallymark.readers.notes import Notes
 from tallymark.readers.sources.held import Held
-from tallymark.readers.sources.lakes.fields import Field, field_id
+from tallymark.readers.sources.lakes.fields import Field, can_find
 from tallymark.readers.sources.lakes.storage import Storage
+from tallymark.readers.streams.stream import Stream
 
 Mask = NDArray[np.bool_]
 
@@ -66,9 +67,12 @@ class Lake(Held):
 
     def __init__(self, name: str, storage: Storage, version: str | None, notes: Notes) -> None:
         self.name, self.storage, self.notes = name, storage, notes
-        self._stopped = False
-        with self.failing("its log"):
-            self.plan(version)
+        try:
+            with self.failing("its log"):
+                self.plan(version)
+        except BaseException:
+            self.close()
+            raise
         self.size = sum(file.size for file in self.data_files)
 
     @abstractmethod
@@ -103,24 +107,27 @@ class Lake(Held):
             ) from None
 
     def interrupt(self) -> None:
-        self._stopped = True
+        self.storage.stopped = True
+
+    def close(self) -> None:
+        self.storage.close()
 
     def tables(self, opener: Opener) -> Iterator[Table]:
         names, _ = unique_names(self.name, [x.name for x in self.fields])
-        yield Table(self.name, names, partial(self._pieces, names))
+        yield Table(self.name, names, partial(self._pieces, names, opener.glance))
 
-    def _pieces(self, names: list[str], wanted: list[str] | None) -> Iterator[Piece]:
+    def _pieces(self, names: list[str], glance: bool, wanted: list[str] | None) -> Iterator[Piece]:
         pairs = zip(names, self.fields, strict=True)
         chosen = {name: x for name, x in pairs if wanted is None or name in wanted}
-        self.position, self._stopped, done = 0, False, 0
+        self.position, self.storage.stopped, done = 0, False, 0
         deletions_of = self.deletions()
-        for file in self.data_files:
+        streams = (map if glance else self.storage.ahead)(self.opened, self.data_files)
+        for file, stream in zip(self.data_files, streams, strict=True):
             with self.failing(f"the list of rows deleted from {file.path}"):
                 deletions = deletions_of(file)
             fields = [*chosen.values(), *(x for each in deletions for x in each.fields)]
-            for load, read in self.blocks(file, fields):
-                if self._stopped:
-                    raise SourceError(f"{self.name}: the read was stopped.")
+            for load, read in self.blocks(file, stream, fields):
+                self.storage.check_running()
                 self.position = done + min(read, file.size)
                 yield partial(self._rows, file, load, list(chosen), deletions)
             self.position = done = done + file.size
@@ -128,19 +135,23 @@ class Lake(Held):
             empty = {name: Cells.typed(x.repeated(None, 0)) for name, x in chosen.items()}
             yield partial(Rows, 0, empty, str)
 
+    def opened(self, file: DataFile) -> Stream:
+        with self.failing(file.path):
+            return self.storage.stream(file.path, file.size)
+
     def blocks(
-        self, file: DataFile, fields: Sequence[Field], required: bool = False
+        self, file: DataFile, stream: Stream, fields: Sequence[Field], required: bool = False
     ) -> Iterator[tuple[Callable[[], Block], int]]:
         """Functions that load a file's rows on any thread, and how many bytes precede each."""
         with self.failing(file.path):
-            stream = self.storage.stream(file.path)
             table = read_parquet(stream, self.notes)
-            footer = pq.ParquetFile(stream.random_access())
+            source = stream.remote.arrow_file() if stream.remote else stream.random_access()
+            footer = pq.ParquetFile(source)
             held, rows = list(footer.schema_arrow), footer.metadata.num_rows
             if file.rows not in (None, rows):
                 raise ValueError(f"it has {rows:,} rows, and the log says {file.rows:,}")
-            if all(field_id(x) is None for x in held) and not any(x.stored for x in self.fields):
-                raise self.refusal(f"has neither field ids nor a name mapping for {file.path}")
+            if not can_find(self.fields, held):
+                raise self.refusal(f"finds its columns by id, and has none in {file.path}")
             names, _ = unique_names(file.path, [x.name for x in held])
             places = [None if x.name in file.constants else x.position(held) for x in fields]
             if required and None in places:
@@ -185,8 +196,8 @@ def _block(
             columns.append(values)
         else:
             raise InputError(
-                f"{file.path}: column {wanted.name} holds a VARIANT among fields that were "
-                "renamed or changed. Leave it out with -c, or export the table as Parquet."
+                f"{file.path}: column {wanted.name} holds an extension type, and is not as "
+                "the table declares it. Leave it out with -c, or export the table as Parquet."
             )
     return Block(rows.first - 1, rows.size, columns)
 
