@@ -21,9 +21,10 @@ from tallymark.core.keys import whole_column
 from tallymark.core.state import Law
 from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression
 from tallymark.readers.notes import Notes
+from tallymark.readers.sources.positions import Mark, Position, digest
 from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.watch.options import WatchOptions, prepared_run
-from tallymark.tables.watch.state import Watcher
+from tallymark.tables.watch.state import Place, Watcher
 from tallymark.tracking.clock import Clock
 
 FOLDER = Path(__file__).parent / "v1"
@@ -148,7 +149,20 @@ def _sampled_checkpoint():
     with TemporaryDirectory() as folder:
         Path(path := f"{folder}/a.csv").write_text("\n".join(["t,x,w", *cells, ""]))
         list(prepared_run(path, replace(asked, state=f"{folder}/state"), Notes()).reports())
-        return tm.load(f"{folder}/state")
+        watcher, text = tm.load(f"{folder}/state"), Path(path).read_bytes()
+    watcher.place = Place(watcher.place.rows, len(text), digest(text))  # as older ones have it
+    return watcher
+
+
+def _checkpoint_of_files():
+    watcher, marks = _checkpoint(), [Mark.of(0, b"t,k\n0,a\n"), Mark.of(900, b"3,b\n")]
+    copy = Position("/logs/città.csv", "/logs/città.csv.1", (2049, 2**63 + 5), 10**18, (904, -7))
+    copy = replace(copy, marks=marks, offset=904, lines=151, counted=150, truncated=True)
+    live = Position(copy.origin, copy.origin, (2049, 12), marks=marks[:1], zeros=904, rows=50)
+    live = replace(live, counted=50, context=b"t,k\n", carried=b"4,", options={"format": "csv"})
+    old = Position(copy.origin, "/logs/città.csv.2.gz", passed=True, gone=True)
+    watcher.place = Place(200, files=[old, copy, live])
+    return watcher
 
 
 def _spelled_profile():
@@ -189,6 +203,7 @@ OTHERS = {
     "StreamingLowRank-shortened": _matrix(StreamingLowRank, 17, 1),
     "StreamingLowRank-components": _matrix(StreamingLowRank, 4, 2, keep_rows=False),
     "Watcher-checkpoint": _always(_checkpoint),
+    "Watcher-files": _always(_checkpoint_of_files),
     "Watcher-values": _always(_sampled_checkpoint),
     "Quantiles-numbers": _always(
         partial(_values, 2**64 - 1, -(2**53) - 1, 0, 0.25, Decimal("-12.50"), 10**40)

@@ -615,13 +615,34 @@ def checkpoint(fields):
 
     width = len(found["columns"])
     found |= timeline(fields, 1 + 2 * width, 5 * width)
-    if fields.left:
-        found |= {"quantiles": shares(fields), "baselines": [baseline() for _ in range(width)]}
+    if quantiles := fields.left and fields.list_of(fields.number, 1000):
+        require(max(quantiles) <= 1, "a quantile is out of range")
+        found |= {"quantiles": quantiles, "baselines": [baseline() for _ in range(width)]}
         found["samples"] = [
             [(fields.fixed("d"), plain_values(fields, found, x)) for x in held[1 : 2 * width : 2]]
             for _, held in sorted(dict(found["panes"]).items())
         ]
+    if fields.left or quantiles == []:
+        found["files"] = fields.list_of(lambda: log_position(fields))
+        require(found["files"], "the list of files is empty")
     return found
+
+
+def log_position(fields):
+    def mark():
+        return fields.count(2**60), fields.count(2**20), fields.blob()
+
+    def option():
+        name, known = fields.text(), "format delimiter quote escape encoding time_format decimal"
+        require(name in known.split(), "a reading option is unknown")
+        return name, fields.text()
+
+    names = fields.blob(), fields.blob()
+    require(not any(0 in name for name in names), "a name has a NUL")
+    file = fields.count(2**64 - 1), fields.count(2**64 - 1), fields.count(), fields.signed()
+    state = fields.signed(), fields.count(7), *(fields.count(2**60) for _ in range(5))
+    marks = fields.list_of(mark, 16)
+    return *names, *file, *state, marks, fields.blob(), fields.blob(), fields.list_of(option, 7)
 
 
 def names_in(fields, count):

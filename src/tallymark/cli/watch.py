@@ -19,7 +19,7 @@ _PAGE_EVERY = 30
 
 
 @click.command(short_help="Windows, running totals and alerts, on a log or a live stream.")
-@click.argument("file", required=False, type=click.Path(readable=False))
+@click.argument("files", nargs=-1, metavar="[FILE]...", type=click.Path(readable=False))
 @options.columns("A column to watch; a+b is a combined key. Repeatable.  [default: whole lines]")
 @click.option("--time", metavar="COL", help="The column of times.  [default: time of arrival]")
 @click.option(
@@ -37,7 +37,9 @@ _PAGE_EVERY = 30
     metavar="TIME",
     help="How long past its end a window waits for rows.  [default: --every]",
 )
-@click.option("-f", "--follow", is_flag=True, help="Keep reading as the file grows or is rotated.")
+@click.option(
+    "-f", "--follow", is_flag=True, help="Keep reading as files grow, come or are rotated."
+)
 @options.written("--state", help="Checkpoint here, and carry on from it.")
 @click.option(
     "--deviations",
@@ -64,29 +66,28 @@ _PAGE_EVERY = 30
 @options.html
 @options.threads
 @options.reading
-def watch(file: str | None, as_json: bool, html: str | None, **given: Any) -> None:
+def watch(files: tuple[str, ...], as_json: bool, html: str | None, **given: Any) -> None:
     """Report each window's distinct keys, entropy, top keys and quantiles, and alert on changes.
 
-    The running totals have intervals that hold at every moment. With no FILE, or -, read stdin.
+    The running totals have intervals that hold at every moment. Several files, folders and globs
+    are merged by time. With no FILE, or -, read stdin.
 
     \b
     tallymark watch access.log -c path -c host --time time --every 10m --html report.html
-    tallymark watch access.log -c host --time time --follow --state watch.tally --json
+    tallymark watch 'logs/*.log' -c host --time time --follow --state watch.tally --json
     """
     from tallymark.core.stores import is_stored
     from tallymark.tables.watch.options import WatchOptions, prepared_run
     from tallymark.tables.watch.text import window_lines
 
-    (path,) = sources((file,) if file else ())
+    paths = sources(files)
     if is_stored(given["state"]):
         raise click.UsageError("--state keeps its checkpoint in a local file. Name one.")
     for output in html, given["state"]:
-        check_writable(output, (path,))
+        check_writable(output, tuple(paths))
     with stderr_notes() as notes, ExitStack() as stack:
-        run = prepared_run(path, WatchOptions.of(given), notes)
-        timeline = run.watcher.timeline
-        before = timeline.late, timeline.ahead
-        stack.callback(lambda: _tell_left_out(timeline, before, notes))
+        run = prepared_run(paths, WatchOptions.of(given), notes, html)
+        stack.callback(run.finish_notes)
         takers = [stack.enter_context(_page(html))] if html else []
         if as_json:
             takers.append(lambda report: print_json(report.to_dict(), line=True))
@@ -98,13 +99,6 @@ def watch(file: str | None, as_json: bool, html: str | None, **given: Any) -> No
         for report in run.reports():
             for take in takers:
                 take(report)
-
-
-def _tell_left_out(timeline: Any, before: tuple[int, int], notes: Any) -> None:
-    late = "left out {count:,} late row{s}; a larger --late waits for more"
-    notes.count(late, timeline.late - before[0])
-    notes.count("left out {count:,} row{s} far ahead of the others", timeline.ahead - before[1])
-    notes.finish()
 
 
 @contextmanager

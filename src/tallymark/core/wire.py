@@ -122,6 +122,12 @@ class Reader:
         self.check(byte < 128 and value <= most, "a number is out of range")
         return value
 
+    def skips_zero(self) -> bool:
+        """Pass over the next count if it is 0, and say whether it was."""
+        found = self.left > 0 and self._data[self._at] == 0
+        self._at += found
+        return found
+
     def flag(self) -> bool:
         return bool(self.count(1))
 

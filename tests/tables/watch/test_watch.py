@@ -1,15 +1,12 @@
 """``tallymark watch``: its windows, its alerts, live input and checkpoints."""
 
 import gzip
-import json
 import os
 import pty
 import select
-import subprocess
-import sys
 import time
 from collections import Counter
-from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -19,21 +16,9 @@ import pytest
 import tallymark as tm
 from support import shapes
 from support.coverage import allowed_misses
-from tallymark.readers.streams.live import Growing
+from support.watching import PATIENCE, SMALL, followed, lines, next_window, rows, running
 
 NASA = "-c", "url", "-c", "host", "--time", "time", "--every", "10m", "--json"
-SMALL = "-c", "key", "--time", "t", "--every", "10s", "--late", "0", "--json"
-PATIENCE = 60
-"""Seconds before a test that waits for output gives up. It is no measure of speed."""
-
-
-def lines(ran):
-    assert ran.status == 0, ran.err
-    return [json.loads(line) for line in ran.out.splitlines()]
-
-
-def rows(start, stop):
-    return "".join(f"{second},k{second}\n" for second in range(start, stop))
 
 
 def test_a_real_log_is_exact_and_quiet(command, shared_data):
@@ -140,26 +125,6 @@ def test_mistakes(command, tmp_path, arguments, cause):
     assert ran.status == 2 and cause in ran.err
 
 
-@contextmanager
-def running(*arguments, **streams):
-    streams = {
-        "stdin": subprocess.PIPE,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-    } | streams
-    line = [sys.executable, "-m", "tallymark", "watch", *map(str, arguments)]
-    with subprocess.Popen(line, bufsize=0, **streams) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def next_window(process):
-    assert select.select([process.stdout], [], [], PATIENCE)[0], "no window came"
-    return json.loads(process.stdout.readline() or pytest.fail(process.stderr.read().decode()))
-
-
 @pytest.mark.parametrize("header", ["t,key\n", ""], ids=["csv", "jsonl"])
 def test_a_slow_pipe_is_not_held_back(header, tmp_path):
     def row(second):
@@ -231,23 +196,12 @@ def test_a_terminal_gets_a_live_table():
 
 @pytest.fixture
 def follow(command, monkeypatch):
-    """Follow a file. Whenever it is quiet, it is rewritten with the next text, and then Ctrl-C."""
+    """Follow a file. After each round it is rewritten with the next text, and then comes Ctrl-C."""
 
     def run(path, texts, *arguments):
         path.write_text(texts[0])
-        later = list(texts[1:])
-
-        def ready(file, seconds):
-            if not file._has_news() and seconds >= 1:
-                if not later:
-                    raise KeyboardInterrupt
-                path.write_text(later.pop(0))
-            return file._has_news()
-
-        monkeypatch.setattr(Growing, "ready", ready)
-        ran = command("watch", path, "--follow", *arguments)
-        assert ran.status == 130, ran.err
-        return [json.loads(line) for line in ran.out.splitlines()]
+        steps = [partial(path.write_text, text) for text in texts[1:]]
+        return followed(command, monkeypatch, steps, path, *arguments)[0]
 
     return run
 
@@ -280,8 +234,8 @@ def test_what_cannot_be_followed_or_resumed_is_refused(command, tmp_path):
     for arguments, cause in [
         ((packed, "--follow", *SMALL), "plain text"),
         ((typed, "--follow", *SMALL), "plain text"),
-        ((tmp_path, "--follow", *SMALL), "one file"),
-        ((tmp_path / "*.gz", "--state", tmp_path / "state", *SMALL), "one file"),
+        ((typed, "-", "--state", tmp_path / "state", *SMALL), "one pipe"),
+        ((tmp_path / "*.log", "--follow", *SMALL), "no file matches"),
         ((tmp_path / "absent", "--follow", *SMALL), "No such file"),
         ((tmp_path, "-c", "key"), "--time"),
     ]:

@@ -177,6 +177,7 @@ class Opener:
         if kind in (None, "json", "jsonl"):
             kind = self._sniff(text, kind or named)
         table = self._read_text(text, kind)
+        table.format = kind
         # A line or a word is a key by itself, wherever its file lies.
         return table if self.whole_lines and kind in ("lines", "words") else self._placed(table)
 

@@ -49,6 +49,8 @@ class Table:
     """Whether this is a pandas frame, or a file that keeps one's index apart from its columns."""
     skips_rows: bool = False
     """Whether it can leave out rows that an ``Opener`` says are not needed."""
+    format: str | None = None
+    """The format that was given or detected, if this is text."""
     sheet: str | None = None
     """Its title, if it is a sheet of a workbook."""
     other_sheets: Callable[[], Iterable["Table"]] = tuple

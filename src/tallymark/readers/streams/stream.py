@@ -35,6 +35,8 @@ class Stream(io.RawIOBase):
         self.path = path
         """Where the very same bytes can be opened again, if anywhere."""
         self.position = 0
+        self.unseen_lines = 0
+        """How many of its file's lines are left out, where it takes up from an offset."""
         self._source: Any = source
         self._head = b""
         self._ready = getattr(source, "ready", None)

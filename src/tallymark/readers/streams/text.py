@@ -72,6 +72,7 @@ class Text:
         self.marks_pauses = False
         """Whether an empty block comes where a live stream pauses, for readers that look ahead."""
         self._skip = options.skip or 0
+        self._first_line = 1 + stream.unseen_lines
         self._code_page: str | None = None
         self._seen_utf8 = 0
         self._mostly_utf8 = self._began_as_utf8 = self._told_of_returns = False
@@ -103,7 +104,7 @@ class Text:
             size *= 4
 
     def blocks(self) -> Iterator[Block]:
-        line = 1
+        line = self._first_line
         for text in self._raw_blocks():
             if text is None:
                 raise CapacityError(

@@ -106,6 +106,8 @@ class Scan(Generic[Result]):
             waiting.clear()
         if waiting:
             raise _needs_flag(waiting)
+        if self._request.partial:
+            return
         self._tell_of_bad_rows()
         if (self.columns or self.rows) and (
             absent := wanted_columns(self._request.named, self.columns)[1]

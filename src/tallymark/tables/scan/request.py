@@ -38,6 +38,8 @@ class Request:
     """Whether a text file's lines are its keys, unless an option says that it has columns."""
     options: ReadOptions = field(default_factory=ReadOptions)
     notes: Notes = field(default_factory=Notes)
+    partial: bool = False
+    """Whether the source is a part of the input, so that what it lacks may come in another."""
     compared: bool = False
     """Whether the table is one side of a comparison."""
     types: Mapping[str, Shape] = field(default_factory=dict)

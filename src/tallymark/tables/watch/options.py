@@ -1,6 +1,7 @@
 """The options of ``watch``, and the run that they ask for."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -28,8 +29,13 @@ class WatchOptions(TableOptions):
     min_rows: int = AlertRule.min_rows
 
 
-def prepared_run(path: str, options: WatchOptions, notes: Notes) -> WatchRun:
-    """A run that starts afresh or, if ``state`` names a checkpoint, goes on from it."""
+def prepared_run(
+    paths: str | Sequence[str], options: WatchOptions, notes: Notes, page: str | None = None
+) -> WatchRun:
+    """A run that starts afresh or, if ``state`` names a checkpoint, goes on from it.
+
+    ``page`` is a file that the caller writes. Like the checkpoint, it is never taken for a log.
+    """
     column, state = options.time, options.state
     clock = Clock.of(options.every, options.span, options.late or (None if column else 0))
     if column and not clock.is_time:
@@ -55,6 +61,9 @@ def prepared_run(path: str, options: WatchOptions, notes: Notes) -> WatchRun:
                 f"{state} was saved without values, so windows that have its rows give none; "
                 "later windows do"
             )
+        if clock.late > saved.timeline.clock.late:  # windows that have closed stay closed
+            saved.timeline.clock = replace(saved.timeline.clock, late=clock.late)
         watcher = saved.resumed_as(watcher, state)
     request = replace(spec.request, time=column, whole_lines=names == ["line"] and not column)
-    return WatchRun(watcher, request, path, options.follow, state)
+    files = [paths] if isinstance(paths, str) else list(paths)
+    return WatchRun(watcher, request, files, options.follow, state, page)

@@ -18,6 +18,7 @@ from tallymark.distinct.default.sketch import Distinct
 from tallymark.heavy.default.sketch import HeavyHitters
 from tallymark.moments.default.sketch import Moments
 from tallymark.readers.limits import MAX_COLUMNS
+from tallymark.readers.sources.positions import Position
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.settings import Settings
 from tallymark.tables.profile.values import ColumnValues
@@ -47,7 +48,8 @@ class Place:
     rows: int = 0
     head_size: int = 0
     head: bytes = b""
-    """A digest of the file's first ``head_size`` bytes, by which it is known again."""
+    """A digest of the file's first ``head_size`` bytes, in a checkpoint without ``files``."""
+    files: list[Position] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -323,6 +325,12 @@ class Watcher(Saveable):
         self.timeline.write(out)
         if self.settings.quantiles:
             self._write_values(out)
+        if self.place.files:
+            if not self.settings.quantiles:
+                out.count(0)
+            out.count(len(self.place.files))
+            for position in self.place.files:
+                position.write(out)
 
     def _write_values(self, out: Writer) -> None:
         self.settings.write_quantiles(out)
@@ -366,6 +374,9 @@ class Watcher(Saveable):
             source, template, partial(lighten, columns=size)
         )
         timeline.panes = {at: SampledPane.of(x, size) for at, x in timeline.panes.items()}
-        if source.left:
+        if source.left and not source.skips_zero():
             watcher._read_values(source)
+        if source.left:
+            watcher.place.files = [Position.read(source) for _ in range(source.count(source.left))]
+            source.check(bool(watcher.place.files), "the list of files is empty")
         return watcher
