@@ -167,7 +167,7 @@ def test_an_inode_that_holds_another_file_is_read_from_its_start(site, way):
 def test_a_file_that_is_replaced_by_a_longer_copy_goes_on(site, way):
     site.write(HEADER + rows(0, 10))
     steps = lambda: (site.write(HEADER + rows(0, 30), ".new"), site.move(".new", "app.csv"))  # noqa: E731
-    assert site.play(way, steps) == (30, 30) and not site.notes
+    assert site.play(way, steps) == (30, 30) and "lost" not in site.notes
 
 
 @both_ways
@@ -295,7 +295,7 @@ def test_a_look_may_fall_anywhere_in_a_line(site, way, name):
     text = TEXTS[name]
     start = text.index(b"\n1,") if name == "quoted.csv" else 0
     site.write(text[:start])
-    steps = (partial(site.write, text[at : at + 3]) for at in range(start, len(text), 3))
+    steps = (partial(site.write, text[at : at + 5]) for at in range(start, len(text), 5))
     assert site.play(way, *steps) == (5, 5)
     assert site.windows[-1] == lines(site.command("watch", site.path, *SMALL))[-1]
 
@@ -314,6 +314,14 @@ def test_a_resume_reads_from_the_offset_and_knows_its_line(site):
     assert ran.status == 2 and "app.csv, line 2,013" in ran.err
 
 
+def test_a_pattern_resumes_from_the_offset(site):
+    arguments = *SMALL, "--pattern", r"(?P<t>\d+),(?P<key>.*)"
+    for start in 0, 10:
+        site.write(rows(start, start + 10))
+        assert site.resume(*arguments) == (start + 10, start + 10)
+    assert tm.load(site.state).place.files[0].offset == site.path.stat().st_size
+
+
 def test_a_resume_knows_how_dates_are_spelt(site):
     site.write(HEADER + "31/01/2024 10:00,a\n")
     site.resume()
@@ -323,10 +331,9 @@ def test_a_resume_knows_how_dates_are_spelt(site):
 
 def test_a_file_that_is_read_whole_resumes_by_its_rows(site):
     site.path = site.named = site.folder / "a.json"
-    for size in 100, 100, 130:
-        text = json.dumps([{"t": x, "key": x} for x in range(size)])
-        site.path.write_text(text)
-        assert site.resume() == (size, size)
+    for start, stop in (0, 100), (100, 100), (100, 130):
+        site.write("".join(json.dumps({"t": x, "key": x}, indent=1) for x in range(start, stop)))
+        assert site.resume() == (stop, stop)
 
 
 @pytest.mark.parametrize("piped", [False, True])

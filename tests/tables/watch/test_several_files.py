@@ -4,6 +4,7 @@ import gzip
 import json
 import re
 import resource
+import subprocess
 from functools import partial
 
 import numpy as np
@@ -64,7 +65,7 @@ def test_wrong_times_in_one_file_make_no_other_row_late(command, tmp_path, wrong
 def test_late_rows_are_told_of_at_once_with_a_flag_that_keeps_them(command, day):
     first, second = (x.read_text() for x in sorted(day.iterdir()))
     text = (first + second.removeprefix(HEADER)).encode()
-    with running(*HOURLY, stdout=-3) as process:
+    with running(*HOURLY, "--time-format", "s", stdout=subprocess.DEVNULL) as process:
         process.stdin.write(text)
         assert b"--late" in process.stderr.readline()  # while the pipe is open
     late = re.findall(r"--late (\w+)", command("watch", *HOURLY, stdin=text).err)

@@ -168,7 +168,8 @@ class Opener:
         if options.pattern is not None:
             from tallymark.readers.formats.logs.pattern import read_pattern
 
-            return self._placed(read_pattern(text, options.pattern, self._asked()))
+            table = read_pattern(text, options.pattern, self._asked())
+            return self._placed(replace(table, format="lines"))
         kind = options.format
         if kind is None and self.whole_lines and not (options.delimiter or options.no_header):
             kind = "lines"

@@ -45,6 +45,10 @@ class Log:
     """Whether this run's names cover it."""
     checked: tuple[int, int] | None = None
     """The version of the file in which its marks were found."""
+    astray: bool = False
+    """Whether its file is open, but has no name that a search has found."""
+    copy: LogFile | None = None
+    """Where it is kept, while its deleted file is still read."""
     stirred: float = field(default_factory=time.monotonic)
     """When it last grew or was renamed."""
 
@@ -121,15 +125,19 @@ class Logs:
         return [x for x in reversed(earlier) if x.position.origin == log.position.origin]
 
     def survey(self) -> None:
-        for look in range(_LOOKS):
-            time.sleep(_BETWEEN_LOOKS * bool(look))
+        looks = 0
+        while True:
             with suppress(Moved):
-                self._list(widely=look > 0)
-                if not (missing := self._bind()) or look == _LOOKS - 1:
-                    self._give_up(missing)
-                    self._adopt()
-                    return
-        self.survey()
+                self._list(widely=looks > 0)
+                sought, looks = self._bind(), looks + 1
+                if sought and looks < _LOOKS:
+                    time.sleep(_BETWEEN_LOOKS * (looks > 1))
+                    continue
+                if looks > 1:  # a log may have been found in another folder
+                    self._note_places()
+                self._give_up(sought)
+                self._adopt()
+                return
 
     # Which files there are
 
@@ -148,21 +156,33 @@ class Logs:
             for name in self._names:
                 with suppress(InputError, FileNotFoundError):
                     self._expand([name], quiet)
-        known = [x.position for x in self.all if x.wanted]
-        paths = [*self.named, *(x.path for x in known if not x.gone)]
-        self._places = {os.path.split(x): x for x in self.named} | {
-            (os.path.dirname(path), os.path.basename(x.origin)): x.origin
-            for x in known
-            for path in (x.path, x.origin)
-        }
+        paths = [
+            *self.named,
+            *(x.position.path for x in self.all if x.wanted and not x.position.gone),
+        ]
+        self._note_places()
         if self._lasting:
             for folder in {folder for folder, _ in self._places}:
                 paths += (x for x in _entries(folder) if self._kin(x))
         if widely:
-            lost = (x.position for x in self.all if x.wanted and not (x.file or x.position.gone))
+            lost = (x.position for x in self.all if self._is_sought(x))
             for folder in {os.path.dirname(y) for x in lost for y in (x.origin, x.path)}:
                 paths += (y for x in _entries(folder) for y in (x, *_entries(x)))
         self._see(paths)
+
+    def _note_places(self) -> None:
+        """For each folder and name that rotations may start from, the name that is followed."""
+        self._places = {os.path.split(x): x for x in self.named} | {
+            (os.path.dirname(path), os.path.basename(x.position.origin)): x.position.origin
+            for x in self.all
+            for path in (x.position.path, x.position.origin)
+            if x.wanted
+        }
+
+    def _is_sought(self, log: Log) -> bool:
+        if not log.wanted or log.position.gone or log.file in self._listed:
+            return False
+        return not (log.file and (log.astray or log.copy))
 
     def _see(self, paths: list[str]) -> None:
         old, self._files = self._files, {}
@@ -212,20 +232,28 @@ class Logs:
         free = [x for x in self._files.values() if x in self._listed]
         free = [x for x in free if x not in taken or not taken[x].position.marks]
         for log in sorted(self.all, key=lambda x: x.position.gone) if free else ():
-            is_deleted = log.file is not None and not log.file.status.st_nlink
-            if log.position.marks and (is_deleted or not log.file):
+            if not log.position.marks or (log.file and log.file.status.st_nlink):
+                continue
+            if log.file and log.copy in free and (log.unread or not log.quiet):
+                file, found = log.copy, 0
+            else:
+                file, found = self._new_home(log, free)
+            if not file:
+                continue
+            free.remove(file)
+            if file in taken:
+                self.all.remove(taken[file])
+            if log.file and file.packed and (log.unread or not (log.quiet and log.copy)):
                 # A writer may go on in a file that was compressed and deleted under it.
-                patient = is_deleted and not log.quiet
-                if file := self._new_home(log, free, patient):
-                    free.remove(file)
-                    if file in taken:
-                        self.all.remove(taken[file])
-                    self._settle(log, file)
+                log.copy, log.file.path = file, file.path
+                self._settle(log, log.file)
+            else:
+                self._move(log, file, found)
         for log in self.all:
-            if log.file and not log.file.status.st_nlink and log.quiet and not log.unread:
-                log.file, log.position.gone = None, True
-        sought = (x for x in self.all if x.wanted and not (x.file or x.position.gone))
-        return list(sought)
+            if log.file and not log.file.status.st_nlink and log.astray and log.quiet:
+                if not log.unread:
+                    log.file, log.position.gone = None, True
+        return list(filter(self._is_sought, self.all))
 
     def _is_still_in(self, log: Log, file: LogFile) -> bool:
         position = log.position
@@ -236,18 +264,19 @@ class Logs:
             return True
         return marks_found(position.marks, file) == len(position.marks)
 
-    def _new_home(self, log: Log, free: list[LogFile], patient: bool) -> LogFile | None:
+    def _new_home(self, log: Log, free: list[LogFile]) -> tuple[LogFile | None, int]:
         """A copy is shorter than its log, if rows were read between it and the truncation."""
         position, ranked = log.position, []
         for file in free:
             is_kin = not position.gone and position.origin in self._kin(file.path)
             whole = (found := marks_found(position.marks, file)) == len(position.marks)
-            if (whole or (found and is_kin)) and not (patient and file.packed):
+            if whole or (found and is_kin):
                 rank = whole, file.path == position.origin, is_kin, not file.packed, file.version
-                ranked.append((rank, found, file))
-        if not ranked:
-            return None
-        _, found, file = max(ranked, key=lambda x: x[0])
+                ranked.append((rank, file, found))
+        return max(ranked, key=lambda x: x[0])[1:] if ranked else (None, 0)
+
+    def _move(self, log: Log, file: LogFile, found: int) -> None:
+        position = log.position
         if found < len(position.marks):
             last = position.marks[-1]
             if position.offset < last.start + last.size and not log.file:
@@ -259,7 +288,8 @@ class Logs:
         position.gone, position.finished = False, (0, 0)
         if file.path == position.origin:
             position.truncated = False
-        return file
+        log.copy = None
+        self._settle(log, file)
 
     def _settle(self, log: Log, file: LogFile) -> None:
         position = log.position
@@ -278,10 +308,14 @@ class Logs:
                 else f"{old} was rotated, and is finished from {new}"
             )
         log.file, log.checked = file, file.version
+        log.astray &= file not in self._listed
         position.path, position.identity = file.path, file.identity
 
     def _give_up(self, missing: list[Log]) -> None:
         for log in missing:
+            if log.file:
+                log.astray, log.stirred = True, time.monotonic()
+                continue
             position = log.position
             position.gone = True
             if position.passed or (log.rotated and any(position.finished)):
@@ -298,7 +332,7 @@ class Logs:
     # Which files are new logs
 
     def _adopt(self) -> None:
-        bound = {x.file for x in self.all}
+        bound = {file for x in self.all for file in (x.file, x.copy)}
         new = [x for x in self._files.values() if x in self._listed and x not in bound]
         series: dict[str, list[Log]] = {}
         for log in self.all if new else ():
@@ -336,13 +370,12 @@ class Logs:
         for log in (x for origin in kin for x in series.get(origin, ())):
             if not log.file:
                 continue
-            if log.position.marks:
-                head = [x for x in log.position.marks if x.start + x.size <= HEAD]
-                is_copy = bool(marks_found(head, file))
-            else:
-                is_copy = False
+            marks = [x for x in log.position.marks if x.start + x.size <= HEAD]
+            is_open = not (log.rotated and log.position.marks)
             # The original is read first. If it is truncated by then, the copy is whole.
-            if is_copy or (not log.rotated and log.file.read(0, HEAD).startswith(_head(file))):
+            if marks_found(marks, file) or (
+                is_open and log.file.read(0, HEAD).startswith(_head(file))
+            ):
                 if file.path in self.named and time.time() - file.status.st_mtime > QUIET:
                     self._notes.say(
                         f"{self.shown(file.path)} is a copy of {self.shown(log.file.path)}, "

@@ -119,7 +119,7 @@ class Text:
                 text = self._with_newlines(text.tobytes(), returns)
                 newlines, returns = _native.census(text)[0], 0
             block = Block(text, line, newlines, returns > 0)
-            if line <= self._skip:
+            if 0 < line <= self._skip:
                 block = block.after_lines(self._skip - line + 1)
             if block.text or (self.marks_pauses and text is _PAUSE):
                 yield block

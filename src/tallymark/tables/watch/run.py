@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import sleep
 from typing import Any
 
@@ -173,6 +173,16 @@ class WatchRun:
 
     def _add(self, rows: Rows) -> Iterator[Callable[[], WindowReport]]:
         """This gives a function that reports each window that closes."""
+        timeline, start = self.watcher.timeline, 0
+        for at in [*rows.strays, len(rows)]:
+            if start < at:
+                yield from self._add_run(rows.between(start, at))
+            if (start := at + 1) <= len(rows):  # each stray is a leap that nothing confirms
+                previous = timeline.clock.previous
+                yield from self._add_run(rows.between(at, start))
+                timeline.clock = replace(timeline.clock, previous=previous)
+
+    def _add_run(self, rows: Rows) -> Iterator[Callable[[], WindowReport]]:
         watcher, timeline, times = self.watcher, self.watcher.timeline, rows.times
         watcher.note_kinds(rows.kinds)
         if rows.weights is not None and rows.weights.min() < 0:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,8 @@ class Rows:
     kinds: list[Kinds]
     times: Integers | None
     weights: Integers | None
+    strays: Sequence[int] = ()
+    """The rows whose times are far ahead of those that follow them in their file."""
 
     def __len__(self) -> int:
         return len(self.columns[0])

@@ -3,6 +3,7 @@
 import heapq
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +14,7 @@ from tallymark.tracking.clock import MOST, NEVER, Clock
 
 _BUDGET, _LEAST = 32 << 20, 1 << 16
 """How many bytes are read ahead in all, and the least for one file."""
+_MOST_STRAYS = 128
 _DAY = 86_400 * 10**6
 
 
@@ -63,8 +65,15 @@ def by_time(
         stop = max(int(np.searchsorted(feed.order, end)), feed.taken + 1)
         feed.latest = int(feed.order[stop - 1])
         begun.add(number)
-        yield feed.take(stop - feed.taken)
+        yield _with_strays(feed.take(stop - feed.taken), feed.latest, clock)
         enter(number, len(begun))
+
+
+def _with_strays(rows: Rows, latest: int, clock: Clock) -> Rows:
+    """The clock knows a burst of wrong times by the rows behind it, which these may lack."""
+    assert rows.times is not None
+    strays = np.flatnonzero(rows.times > latest + clock.near + 10 * clock.span)
+    return replace(rows, strays=strays.tolist()) if 0 < len(strays) <= _MOST_STRAYS else rows
 
 
 def _pane_end(moment: int, clock: Clock) -> int:

@@ -160,12 +160,17 @@ class Inputs:
             except Moved:
                 continue
             except InputError:
-                if log.file.raw(log.file.status.st_size - 1, 1) == b"\n":
+                last = log.file.raw(log.file.status.st_size - 1, 1)
+                if (
+                    not log.position.marks
+                    and last == b"\n"
+                    and not log.position.context.startswith(b"#")
+                ):
                     raise
                 found, fate = [], "is left for the next run"
             if fate:
                 name = self.logs.shown(log.position.path)
-                self._notes.say(f"the last line of {name} has no line break, and {fate}")
+                self._notes.say(f"the last row of {name} has no line break, and {fate}")
             yield from found
 
     def place(self) -> Place:

@@ -205,6 +205,7 @@ class Cutter:
         request = self._request
         options = self._options({"encoding": ""} if self._is_wide(log) else {}, at_start=True)
         opener = Opener(options, request.notes.quiet(), request.whole_lines, request.named)
+        opener = replace(opener, just_named=True)
         try:
             with closing(self._stretch(log, options, sample).tables(opener)) as tables:
                 table = next(tables)
@@ -232,6 +233,8 @@ class Cutter:
             rows = _NO_ROWS.match(sample, start)
             opening.first_row = rows.end() if rows else start
             opening.context = replayed(b"", sample[start : opening.first_row]) or context
+        elif table.format in ("w3c", "zeek"):
+            opening.fits = False
         return opening
 
     def _is_wide(self, log: Log) -> bool:
