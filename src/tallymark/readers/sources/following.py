@@ -250,9 +250,9 @@ class Logs:
             else:
                 self._move(log, file, found)
         for log in self.all:
-            if log.file and not log.file.status.st_nlink and log.astray and log.quiet:
-                if not log.unread:
-                    log.file, log.position.gone = None, True
+            is_deleted = log.file and log.astray and not log.file.status.st_nlink
+            if is_deleted and log.quiet and not log.unread:
+                log.file, log.position.gone = None, True
         return list(filter(self._is_sought, self.all))
 
     def _is_still_in(self, log: Log, file: LogFile) -> bool:
