@@ -35,7 +35,8 @@ def source_digest():
 
 def kept_trial(digest, seeds, seconds, job):
     name, shape, confidence = job
-    seconds = float("inf") if ESTIMATORS[name].default else seconds
+    seconds = float("inf") if ESTIMATORS[name].default or ESTIMATORS[name].seeds else seconds
+    seeds = ESTIMATORS[name].seeds or seeds
     path = FOLDER / hashlib.sha256(repr((digest, seeds, seconds, job)).encode()).hexdigest()[:24]
     if not path.exists():
         rows = trial(name, ESTIMATORS[name], shape, confidence, seeds, seconds)
@@ -54,7 +55,7 @@ def main():
         (x, shape, level)
         for x in names
         for shape in ESTIMATORS[x].cases()
-        for level in (0.95, 0.99)
+        for level in ESTIMATORS[x].levels
     ]
     named = sum(not ESTIMATORS[name].default for name, *_ in jobs)
     work = partial(

@@ -39,6 +39,9 @@ class Estimator:
     make: Callable = fed
     default: bool = False
     """A default sketch gets all of its seeds, however long they take."""
+    seeds: int = None
+    """A number of seeds of its own, all of which it gets."""
+    levels: tuple = (0.95, 0.99)
 
     def build(self, confidence, seed, keys=2):
         given = {"confidence": confidence, "seed": seed, "max_keys": max(keys, 2)}

@@ -7,6 +7,7 @@ import numpy as np
 
 import tallymark as tm
 from calibration.cases import imagined_streams, pairs_of_streams, single_streams
+from calibration.equal_keys import sweep
 from calibration.estimator import Estimator, Question, fed
 from calibration.matrices import OF_MATRICES
 from calibration.values import OF_VALUES
@@ -171,6 +172,9 @@ def _named(kind, questions, cases=_SMALL, make=fed, **arguments):
 
 _named(tm.Distinct, {"count": _estimate(_KEYS)}, error=0.2)
 _named(tm.Moments, _MOMENTS, error=0.2)
+for _error in 0.3, 0.03:
+    _asked = {x: _MOMENTS[x] for x in ("F0", "F1", "F2", "entropy")}
+    ESTIMATORS[f"Moments error={_error}, equal keys"] = sweep(_asked, _error)
 for _name in "FlajoletMartin", "KMV", "LinearCounting", "KNW", "Blasiok", "L0":
     _named(getattr(tm.distinct, _name), {"count": _estimate(_KEYS)})
 for _kind in tm.distinct.RoughEstimator, tm.distinct.RoughL0:

@@ -1,8 +1,10 @@
 """A quick part of ``make calibrate``, and that its checks can fail."""
 
+import numpy as np
 import pytest
 
 import tallymark as tm
+from calibration.equal_keys import _pattern
 from calibration.estimators import ESTIMATORS
 from calibration.trials import halved, trial
 from support.sketches import sketch_classes
@@ -43,3 +45,16 @@ def test_every_sketch_with_an_interval_is_calibrated():
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_estimator_runs(name):
     assert not faults(name, next(iter(ESTIMATORS[name].cases())), 2)
+
+
+@pytest.mark.parametrize("keys", [9, 11, 13, 16, 20, 40])
+def test_a_few_equal_keys_are_covered(keys):
+    assert not faults("Moments error=0.3, equal keys", f"{keys} equal keys", 2000)
+
+
+def test_the_sweeps_patterns_are_those_of_real_sketches():
+    for seed in range(30):
+        sketch = tm.Moments(error=0.3, seed=seed)
+        sketch.update(range(60))
+        sizes = np.abs(sketch._state.cells())
+        assert tuple(np.bincount(sizes[sizes > 0]))[1:] == _pattern(np.arange(60), seed, 256)[1:]

@@ -1,6 +1,7 @@
 """What Moments answers exactly, and what it refuses."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -86,3 +87,32 @@ def test_a_unit_reports_in_the_original_scale(n):
 def test_questions_without_an_answer_are_refused(call):
     with pytest.raises(tm.InputError):
         call(sketch_of([1, 2]))
+
+
+def test_a_norm_past_the_largest_float_has_a_finite_low_end():
+    for size in 1000, 5000:
+        sketch = tm.Moments()
+        sketch.update(range(size))
+        norm = sketch.norm(0.005)
+        assert (1e308 < norm.low < norm.high, norm.exact) == (True, False)
+        assert "inf to inf" not in str(norm)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        tm.Moments,
+        tm.heavy.CountMin,
+        tm.heavy.CountSketch,
+        partial(tm.heavy.Dyadic, error=0.5),
+    ],
+)
+def test_a_difference_said_to_be_nonnegative_is_as_a_fresh_sketch(kind):
+    whole, part, rest = kind(), kind(), kind()
+    for sketch, keys in (whole, range(9000)), (part, range(4000)), (rest, range(4000, 9000)):
+        sketch.update(keys)
+    assert (whole - part).assume_nonnegative().to_bytes() == rest.to_bytes()
+    assert (whole - whole).assume_nonnegative().to_bytes() == kind().to_bytes()
+    for wrong in part - whole, rest - part:
+        with pytest.raises(tm.InputError, match="negative"):
+            wrong.assume_nonnegative()

@@ -58,3 +58,9 @@ class SourceError(TallymarkError, OSError):
 
 class MissingExtraError(TallymarkError, ModuleNotFoundError):
     """An optional package is needed, and is not installed."""
+
+
+def some_total_is_negative() -> InputError:
+    return InputError(
+        "this sketch's counters show that some key's total is negative. Ask it as it is."
+    )

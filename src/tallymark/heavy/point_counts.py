@@ -17,9 +17,10 @@ from tallymark.core.array_state import CounterState, Layout
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.batch import Batch
 from tallymark.core.copies import Bracket, median_bracket
+from tallymark.core.errors import some_total_is_negative
 from tallymark.core.estimate import Estimate, exactly
 from tallymark.core.keys import fingerprint
-from tallymark.core.overflow import largest
+from tallymark.core.overflow import exact_sum, largest
 from tallymark.core.shape import Shape
 from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Write
@@ -79,6 +80,15 @@ class PointCounts(CounterState):
     def _noting(self, signed: bool) -> Self:
         return self.having(signed=np.array([signed], np.uint8))
 
+    def unsigned(self) -> Self:
+        """A copy, for a stream that is said to have no negative total."""
+        if any(
+            exact_sum(np.abs(row)) > self.total
+            for row in self.cells.reshape(-1, self.cells.shape[-1])
+        ):
+            raise some_total_is_negative()
+        return self.copy()._noting(False)
+
     def plan(self, batch: Batch) -> tuple[Self, Write]:
         state, write = super().plan(batch)
         return state._noting(self.signed or batch.signed), write
@@ -115,6 +125,15 @@ class CounterRows(PointCounts):
 
 class PointSketch(SummingSketch[P]):
     """A linear sketch that can be asked for any one key's total."""
+
+    def assume_nonnegative(self) -> Self:
+        """A copy that takes your word that no key's total is negative.
+
+        After a subtraction or a negative weight, a sketch cannot know that, and answers less
+        exactly. If your word is wrong, so may the answers be.
+        """
+        with self._settled() as state:
+            return self._holding(state.unsigned(), self.unit)
 
     def count(self, key: Any) -> Estimate:
         """One key's total weight. A missing key has none."""

@@ -1,6 +1,7 @@
 """Distances between two towers, as they are or after each is scaled to sum to 1."""
 
 import math
+import sys
 from dataclasses import replace
 from fractions import Fraction
 
@@ -14,7 +15,7 @@ from tallymark.moments.default.tower import Tower
 
 
 def root(moment: Estimate, p: float) -> Estimate:
-    """The norm that goes with a moment."""
+    """The norm that goes with a moment. Past the largest float, that float is its low end."""
 
     def power(x: float) -> float:
         try:
@@ -22,7 +23,8 @@ def root(moment: Estimate, p: float) -> Estimate:
         except OverflowError:
             return math.inf
 
-    return moment if p == 1 else mapped(moment, power)
+    norm = moment if p == 1 else mapped(moment, power)
+    return replace(norm, low=sys.float_info.max, exact=False) if norm.low == math.inf else norm
 
 
 def exact_moment_of_difference(

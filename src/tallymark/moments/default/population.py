@@ -72,7 +72,7 @@ class Population:
         It is the least size for which only a small share of the cells are large enough to reach it
         or to blur it.
         """
-        allowed = self.buckets * min(0.3, 2.5 * self.buckets ** (-1 / 3))
+        allowed = self.buckets * crowding_allowed(self.buckets)
         if times.sum() <= allowed:
             return 0
         reach = 3 * sizes.astype(float)
@@ -94,6 +94,11 @@ class Population:
         picks = np.searchsorted(running, np.concatenate([ends - keys / 4, ends - 3 * keys / 4]))
         picked, which = np.unique(sizes[picks], return_inverse=True)
         return picked, np.bincount(which, np.tile(keys / 2, 2)).astype(float)
+
+
+def crowding_allowed(buckets: int) -> float:
+    """The share of a level's cells that may be in use, for each to be read as one key."""
+    return float(min(0.3, 2.5 * buckets ** (-1 / 3)))
 
 
 def _tally(row: Integers, divisor: int) -> tuple[Words, Floats]:

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import Self
 
 from tallymark.core.arrays import Integers
 from tallymark.core.driver import Driver
@@ -52,6 +53,15 @@ class Moments(SummingSketch[Tower]):
         """The bound on an interval's half-width that this sketch's size meets."""
         shape = self._state.shape
         return max(shape.error, math.ceil(error_met(shape) * 1e4 - 1) / 1e4)
+
+    def assume_nonnegative(self) -> Self:
+        """A copy that takes your word that no key's total is negative.
+
+        After a subtraction or a negative weight, a sketch cannot know that, and answers less
+        exactly. If your word is wrong, so may the answers be.
+        """
+        with self._settled() as state:
+            return self._holding(state.unsigned(), self.unit)
 
     def moment(self, p: float) -> Estimate:
         """The sum of ``|x| ** p``. At 0 it counts the keys whose total is not zero."""

@@ -9,6 +9,7 @@ import numpy as np
 from tallymark import _native
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.batch import Batch
+from tallymark.core.errors import some_total_is_negative
 from tallymark.core.overflow import ROOMY, check_unwrapped, checked_total, exact_sum, largest
 from tallymark.core.shape import MAX_NBYTES, Shape
 from tallymark.core.state import State, Write
@@ -170,6 +171,14 @@ class Tower(State):
         total, used = checked_total(self.total + other.total), levels_used(other.counts)
         self.counts[:, :used] += other.counts[:, :used]
         return replace(self, total=total, signed=self.signed or other.signed, bound=bound)
+
+    def unsigned(self) -> Self:
+        """A copy, for a stream that is said to have no negative total."""
+        if _bound_of(self.counts[None] if self.exact else self.counts) > self.total:
+            raise some_total_is_negative()
+        if not self.total:
+            return self.empty(self.shape, self.seed)
+        return replace(self, counts=self.counts.copy(), signed=False, bound=self.total)
 
     def copy(self) -> Self:
         return replace(self, counts=self.counts.copy())

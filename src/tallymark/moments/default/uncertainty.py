@@ -8,14 +8,11 @@ from tallymark import _native
 from tallymark.core.arrays import Floats
 from tallymark.core.shape import normal_quantile
 from tallymark.moments.default.collisions import Collisions, collision_rate
+from tallymark.moments.default.population import crowding_allowed
 from tallymark.moments.default.spectrum import Spectrum, level_weights
 
 MARGIN = 1.1
 """The population is itself an estimate, so deviations and rates are taken this much larger."""
-
-_BENDING = 4.5
-"""The covariance is that of the solver's tangent. With few buckets, the noise of a crowded level
-reaches where the solver bends, which adds this over their root to the deviation of a low moment."""
 
 _TOP_SIZES = 100
 _FEW_COLLISIONS = 3
@@ -60,7 +57,8 @@ class Uncertainty:
         """The range of the error in ``Fp - slope F1``, from its weights and its grid's variance."""
         large, others = self._collisions(p, slope)
         coarse = np.add.reduceat(weights, self._starts)
-        margin = max(MARGIN, 1 + _BENDING / math.sqrt(self.buckets))
+        # Up to this share of the population's keys are really several, which vary less as one.
+        margin = max(MARGIN, 1 + crowding_allowed(self.buckets))
         deviation = margin * math.sqrt(max(float(coarse @ self._rest @ coarse), 0) + of_grid)
         # The estimate is not quite linear in a single key's term: it is off by about 1 / buckets.
         curvature = 2 * float(self.keys @ np.abs(_term(self.sizes, p, slope))) / self.buckets
