@@ -104,7 +104,7 @@ def test_a_norm_past_the_largest_float_has_a_finite_low_end():
         tm.Moments,
         tm.heavy.CountMin,
         tm.heavy.CountSketch,
-        partial(tm.heavy.Dyadic, error=0.5),
+        partial(tm.heavy.Dyadic, 1, error=0.5),
     ],
 )
 def test_a_difference_said_to_be_nonnegative_is_as_a_fresh_sketch(kind):

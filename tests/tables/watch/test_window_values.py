@@ -101,9 +101,9 @@ def test_the_terminal_and_the_page_show_quantiles(command, tmp_path, cell):
 
 
 def test_large_windows_hold_their_quantiles(command, tmp_path):
-    values = np.random.default_rng(0).pareto(1.2, (4, 20_000))
+    values = np.random.default_rng(0).pareto(1.2, (4, 25_000))
     np.savetxt(path := tmp_path / "a.csv", values.ravel(), header="x", comments="")
-    found = lines(command("watch", path, "-c", "x", "--every", 20_000, "--json"))
+    found = lines(command("watch", path, "-c", "x", "--every", 25_000, "--json"))
     for window, own in zip(found, values, strict=True):
         for share, x in window["columns"]["x"]["values"]["quantiles"].items():
             truth = np.quantile(own, float(share), method="inverted_cdf")
