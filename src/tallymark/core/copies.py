@@ -56,6 +56,14 @@ def miss_per_copy(confidence: float, copies: int) -> float:
     return low
 
 
+def modelled_miss(confidence: float, copies: int) -> float:
+    """``miss_per_copy``, for copies whose law is known just roughly.
+
+    A median keeps the copies' bias. So however many there are, each is held to its quartiles.
+    """
+    return min(miss_per_copy(confidence, copies), max(1 - confidence, 0.5))
+
+
 def groups_for(confidence: float, miss: float) -> int:
     """The fewest groups, an odd number, whose median is confident if each misses this often."""
     return next(x for x in range(1, 1001, 2) if miss_per_copy(confidence, x) >= miss * (1 - 1e-9))

@@ -9,10 +9,11 @@ from tallymark import _native
 from tallymark.core.array_state import ArrayState, Layout
 from tallymark.core.arrays import Words
 from tallymark.core.batch import Batch
-from tallymark.core.copies import groups_for, median_of_means, miss_per_copy
+from tallymark.core.copies import groups_for, median_of_means, modelled_miss
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.polynomials import MERSENNE, polynomials
-from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.shape import MAX_NBYTES, Shape, check_room, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size, fits_copies
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.wire import Reader
@@ -20,6 +21,8 @@ from tallymark.distinct.waiting_times import MIN_DRAWS, draws_for, gamma_range
 
 _GROUP_MISS = 1 / 4
 _MAX_GROUPS = 199
+_COPY_BYTES = 24
+"""A minimum, and its hash function's two coefficients."""
 
 
 class Minima(ArrayState):
@@ -36,7 +39,7 @@ class Minima(ArrayState):
         if not super().fits(shape):
             return False
         groups, copies = shape.sizes
-        return groups % 2 == 1 and groups <= _MAX_GROUPS and copies >= MIN_DRAWS
+        return fits_copies(groups, shape, _MAX_GROUPS) and copies >= MIN_DRAWS
 
     @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
@@ -87,6 +90,7 @@ class FlajoletMartin(Sketch[Minima]):
 
     _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Minima
+    _size_names = ("groups", "copies")
     _for_deletions = "distinct.L0"
 
     def __init__(
@@ -99,11 +103,31 @@ class FlajoletMartin(Sketch[Minima]):
     ) -> None:
         error, confidence = checked_goals(error, confidence)
         groups = groups_for(confidence, _GROUP_MISS)
-        copies = draws_for(error, miss_per_copy(confidence, groups))
-        # Each copy takes 24 bytes: its minimum and its hash function's two coefficients.
-        check_room("FlajoletMartin", error, confidence, 24 * groups * copies)
+        copies = draws_for(error, modelled_miss(confidence, groups))
+        check_room("FlajoletMartin", error, confidence, _COPY_BYTES * groups * copies)
         shape = Shape(error, confidence, (groups, copies))
         super().__init__(Minima.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        groups: int,
+        copies: int,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The median of ``groups`` means, each of so many minima."""
+        groups = checked_size("groups", groups, most=_MAX_GROUPS)
+        copies = checked_size("copies", copies, MIN_DRAWS, MAX_NBYTES // (_COPY_BYTES * groups))
+        return cls._from_sizes(
+            (groups, copies),
+            lambda e, c: draws_for(e, modelled_miss(c, groups)) <= copies,
+            confidence,
+            seed,
+            unit,
+        )
 
     def estimate(self) -> Estimate:
         """How many different keys there are."""
@@ -114,5 +138,5 @@ class FlajoletMartin(Sketch[Minima]):
         groups, copies = uniform.shape
         total = copies * median_of_means(-np.log1p(-uniform))
         middle = copies - 1 / 3  # a gamma variable's median
-        low, high = gamma_range(copies, miss_per_copy(self.confidence, groups))
+        low, high = gamma_range(copies, modelled_miss(self.confidence, groups))
         return rounded(within(middle / total, low / total, high / total, self.confidence, least=1))

@@ -13,6 +13,7 @@ from tallymark.core.batch import Batch
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.polynomials import MERSENNE, polynomials
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.wire import Reader
@@ -23,6 +24,7 @@ class SmallestHashes(ArrayState):
     """The first ``held`` of the hashes ascend, and the rest are 0."""
 
     size_count = 1
+    independence = 2
 
     @classmethod
     def layout(cls, shape: Shape) -> Layout:
@@ -58,7 +60,7 @@ class SmallestHashes(ArrayState):
         return state
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
-        function = polynomials(self.seed, "KMV", 1, 2)
+        function = polynomials(self.seed, "KMV", 1, self.degree)
         found = _native.smallest_hashes(batch.keys, function, self.kept, self.ceiling)
         return self._joined(np.sort(found), self.shape) if len(found) else self, None
 
@@ -141,6 +143,7 @@ class KMV(Sketch[SmallestHashes]):
 
     _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE
     _state_type = SmallestHashes
+    _size_names = ("k",)
     _for_deletions = "distinct.L0"
 
     def __init__(
@@ -155,6 +158,27 @@ class KMV(Sketch[SmallestHashes]):
         shape = Shape(error, confidence, (draws_for(error, 1 - confidence),))
         check_room("KMV", error, confidence, SmallestHashes.nbytes_for(shape))
         super().__init__(SmallestHashes.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        k: int,
+        independence: int = 2,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """Keep the ``k`` smallest values of a hash function of this independence."""
+        k = checked_size("k", k, MIN_DRAWS)
+        return cls._from_sizes(
+            (k,),
+            lambda e, c: draws_for(e, 1 - c) <= k,
+            confidence,
+            seed,
+            unit,
+            independence=independence,
+        )
 
     @property
     def k(self) -> int:

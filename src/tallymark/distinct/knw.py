@@ -14,7 +14,7 @@ from tallymark.core.shape import Shape, check_room, checked_seed
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.wire import Reader
-from tallymark.distinct.offset_copies import OffsetCopies, sized
+from tallymark.distinct.offset_copies import OffsetCopies, checked_sizes, meets, sized
 from tallymark.distinct.offsets import Small
 from tallymark.distinct.rough_estimator import HIGHEST, ROW_SEED, ROWS, rough_height, row_seeds
 
@@ -100,6 +100,7 @@ class KNW(Sketch[GuidedCopies]):
 
     _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = GuidedCopies
+    _size_names = ("copies", "counters")
     _for_deletions = "L0 or Moments"
 
     def __init__(
@@ -113,6 +114,20 @@ class KNW(Sketch[GuidedCopies]):
         shape = sized("KNW", error, confidence)
         check_room("KNW", shape.error, shape.confidence, GuidedCopies.nbytes_for(shape))
         super().__init__(GuidedCopies.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        copies: int = 1,
+        counters: int,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The median of so many copies of the paper's ``K`` counters, a multiple of 32."""
+        sizes = checked_sizes(copies, counters, confidence)
+        return cls._from_sizes(sizes, partial(meets, *sizes), confidence, seed, unit)
 
     @property
     def seed_bits(self) -> int:

@@ -1,16 +1,18 @@
 """The count of keys whose total is not zero, from one row of a matrix of counters."""
 
 import math
+from typing import Self
 
 import numpy as np
 
 from tallymark.core.array_state import Layout
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.distinct.default.likelihood import Likelihood
-from tallymark.distinct.residues import TRIAL_BUCKETS, Residues
+from tallymark.distinct.residues import BUCKET_INDEPENDENCE, TRIAL_BUCKETS, Residues
 from tallymark.distinct.waiting_times import balls_in_bins
 from tallymark.heavy.sparse_recovery.lookup_table import width_for
 
@@ -28,10 +30,17 @@ interval's margin.
 """
 
 
+def _needed(error: float, confidence: float) -> int:
+    # Below one standard error, an interval's width is mostly the step of one bucket.
+    z = max(normal_quantile(1 - confidence), 1)
+    return math.ceil(_VARIANCE * (z / error) ** 2) + _MIN_BUCKETS
+
+
 class ResidueMatrix(Residues):
     """Row ``r`` of the matrix takes a key with chance ``2^-r``, and the last takes those left."""
 
     size_count = 2
+    independence = BUCKET_INDEPENDENCE
 
     @classmethod
     def layout(cls, shape: Shape) -> Layout:
@@ -72,6 +81,7 @@ class L0(Sketch[ResidueMatrix]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = ResidueMatrix
+    _size_names = ("buckets",)
 
     def __init__(
         self,
@@ -82,12 +92,34 @@ class L0(Sketch[ResidueMatrix]):
         unit: float | None = None,
     ) -> None:
         error, confidence = checked_goals(error, confidence)
-        # Below one standard error, an interval's width is mostly the step of one bucket.
-        z = max(normal_quantile(1 - confidence), 1)
-        buckets = math.ceil(_VARIANCE * (z / error) ** 2) + _MIN_BUCKETS
-        shape = Shape(error, confidence, (width_for(_EXACT_KEYS), buckets))
+        shape = Shape(error, confidence, (width_for(_EXACT_KEYS), _needed(error, confidence)))
         check_room("L0", error, confidence, ResidueMatrix.nbytes_for(shape))
         super().__init__(ResidueMatrix.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        buckets: int,
+        independence: int = 4,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The paper's ``K`` buckets in each row, and the independence of their hash."""
+        sizes = width_for(_EXACT_KEYS), checked_size("buckets", buckets, _MIN_BUCKETS)
+        return cls._from_sizes(
+            sizes,
+            lambda e, c: _needed(e, c) <= buckets,
+            confidence,
+            seed,
+            unit,
+            independence=independence,
+        )
+
+    @classmethod
+    def _named_sizes(cls, shape: Shape) -> dict[str, int]:
+        return {"buckets": shape.sizes[1]}
 
     def estimate(self) -> Estimate:
         """How many keys have a total that is not zero."""

@@ -16,11 +16,11 @@ from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.distinct.waiting_times import balls_in_bins
 
-_INDEPENDENCE = 8
 _MOST_KEYS = 10**10
 
 
@@ -28,6 +28,7 @@ class Bitmap(ArrayState):
     """A key sets the bit of its bin."""
 
     size_count = 1
+    independence = 8
 
     @classmethod
     def layout(cls, shape: Shape) -> Layout:
@@ -44,7 +45,7 @@ class Bitmap(ArrayState):
         return int(np.bitwise_count(self.arrays["bits"]).sum())
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
-        function = polynomials(self.seed, "LinearCounting", 1, _INDEPENDENCE)
+        function = polynomials(self.seed, "LinearCounting", 1, self.degree)
         return self, partial(_native.occupy_bins, batch.keys, function, self.arrays["bits"])
 
     def merged(self, other: Self, sign: int = 1) -> Self:
@@ -58,22 +59,32 @@ def _reading(filled: int, bins: int, error: float, confidence: float) -> Bracket
     return value, low, math.inf if saturated else high
 
 
+def _meets(bins: int, max_keys: int, error: float, confidence: float) -> bool:
+    """Whether the bins meet ``error`` both when half are full and at ``max_keys`` keys."""
+    empty = bins * math.exp(-max_keys / bins)
+    filled = math.ceil(bins - empty + 5 * math.sqrt(empty * (1 - empty / bins)))
+    return filled < bins and all(
+        _reading(x, bins, error, confidence)[2] < math.inf for x in (bins // 2, filled)
+    )
+
+
 @lru_cache(maxsize=32)
 def _bins_for(error: float, confidence: float, max_keys: int) -> int:
-    """The fewest bins that meet ``error`` both when half are full and at ``max_keys`` keys."""
     # However few the keys, the relative variance is at least 1 / (2 bins).
     least = (normal_quantile(1 - confidence) / error) ** 2 / 2
     check_room("LinearCounting", error, confidence, least / 8)
 
-    def enough(bins: int) -> bool:
-        empty = bins * math.exp(-max_keys / bins)
-        filled = math.ceil(bins - empty + 5 * math.sqrt(empty * (1 - empty / bins)))
-        return filled < bins and all(
-            _reading(x, bins, error, confidence)[2] < math.inf for x in (bins // 2, filled)
-        )
-
     choices = range(64, 2**40, 64)
-    return choices[bisect_left(choices, True, key=enough)]
+    return choices[bisect_left(choices, True, key=lambda x: _meets(x, max_keys, error, confidence))]
+
+
+def _checked_max_keys(max_keys: int) -> int:
+    if not isinstance(max_keys, Integral) or not 1 <= max_keys <= _MOST_KEYS:
+        raise InputError(
+            f"max_keys must be a whole number from 1 to {_MOST_KEYS:,}, not {max_keys!r}. "
+            "Distinct counts any number of keys."
+        )
+    return int(max_keys)
 
 
 class LinearCounting(Sketch[Bitmap]):
@@ -104,6 +115,7 @@ class LinearCounting(Sketch[Bitmap]):
 
     _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Bitmap
+    _size_names = ("bins",)
     _parameters = {"max_keys": int}  # noqa: RUF012
     _for_deletions = "distinct.L0"
 
@@ -117,15 +129,35 @@ class LinearCounting(Sketch[Bitmap]):
         unit: float | None = None,
     ) -> None:
         error, confidence = checked_goals(error, confidence)
-        if not isinstance(max_keys, Integral) or not 1 <= max_keys <= _MOST_KEYS:
-            raise InputError(
-                f"max_keys must be a whole number from 1 to {_MOST_KEYS:,}, not {max_keys!r}. "
-                "Distinct counts any number of keys."
-            )
-        bins = _bins_for(error, confidence, int(max_keys))
+        max_keys = _checked_max_keys(max_keys)
+        bins = _bins_for(error, confidence, max_keys)
         check_room("LinearCounting", error, confidence, bins // 8)
-        shape = Shape(error, confidence, (bins,), (int(max_keys),))
+        shape = Shape(error, confidence, (bins,), (max_keys,))
         super().__init__(Bitmap.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        bins: int,
+        independence: int = 8,
+        max_keys: int | None = None,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """A bitmap of so many bins, a multiple of 64. ``max_keys`` is one a bin unless given."""
+        bins = checked_size("bins", bins, step=64)
+        most = min(bins, _MOST_KEYS) if max_keys is None else _checked_max_keys(max_keys)
+        return cls._from_sizes(
+            (bins,),
+            partial(_meets, bins, most),
+            confidence,
+            seed,
+            unit,
+            parameters=(most,),
+            independence=independence,
+        )
 
     @property
     def max_keys(self) -> int:

@@ -15,9 +15,10 @@ from typing import Self
 import numpy as np
 
 from tallymark.core.array_state import ArrayState, Layout
-from tallymark.core.copies import Bracket, groups_for, median_bracket, miss_per_copy
+from tallymark.core.copies import Bracket, groups_for, median_bracket, modelled_miss
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.shape import Shape, check_room, checked_goals, normal_quantile
+from tallymark.core.sizes import checked_copies, checked_size, fits_copies
 from tallymark.core.wire import Reader
 from tallymark.distinct.offsets import BLOCK, Small, packed, unpacked, well_formed
 from tallymark.distinct.rough_estimator import HIGHEST
@@ -35,7 +36,7 @@ _MISS = 0.05
 
 @lru_cache(maxsize=32)
 def _quantile(confidence: float, copies: int) -> float:
-    return normal_quantile(miss_per_copy(confidence, copies))
+    return normal_quantile(modelled_miss(confidence, copies))
 
 
 @lru_cache(maxsize=256)
@@ -80,13 +81,27 @@ def _error_met(counters: int, z: float) -> float:
     return max(max(x / low - 1, (high - low) / (2 * x)) for x, low, high in brackets)
 
 
+def _fewest(error: float, z: float) -> float:
+    variance = max(math.expm1(load) / load**2 for load in LOADS)
+    return max(variance * z * z / error**2, 2 / error, 2 * BLOCK)
+
+
+def checked_sizes(copies: int, counters: int, confidence: float) -> tuple[int, int]:
+    copies = checked_copies(copies, confidence, _MISS, MOST_COPIES)
+    return copies, checked_size("counters", counters, 2 * BLOCK, 2**31, BLOCK)
+
+
+def meets(copies: int, counters: int, error: float, confidence: float) -> bool:
+    z = _quantile(confidence, copies)
+    return counters >= _fewest(error, z) and _error_met(counters, z) <= error
+
+
 def sized(name: str, error: float, confidence: float) -> Shape:
     """The fewest copies that reach the confidence, and the fewest counters that meet the error."""
     error, confidence = checked_goals(error, confidence)
     copies = groups_for(confidence, _MISS)
     z = _quantile(confidence, copies)
-    variance = max(math.expm1(load) / load**2 for load in LOADS)
-    least = max(variance * z * z / error**2, 2 / error, 2 * BLOCK)
+    least = _fewest(error, z)
     check_room(name, error, confidence, copies * least / 2)
     blocks = math.ceil(least / BLOCK)
     while _error_met(blocks * BLOCK, z) > error:
@@ -115,7 +130,7 @@ class OffsetCopies(ArrayState):
         if not super().fits(shape):
             return False
         copies, counters = shape.sizes[:2]
-        return copies % 2 == 1 and copies <= MOST_COPIES and counters % BLOCK == 0
+        return fits_copies(copies, shape, MOST_COPIES) and counters % BLOCK == 0
 
     def loaded(self, source: Reader) -> Self:
         source.check(well_formed(self.arrays["offsets"]), "the offsets are not well packed")

@@ -21,7 +21,7 @@ from tallymark.heavy.sparse_recovery import lookup_table
 from tallymark.heavy.sparse_recovery.lookup_table import LookupTable
 
 TRIALS, TRIAL_BUCKETS = 2, 64
-_INDEPENDENCE = 4
+BUCKET_INDEPENDENCE = 4
 
 
 def _is_prime(odd: int) -> bool:
@@ -103,7 +103,7 @@ class Residues(ArrayState):
             random_prime(self.seed),
             polynomials(self.seed, "L0", 2, 2),
             self.arrays["trials"],
-            polynomials(self.seed, "L0 buckets", 1, _INDEPENDENCE),
+            polynomials(self.seed, "L0 buckets", 1, self.degree or BUCKET_INDEPENDENCE),
             self.arrays.get("matrix"),
         )
 

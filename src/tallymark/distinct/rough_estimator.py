@@ -16,6 +16,7 @@ from tallymark.core.copies import miss_per_copy
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.wire import Reader
@@ -116,6 +117,7 @@ class RoughEstimator(Sketch[Heights]):
 
     _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Heights
+    _size_names = ("counters",)
     _takes_error = False
     _for_deletions = "RoughL0 or Moments"
 
@@ -125,6 +127,16 @@ class RoughEstimator(Sketch[Heights]):
         _, confidence = checked_goals(0.5, confidence)
         shape = Shape(0, confidence, (_counters_for(confidence),))
         super().__init__(Heights.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls, *, counters: int, confidence: float = 0.95, seed: int = 0, unit: float | None = None
+    ) -> Self:
+        """The paper's ``K_RE`` counters in each of three rows, a multiple of 8."""
+        sizes = (checked_size("counters", counters, step=8),)
+        return cls._from_sizes(
+            sizes, lambda _, c: _counters_for(c) <= counters, confidence, seed, unit
+        )
 
     def estimate(self) -> Estimate:
         """The number of distinct keys. The interval runs from half of it to twice it."""

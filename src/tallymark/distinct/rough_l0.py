@@ -3,11 +3,13 @@
 import math
 from bisect import bisect_left
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.shape import Shape, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.distinct.default.bit_matrix import LEVELS
@@ -70,6 +72,7 @@ class RoughL0(Sketch[Residues]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = Residues
+    _size_names = ("exact_buckets",)
     _takes_error = False
 
     def __init__(
@@ -78,6 +81,19 @@ class RoughL0(Sketch[Residues]):
         _, confidence = checked_goals(0.5, confidence)
         shape = Shape(0, confidence, (width_for(_EXACT_KEYS),))
         super().__init__(Residues.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        exact_buckets: int,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The width of the table that gives small counts exactly. The levels' sizes are fixed."""
+        sizes = (checked_size("exact_buckets", exact_buckets, width_for(_EXACT_KEYS)),)
+        return cls._from_sizes(sizes, lambda *_: True, confidence, seed, unit)
 
     def estimate(self) -> Estimate:
         """How many keys have a total that is not zero."""

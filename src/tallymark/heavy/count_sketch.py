@@ -2,18 +2,20 @@
 
 import math
 from functools import cached_property, partial
-from statistics import median
+from typing import Self
 
 import numpy as np
 
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.buckets import Buckets
-from tallymark.core.copies import Bracket, groups_for, miss_per_copy
+from tallymark.core.copies import Bracket, groups_for, middle, miss_per_copy
 from tallymark.core.estimate import Estimate
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
 from tallymark.heavy.point_counts import (
+    MOST_ROWS,
     ROW_MISS,
     CounterRows,
     PointSketch,
@@ -24,9 +26,11 @@ from tallymark.heavy.point_counts import (
 
 
 class SignedRows(CounterRows):
+    independence = 4
+
     @property
     def buckets(self) -> Buckets:
-        return Buckets.drawn(self.seed, "CountSketch", len(self.cells))
+        return Buckets.drawn(self.seed, "CountSketch", len(self.cells), signs=self.degree)
 
     def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
         return self.buckets.adding(keys, weights, cells)
@@ -45,7 +49,7 @@ class SignedRows(CounterRows):
         ``2 F2 F2' / width``, and is estimated with pairs of cells in place of pairs of keys.
         """
         rows, width = self.cells.shape
-        value = median(row_products(self.cells, other.cells))
+        value = middle(row_products(self.cells, other.cells))
         mine, theirs = self.cells.astype(float), other.cells.astype(float)
         squares, products = (mine**2).sum(1) * (theirs**2).sum(1), mine * theirs
         pairs = squares + products.sum(1) ** 2 - 2 * (products**2).sum(1)
@@ -76,6 +80,7 @@ class CountSketch(PointSketch[SignedRows]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = SignedRows
+    _size_names = ("rows", "buckets")
 
     def __init__(
         self,
@@ -87,12 +92,32 @@ class CountSketch(PointSketch[SignedRows]):
     ) -> None:
         error, confidence = checked_goals(error, confidence)
         rows = groups_for(confidence, ROW_MISS)
-        # An inner product's interval uses estimated norms, which may be too high by a factor of 1 +
-        # error. The width allows for that.
-        width = math.ceil(2 * (1 + 1 / error) ** 2 / miss_per_copy(confidence, rows))
+        width = _width(error, confidence, rows)
         check_room("CountSketch", error, confidence, 8 * rows * width)
         shape = Shape(error, confidence, (rows, width))
         super().__init__(SignedRows.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        rows: int,
+        buckets: int,
+        independence: int = 4,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The paper's ``t`` rows of ``b`` buckets, and the independence of the signs."""
+        sizes = checked_size("rows", rows, most=MOST_ROWS), checked_size("buckets", buckets)
+        return cls._from_sizes(
+            sizes,
+            lambda e, c: _width(e, c, sizes[0]) <= buckets,
+            confidence,
+            seed,
+            unit,
+            independence=independence,
+        )
 
     def inner(self, other: "CountSketch") -> Estimate:
         """The sum over keys of both totals' product: the number of rows in a join.
@@ -101,3 +126,8 @@ class CountSketch(PointSketch[SignedRows]):
         """
         with self._paired(other) as (mine, theirs):
             return self._answer(mine.inner(theirs), mine, theirs)
+
+
+def _width(error: float, confidence: float, rows: int) -> int:
+    """An inner product's interval uses norms that may be ``1 + error`` times too high."""
+    return math.ceil(2 * (1 + 1 / error) ** 2 / miss_per_copy(confidence, rows))

@@ -22,6 +22,7 @@ from tallymark.core.estimate import Estimate, exactly
 from tallymark.core.keys import fingerprint
 from tallymark.core.overflow import exact_sum, largest
 from tallymark.core.shape import Shape
+from tallymark.core.sizes import fits_copies
 from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Write
 from tallymark.core.weights import LIMIT
@@ -32,11 +33,6 @@ ROW_MISS = 0.18
 
 
 MOST_ROWS = 255
-
-
-def fits_rows(rows: int, shape: Shape) -> bool:
-    """Whether the number of rows is valid. Goals lead to an odd number, which suits a median."""
-    return (shape.chosen or rows % 2 == 1) and rows <= MOST_ROWS
 
 
 def passed_by(cells: Integers, share: float) -> Integers:
@@ -120,7 +116,7 @@ class CounterRows(PointCounts):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        return super().fits(shape) and fits_rows(shape.sizes[0], shape)
+        return super().fits(shape) and fits_copies(shape.sizes[0], shape, MOST_ROWS)
 
 
 class PointSketch(SummingSketch[P]):

@@ -31,7 +31,7 @@ def column_hashes(count: int, seed: int) -> Words:
 class Embedding:
     """Each row is added, with a sign, to one of ``width`` buckets in each of ``blocks`` blocks.
 
-    This is the block construction of Kane and Nelson, 2012, with a mixer in place of polynomial
+    This is the block construction of Kane and Nelson, 2014, with a mixer in place of polynomial
     hashes. Sums are not divided by ``sqrt(blocks)``, so that whole numbers stay exact.
     """
 

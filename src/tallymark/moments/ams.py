@@ -12,11 +12,12 @@ from tallymark.core.array_state import CounterState
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.buckets import Buckets
-from tallymark.core.copies import groups_for, median_of_means, miss_per_copy
+from tallymark.core.copies import groups_for, median_of_means, miss_per_copy, modelled_miss
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, within
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import MOST_COPIES, MOST_INDEPENDENCE, checked_size
 from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
 from tallymark.core.wire import Reader
@@ -24,20 +25,29 @@ from tallymark.core.wire import Reader
 _SIGNS_PER_VALUE = 60
 """In the classic form, one value of a polynomial gives this many counters a sign bit each."""
 
+_NORMAL_MISS = 0.18
+"""The least chance of a miss for which a mean of copies is taken to be normal."""
+
 
 def _groups(confidence: float, bucketed: bool) -> int:
     """The number of groups. Each hashes every key again, so the bucketed form has one up to 95%."""
-    return groups_for(confidence, 0.0499 if bucketed else 0.18)
+    return groups_for(confidence, 0.0499 if bucketed else _NORMAL_MISS)
 
 
 def _spread(confidence: float, groups: int, bucketed: bool) -> float:
     """The relative error that a group exceeds with its allowed chance, times sqrt(counters).
 
-    The variance is at most 2. A mean of copies is close to normal. Buckets are not: equal heavy
-    keys collide just often enough to meet Chebyshev's bound.
+    The variance is at most 2. A mean of copies is close to normal, but for its tails. Buckets are
+    not: equal heavy keys collide just often enough to meet Chebyshev's bound.
     """
     miss = miss_per_copy(confidence, groups)
-    return math.sqrt(2) * (miss**-0.5 if bucketed else 1.05 * normal_quantile(miss))
+    if bucketed or miss < _NORMAL_MISS * (1 - 1e-9):
+        return math.sqrt(2) * math.pow(miss, -0.5)
+    return math.sqrt(2) * (1.05 * normal_quantile(modelled_miss(confidence, groups)))
+
+
+def _needed(error: float, confidence: float, groups: int, bucketed: bool) -> float:
+    return (_spread(confidence, groups, bucketed) * (1 + error) / error) ** 2
 
 
 def _worst_error(shape: Shape) -> float:
@@ -53,16 +63,21 @@ class SignedSums(CounterState):
     """
 
     size_count = 2
+    independence = least_independence = 4
 
     @classmethod
     def dimensions(cls, shape: Shape) -> tuple[int, ...]:
-        return shape.sizes
+        """The classic form fills whole values of its polynomials, and ignores spare counters."""
+        groups, width = shape.sizes
+        return groups, width if shape.parameters[0] else width + -width % _SIGNS_PER_VALUE
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
         if not (super().fits(shape) and set(shape.parameters) <= {0, 1}):
             return False
         (groups, width), bucketed = shape.sizes, bool(shape.parameters[0])
+        if shape.chosen:
+            return groups <= MOST_COPIES
         whole = bucketed or width % _SIGNS_PER_VALUE == 0
         return whole and groups == _groups(shape.confidence, bucketed)
 
@@ -74,20 +89,23 @@ class SignedSums(CounterState):
     def bucketed(self) -> bool:
         return bool(self.shape.parameters[0])
 
+    @property
+    def degree(self) -> int:
+        return 8 if self.shape.parameters[1] else super().degree
+
     def prepared(self, batch: Batch) -> Batch:
         return batch if self.bucketed else batch.combined()
 
     def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
-        independence = 8 if self.shape.parameters[1] else 4
         if self.bucketed:
-            buckets = Buckets.drawn(self.seed, "AMS", len(cells), signs=independence)
+            buckets = Buckets.drawn(self.seed, "AMS", len(cells), signs=self.degree)
             return buckets.adding(keys, weights, cells)
-        signs = polynomials(self.seed, "AMS signs", cells.size // _SIGNS_PER_VALUE, independence)
+        signs = polynomials(self.seed, "AMS signs", cells.size // _SIGNS_PER_VALUE, self.degree)
         return partial(_native.add_with_signs, keys, weights, signs, cells)
 
     def product(self, other: Self) -> float:
         """The median of the groups' unbiased estimates of the inner product."""
-        products = np.multiply(self.cells, other.cells, dtype=np.float64)
+        products = np.multiply(self.cells, other.cells, dtype=np.float64)[:, : self.shape.sizes[1]]
         return median_of_means(products) * (self.shape.sizes[1] if self.bucketed else 1)
 
 
@@ -121,6 +139,7 @@ class AMS(SummingSketch[SignedSums]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = SignedSums
+    _size_names = ("groups", "counters")
     _parameters = {"bucketed": bool, "tracking": bool}  # noqa: RUF012
 
     def __init__(
@@ -136,11 +155,45 @@ class AMS(SummingSketch[SignedSums]):
         error, confidence = checked_goals(error, confidence)
         switches = checked_switch("bucketed", bucketed), checked_switch("tracking", tracking)
         groups = _groups(confidence, bucketed)
-        needed = (_spread(confidence, groups, bucketed) * (1 + error) / error) ** 2
+        needed = _needed(error, confidence, groups, bucketed)
         check_room("AMS", error, confidence, 8 * groups * (needed + _SIGNS_PER_VALUE))
         step = 1 if bucketed else _SIGNS_PER_VALUE
         shape = Shape(error, confidence, (groups, step * math.ceil(needed / step)), switches)
         super().__init__(SignedSums.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        groups: int,
+        counters: int,
+        independence: int = 4,
+        bucketed: bool = True,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The median of the paper's ``s2`` groups of ``s1`` counters, and the signs' independence.
+
+        Pass ``bucketed=False`` for the classic form. An independence of 8 is ``tracking=True``.
+        """
+        sizes = checked_size("groups", groups, most=MOST_COPIES), checked_size("counters", counters)
+        tracking = checked_size("independence", independence, 4, MOST_INDEPENDENCE) == 8
+        return cls._from_sizes(
+            sizes,
+            lambda e, c: _needed(e, c, sizes[0], bucketed) <= counters,
+            confidence,
+            seed,
+            unit,
+            parameters=(checked_switch("bucketed", bucketed), float(tracking)),
+            independence=None if tracking else independence,
+        )
+
+    def _arguments(self) -> dict[str, object]:
+        given = super()._arguments()
+        if self._state.shape.chosen:
+            del given["tracking"]
+        return given
 
     def estimate(self) -> Estimate:
         """The sum of the keys' squared totals."""

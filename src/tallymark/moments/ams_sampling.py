@@ -19,6 +19,7 @@ from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import ROOMY, checked_total
 from tallymark.core.polynomials import random_words
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.weights import in_units
@@ -113,6 +114,7 @@ class AMSSampling(Sketch[Reservoirs]):
 
     _laws = Law(0)
     _state_type = Reservoirs
+    _size_names = ("samples",)
     _parameters = {"p": float, "max_keys": int}  # noqa: RUF012
     _cannot_merge = (
         "a sample would need its key's count in the other stream. Use Moments up to p=2, and "
@@ -130,19 +132,34 @@ class AMSSampling(Sketch[Reservoirs]):
         seed: int = 0,
         unit: float | None = None,
     ) -> None:
-        if not isinstance(p, Real) or not 1 <= p <= _HIGHEST_P:
-            raise InputError(
-                f"p must be from 1 to {_HIGHEST_P}, not {p!r}. Below 1, use Moments. For the "
-                "largest totals, use HeavyHitters."
-            )
-        if not isinstance(max_keys, Integral) or not 1 <= int(max_keys) <= _MOST_KEYS:
-            raise InputError(f"max_keys must be a whole number from 1 to 2**53, not {max_keys!r}.")
+        parameters = _checked_parameters(p, max_keys)
         error, confidence = checked_goals(error, confidence)
-        parameters = float(p), float(max_keys)
-        samples = _worst_variance(*parameters) * _unseen(confidence) * (1.1 / error + 1.5) ** 2
+        samples = _needed(parameters, error, confidence)
         check_room(f"AMSSampling of {max_keys:,} keys", error, confidence, 24 * (samples + 2))
         shape = Shape(error, confidence, (math.ceil(samples),), parameters)
         super().__init__(Reservoirs.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        p: float,
+        *,
+        max_keys: int,
+        samples: int,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The mean of so many samples: the paper's ``s1``, with an ``s2`` of 1."""
+        parameters = _checked_parameters(p, max_keys)
+        return cls._from_sizes(
+            (checked_size("samples", samples),),
+            lambda e, c: _needed(parameters, e, c) <= samples,
+            confidence,
+            seed,
+            unit,
+            parameters=parameters,
+        )
 
     @property
     def p(self) -> float:
@@ -171,6 +188,21 @@ class AMSSampling(Sketch[Reservoirs]):
         rises, highest = _power_rises(counts, self.p), _power_rises(np.array([longest]), self.p)[0]
         steps = _bracketed(rises, 1, highest, length, self.confidence, length, length**self.p)
         return self._in_units(steps, self.p)
+
+
+def _checked_parameters(p: float, max_keys: int) -> tuple[float, float]:
+    if not isinstance(p, Real) or not 1 <= p <= _HIGHEST_P:
+        raise InputError(
+            f"p must be from 1 to {_HIGHEST_P}, not {p!r}. Below 1, use Moments. For the "
+            "largest totals, use HeavyHitters."
+        )
+    if not isinstance(max_keys, Integral) or not 1 <= int(max_keys) <= _MOST_KEYS:
+        raise InputError(f"max_keys must be a whole number from 1 to 2**53, not {max_keys!r}.")
+    return float(p), float(max_keys)
+
+
+def _needed(parameters: tuple[float, float], error: float, confidence: float) -> float:
+    return _worst_variance(*parameters) * _unseen(confidence) * (1.1 / error + 1.5) ** 2
 
 
 def _worst_variance(p: float, keys: float) -> float:

@@ -2,16 +2,18 @@
 
 import math
 from functools import lru_cache, partial
+from typing import Self
 
 import numpy as np
 
 from tallymark.core.arrays import Floats
 from tallymark.core.copies import Bracket
 from tallymark.core.shape import Shape, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
 from tallymark.moments.stable.distribution import log_cumulants, log_moment
 from tallymark.moments.stable.projection import ProjectionState
-from tallymark.moments.stable.sketch import StableSketch, checked_p, fewest_rows
+from tallymark.moments.stable.sketch import StableSketch, checked_p, fewest_rows, is_within
 
 
 class MeanRows(ProjectionState):
@@ -52,6 +54,7 @@ class GeometricMean(StableSketch[MeanRows]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = MeanRows
+    _size_names = ("rows",)
 
     def __init__(
         self,
@@ -64,6 +67,29 @@ class GeometricMean(StableSketch[MeanRows]):
     ) -> None:
         shape = _shape_for(checked_p("GeometricMean", p), *checked_goals(error, confidence))
         super().__init__(MeanRows.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        p: float,
+        *,
+        rows: int,
+        independence: int = 16,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """So many projections, and the independence of the entries of each."""
+        p, rows = checked_p("GeometricMean", p), checked_size("rows", rows, 9)
+        return cls._from_sizes(
+            (rows,),
+            lambda e, c: is_within(_factors(p, c, rows), e),
+            confidence,
+            seed,
+            unit,
+            parameters=(p,),
+            independence=independence,
+        )
 
     def _bracket(self, state: MeanRows) -> Bracket:
         logs = state.logs().ravel()

@@ -2,15 +2,17 @@
 
 import math
 from functools import lru_cache, partial
+from typing import Self
 
 import numpy as np
 
 from tallymark.core.copies import Bracket
 from tallymark.core.shape import Shape, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
 from tallymark.moments.stable.distribution import log_quantile
 from tallymark.moments.stable.projection import ProjectionState
-from tallymark.moments.stable.sketch import StableSketch, checked_p, fewest_rows
+from tallymark.moments.stable.sketch import StableSketch, checked_p, fewest_rows, is_within
 
 
 class MedianRows(ProjectionState):
@@ -22,7 +24,11 @@ class MedianRows(ProjectionState):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        return super().fits(shape) and shape.sizes[0] % 2 == 1 and shape.sizes[0] >= 9
+        return (
+            super().fits(shape)
+            and (shape.chosen or shape.sizes[0] % 2 == 1)
+            and shape.sizes[0] >= 9
+        )
 
 
 class Indyk(StableSketch[MedianRows]):
@@ -51,6 +57,7 @@ class Indyk(StableSketch[MedianRows]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = MedianRows
+    _size_names = ("rows",)
 
     def __init__(
         self,
@@ -64,6 +71,29 @@ class Indyk(StableSketch[MedianRows]):
         shape = _shape_for(checked_p("Indyk", p), *checked_goals(error, confidence))
         super().__init__(MedianRows.empty(shape, checked_seed(seed)), unit)
 
+    @classmethod
+    def from_sizes(
+        cls,
+        p: float,
+        *,
+        rows: int,
+        independence: int = 16,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """So many projections, and the independence of the entries of each."""
+        p, rows = checked_p("Indyk", p), checked_size("rows", rows, 9)
+        return cls._from_sizes(
+            (rows,),
+            lambda e, c: is_within(_factors(p, c, rows), e),
+            confidence,
+            seed,
+            unit,
+            parameters=(p,),
+            independence=independence,
+        )
+
     def _bracket(self, state: MedianRows) -> Bracket:
         logs = state.logs().ravel()
         middle = math.exp(self.p * np.partition(logs, len(logs) // 2)[len(logs) // 2])
@@ -75,12 +105,15 @@ class Indyk(StableSketch[MedianRows]):
 def _factors(p: float, confidence: float, rows: int) -> Bracket:
     """The factors that turn the median's p-th power into the value and its interval's ends.
 
-    The share of all variates that lie below the median of the rows follows a beta law.
+    The share of all variates that lie below the median of the rows follows a beta law. Of an even
+    number of rows, the median is the upper of the middle two.
     """
     from scipy.special import betaincinv
 
-    share = float(betaincinv((rows + 1) / 2, (rows + 1) / 2, (1 - confidence) / 2))
-    value, low, high = (math.exp(-log_quantile(p, x)) for x in (0.5, 1 - share, share))
+    rank, side = rows // 2 + 1, (1 - confidence) / 2
+    below, above = betaincinv([rank, rows + 1 - rank], [rows + 1 - rank, rank], side).tolist()
+    shares = rank / (rows + 1), 1 - above, below
+    value, low, high = (math.exp(-log_quantile(p, x)) for x in shares)
     return value, low, high
 
 

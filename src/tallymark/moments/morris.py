@@ -12,6 +12,7 @@ from tallymark.core.errors import CapacityError, CounterOverflowError
 from tallymark.core.estimate import Estimate, exactly, rounded, within
 from tallymark.core.overflow import ROOMY
 from tallymark.core.shape import Shape, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.weights import LIMIT
@@ -29,6 +30,10 @@ def _top_level(exact: int) -> int:
 def _reach(confidence: float) -> float:
     """The relative error that Chernoff's bound allows, times the root of ``exact``."""
     return math.sqrt(math.log(2 / (1 - confidence)))
+
+
+def _needed(error: float, confidence: float) -> float:
+    return (_reach(confidence) * (1 + error) / error) ** 2
 
 
 class Register(ArrayState):
@@ -120,6 +125,7 @@ class Morris(Sketch[Register]):
 
     _laws = Law.MERGE
     _state_type = Register
+    _size_names = ("precision",)
 
     def __init__(
         self,
@@ -130,7 +136,7 @@ class Morris(Sketch[Register]):
         unit: float | None = None,
     ) -> None:
         error, confidence = checked_goals(error, confidence)
-        exact = max(math.ceil((_reach(confidence) * (1 + error) / error) ** 2), _COARSEST)
+        exact = max(math.ceil(_needed(error, confidence)), _COARSEST)
         if exact > _FINEST:
             raise CapacityError(
                 f"Morris with error={error:g} and confidence={confidence:g} would need "
@@ -140,6 +146,16 @@ class Morris(Sketch[Register]):
             )
         shape = Shape(error, confidence, (exact,))
         super().__init__(Register.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls, *, precision: int, confidence: float = 0.95, seed: int = 0, unit: float | None = None
+    ) -> Self:
+        """A counter with the base ``1 + 1 / precision``, which is exact up to ``precision``."""
+        sizes = (checked_size("precision", precision, _COARSEST, _FINEST),)
+        return cls._from_sizes(
+            sizes, lambda e, c: _needed(e, c) <= precision, confidence, seed, unit
+        )
 
     @property
     def bits(self) -> int:

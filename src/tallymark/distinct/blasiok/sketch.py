@@ -15,11 +15,19 @@ from tallymark.core.batch import Batch
 from tallymark.core.copies import groups_for
 from tallymark.core.estimate import Estimate
 from tallymark.core.shape import Shape, check_room, checked_seed
+from tallymark.core.sizes import checked_copies
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, Write
 from tallymark.core.wire import Reader
 from tallymark.distinct.blasiok.sampler import sampled_seeds, sampler_bits
-from tallymark.distinct.offset_copies import LOADS, MOST_COPIES, OffsetCopies, sized
+from tallymark.distinct.offset_copies import (
+    LOADS,
+    MOST_COPIES,
+    OffsetCopies,
+    checked_sizes,
+    meets,
+    sized,
+)
 from tallymark.distinct.offsets import BLOCK, packed, unpacked
 from tallymark.distinct.rough_estimator import HIGHEST, ROW_SEED
 
@@ -154,6 +162,7 @@ class Blasiok(Sketch[Layers]):
 
     _laws = Law.MERGE | Law.ORDER_FREE
     _state_type = Layers
+    _size_names = ("copies", "counters", "groups")
     _for_deletions = "L0 or Moments"
 
     def __init__(
@@ -168,6 +177,22 @@ class Blasiok(Sketch[Layers]):
         shape = replace(shape, sizes=(*shape.sizes, groups_for(shape.confidence, _group_miss())))
         check_room("Blasiok", shape.error, shape.confidence, Layers.nbytes_for(shape))
         super().__init__(Layers.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        copies: int,
+        counters: int,
+        groups: int,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The accurate layer's copies and counters, and the constant-factor layer's groups."""
+        sizes = checked_sizes(copies, counters, confidence)
+        groups = checked_copies(groups, confidence, _group_miss(), MOST_COPIES, "groups")
+        return cls._from_sizes((*sizes, groups), partial(meets, *sizes), confidence, seed, unit)
 
     @property
     def seed_bits(self) -> int:

@@ -19,8 +19,9 @@ from tallymark.core.buckets import Buckets
 from tallymark.core.copies import Bracket, groups_for, miss_per_copy
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, check_room
+from tallymark.core.sizes import fits_copies
 from tallymark.heavy.dyadic.integer_keys import check_integers
-from tallymark.heavy.point_counts import PointCounts, around, fits_rows, passed_by
+from tallymark.heavy.point_counts import MOST_ROWS, PointCounts, around, passed_by
 
 DIGIT_BITS, NODE_COUNTERS = 4, 8
 
@@ -50,16 +51,34 @@ def _confidence_per_key(confidence: float, width: int) -> float:
     return min(1 - min(1 - confidence, _STRAY) / _beam(width), 1 - 1e-15)
 
 
+def _rows(confidence: float, heavy: int, width: int) -> int:
+    per_node = min(1 - (1 - confidence) / (heavy * _levels(width)), 1 - 1e-15)
+    return max(groups_for(per_node, _HIDDEN), 3)
+
+
+def _count_width(p: float, heavy: int, per_key: float, count_rows: int) -> int:
+    """At most ``2 ** p * heavy`` cells can pass half of a heavy key's total."""
+    return math.ceil(2 ** max(p, 1) * heavy / miss_per_copy(per_key, count_rows))
+
+
+def meets(p: float, sizes: tuple[int, ...], error: float, confidence: float) -> bool:
+    rows, width, count_rows, count_width = sizes
+    heavy, per_key = math.ceil(error ** -max(p, 1)), _confidence_per_key(confidence, width)
+    return (
+        width >= _BUCKETS_PER_HEAVY_KEY * heavy
+        and rows >= _rows(confidence, heavy, width)
+        and count_width >= _count_width(p, heavy, per_key, count_rows)
+    )
+
+
 def shape_for(p: float, error: float, confidence: float) -> Shape:
     heavy = math.ceil(error ** -max(p, 1))
     width = _BUCKETS_PER_HEAVY_KEY * heavy
     check_room("Dyadic", error, confidence, 8 * NODE_COUNTERS * 3 * max(_levels(width), 1) * width)
-    per_node = min(1 - (1 - confidence) / (heavy * _levels(width)), 1 - 1e-15)
-    rows = max(groups_for(per_node, _HIDDEN), 3)
+    rows = _rows(confidence, heavy, width)
     per_key = _confidence_per_key(confidence, width)
     count_rows = groups_for(per_key, 0.125)
-    # At most `2 ** p * heavy` cells can pass half of a heavy key's total.
-    count_width = math.ceil(2 ** max(p, 1) * heavy / miss_per_copy(per_key, count_rows))
+    count_width = _count_width(p, heavy, per_key, count_rows)
     shape = Shape(error, confidence, (rows, width, count_rows, count_width), (p,))
     check_room("Dyadic", error, confidence, PrefixTree.nbytes_for(shape))
     return shape
@@ -67,6 +86,7 @@ def shape_for(p: float, error: float, confidence: float) -> Shape:
 
 class PrefixTree(PointCounts):
     size_count = 4
+    independence = least_independence = 4
 
     @classmethod
     def dimensions(cls, shape: Shape) -> tuple[int, ...]:
@@ -75,7 +95,9 @@ class PrefixTree(PointCounts):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        sized = super().fits(shape) and all(fits_rows(x, shape) for x in shape.sizes[::2])
+        sized = super().fits(shape) and all(
+            fits_copies(x, shape, MOST_ROWS) for x in shape.sizes[::2]
+        )
         return sized and 0 < shape.parameters[0] <= 2
 
     def _parts(self, cells: Integers) -> tuple[Integers, Integers]:
@@ -96,7 +118,7 @@ class PrefixTree(PointCounts):
 
     @property
     def _buckets(self) -> Buckets:
-        return Buckets.drawn(self.seed, "Dyadic", self.shape.sizes[2])
+        return Buckets.drawn(self.seed, "Dyadic", self.shape.sizes[2], signs=self.degree)
 
     def prepared(self, batch: Batch) -> Batch:
         batch = batch.combined()
@@ -106,7 +128,8 @@ class PrefixTree(PointCounts):
     def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
         (tree, counts), buckets = self._parts(cells), self._buckets
         assert buckets.signs is not None
-        nodes = self._node_places, polynomials(self.seed, "Dyadic node signs", tree.shape[1], 4)
+        signs = polynomials(self.seed, "Dyadic node signs", tree.shape[1], self.degree)
+        nodes = self._node_places, signs
         hashes = buckets.places, buckets.signs
         return partial(_native.add_to_dyadic, keys, weights, *nodes, tree, *hashes, counts)
 

@@ -1,8 +1,9 @@
 """The heavy integer keys of a stream with deletions."""
 
 from collections.abc import Iterator
+from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate
 from tallymark.core.keys import whole_column
 from tallymark.core.shape import checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
 from tallymark.heavy.dyadic.integer_keys import check_integers, integers_of
-from tallymark.heavy.dyadic.prefix_tree import PrefixTree, shape_for
-from tallymark.heavy.point_counts import PointSketch
+from tallymark.heavy.dyadic.prefix_tree import PrefixTree, meets, shape_for
+from tallymark.heavy.point_counts import MOST_ROWS, PointSketch
 
 
 class Dyadic(PointSketch[PrefixTree]):
@@ -49,6 +51,7 @@ class Dyadic(PointSketch[PrefixTree]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = PrefixTree
+    _size_names = ("rows", "buckets", "count_rows", "count_buckets")
     _names_keys = True
     _parameters = {"p": float}  # noqa: RUF012
 
@@ -61,13 +64,40 @@ class Dyadic(PointSketch[PrefixTree]):
         seed: int = 0,
         unit: float | None = None,
     ) -> None:
-        if not isinstance(p, Real) or not 0 < p <= 2:
-            raise InputError(
-                f"p must be above 0 and at most 2, not {p!r}. Dyadic(2) finds the keys that stand "
-                "out most, and SparseRecovery lists every key where few are left."
-            )
-        shape = shape_for(float(p), *checked_goals(error, confidence))
+        shape = shape_for(_checked_p(p), *checked_goals(error, confidence))
         super().__init__(PrefixTree.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        p: float,
+        *,
+        rows: int,
+        buckets: int,
+        count_rows: int,
+        count_buckets: int,
+        independence: int = 4,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The sizes of each level and of the table of counts, and the independence of the signs."""
+        p = _checked_p(p)
+        sizes = (
+            checked_size("rows", rows, 3, MOST_ROWS),
+            checked_size("buckets", buckets),
+            checked_size("count_rows", count_rows, most=MOST_ROWS),
+            checked_size("count_buckets", count_buckets),
+        )
+        return cls._from_sizes(
+            sizes,
+            partial(meets, p, sizes),
+            confidence,
+            seed,
+            unit,
+            parameters=(p,),
+            independence=independence,
+        )
 
     @property
     def p(self) -> float:
@@ -108,3 +138,12 @@ class Dyadic(PointSketch[PrefixTree]):
             check_integers(part, position)
             yield part, steps
             position += len(part)
+
+
+def _checked_p(p: float) -> float:
+    if not isinstance(p, Real) or not 0 < p <= 2:
+        raise InputError(
+            f"p must be above 0 and at most 2, not {p!r}. Dyadic(2) finds the keys that stand "
+            "out most, and SparseRecovery lists every key where few are left."
+        )
+    return float(p)

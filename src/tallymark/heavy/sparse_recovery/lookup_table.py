@@ -58,6 +58,10 @@ class LookupTable(State):
         return cls(shape, seed, np.zeros((ROWS, shape.sizes[1], 3), np.uint64))
 
     @classmethod
+    def nbytes_for(cls, shape: Shape) -> int:
+        return ROWS * shape.sizes[1] * CELL_BYTES
+
+    @classmethod
     def fits(cls, shape: Shape) -> bool:
         capacity, width = shape.sizes if len(shape.sizes) == 2 else (0, 0)
         return 0 < capacity <= ROWS * width <= MAX_NBYTES // CELL_BYTES

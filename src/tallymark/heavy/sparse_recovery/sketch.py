@@ -1,8 +1,9 @@
 """The sketch that gives back every key, as long as few are left."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.keys import key_slices
 from tallymark.core.names import key_at
 from tallymark.core.shape import MAX_NBYTES, Shape, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.core.weights import in_units
 from tallymark.heavy.sparse_recovery.lookup_table import CELL_BYTES, ROWS, LookupTable, width_for
+
+_CONFIDENCE = 0.999
 
 
 class SparseRecovery(Sketch[LookupTable]):
@@ -36,6 +40,7 @@ class SparseRecovery(Sketch[LookupTable]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = LookupTable
+    _size_names = ("buckets",)
     _takes_error = False
 
     def __init__(self, capacity: int = 1000, *, seed: int = 0, unit: float | None = None) -> None:
@@ -47,8 +52,19 @@ class SparseRecovery(Sketch[LookupTable]):
                 f"SparseRecovery with capacity={capacity} would need {nbytes / 2**30:,.1f} GiB, "
                 "and the limit is 2 GiB. Ask for a smaller capacity."
             )
-        shape = Shape(0, 0.999, (int(capacity), width))
+        shape = Shape(0, _CONFIDENCE, (int(capacity), width))
         super().__init__(LookupTable.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(cls, *, buckets: int, seed: int = 0, unit: float | None = None) -> Self:
+        """Four rows of so many cells, which makes the paper's ``m``. See ``capacity``."""
+        buckets = checked_size("buckets", buckets, width_for(1))
+        capacity = bisect_right(range(1, ROWS * buckets), buckets, key=width_for)
+        return cls._from_sizes((capacity, buckets), lambda *_: True, _CONFIDENCE, seed, unit)
+
+    @classmethod
+    def _named_sizes(cls, shape: Shape) -> dict[str, int]:
+        return {"buckets": shape.sizes[1]}
 
     @property
     def capacity(self) -> int:
@@ -83,4 +99,5 @@ class SparseRecovery(Sketch[LookupTable]):
 
     def _arguments(self) -> dict[str, object]:
         given = super()._arguments()
-        return {"capacity": self.capacity} | {x: given[x] for x in ("seed", "unit") if x in given}
+        del given["confidence"]
+        return given if self._state.shape.chosen else {"capacity": self.capacity, **given}

@@ -21,6 +21,7 @@ from tallymark.core.array_state import Layout
 from tallymark.core.arrays import Floats, Integers
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape
+from tallymark.core.sizes import fits_copies
 from tallymark.moments.stable import distribution as stable
 from tallymark.moments.stable.projection import Arrays, ProjectionState
 
@@ -60,13 +61,13 @@ class EntropyBuckets(ProjectionState):
     def fits(cls, shape: Shape) -> bool:
         return (
             super().fits(shape)
-            and shape.sizes[0] in range(1, 1000, 2)
+            and fits_copies(shape.sizes[0], shape)
             and shape.parameters[0] in (0, 1)
         )
 
     def adding(self, keys: Keys, weights: Integers | None, arrays: Arrays) -> Callable[[], None]:
         count = _HASHES * self.shape.sizes[0]
-        hashes = polynomials(self.seed, "HNOEntropy", count, self.independence)
+        hashes = polynomials(self.seed, "HNOEntropy", count, self.degree)
         counters = arrays["cells"], arrays["sums"]
         return partial(
             _native.add_to_entropy, keys, weights, hashes, stable.tables(ORDERS), *counters

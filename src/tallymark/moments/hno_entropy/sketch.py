@@ -1,13 +1,15 @@
 """Shannon's entropy, extrapolated from Tsallis's entropies of orders just below 1."""
 
 import math
+from typing import Self
 
 import numpy as np
 
 from tallymark.core.arrays import Floats
-from tallymark.core.copies import Bracket, groups_for, median_bracket, miss_per_copy
+from tallymark.core.copies import Bracket, groups_for, median_bracket, modelled_miss
 from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_copies, checked_size
 from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
 from tallymark.moments.ams import checked_switch
@@ -26,6 +28,7 @@ _BUCKETS = {False: 12, True: 24}
 """A copy has this times ``(normal quantile / error) ** 2`` buckets, by ``multiplicative``."""
 
 _FEWEST_BUCKETS = 64
+_LEAST_MISS = 0.0499
 
 _LOG_VARIANCE, _SLOPE_VARIANCE = 1.65, 8
 """Measured variances: of the log of a pair's length, and of its slope in ``p`` in a full bucket."""
@@ -63,6 +66,7 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = EntropyBuckets
+    _size_names = ("copies", "buckets")
     _parameters = {"multiplicative": bool}  # noqa: RUF012
 
     def __init__(
@@ -76,12 +80,35 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
     ) -> None:
         error, confidence = checked_goals(error, confidence)
         switch = checked_switch("multiplicative", multiplicative)
-        copies = groups_for(confidence, 0.0499)
-        quantile = normal_quantile(miss_per_copy(confidence, copies))
-        buckets = math.ceil(_BUCKETS[multiplicative] * (quantile / error) ** 2)
+        copies = groups_for(confidence, _LEAST_MISS)
+        buckets = _needed(error, confidence, copies, multiplicative)
         shape = Shape(error, confidence, (copies, max(buckets, _FEWEST_BUCKETS)), (switch,))
         check_room("HNOEntropy", error, confidence, EntropyBuckets.nbytes_for(shape))
         super().__init__(EntropyBuckets.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        copies: int = 1,
+        buckets: int,
+        independence: int = 8,
+        multiplicative: bool = False,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The buckets that estimate the moments in each copy, and their hashes' independence."""
+        copies = checked_copies(copies, confidence, _LEAST_MISS)
+        return cls._from_sizes(
+            (copies, checked_size("buckets", buckets, _FEWEST_BUCKETS)),
+            lambda e, c: _needed(e, c, copies, multiplicative) <= buckets,
+            confidence,
+            seed,
+            unit,
+            parameters=(checked_switch("multiplicative", multiplicative),),
+            independence=independence,
+        )
 
     def estimate(self) -> Estimate:
         """Shannon's entropy of the shares ``|x| / F1``, in bits."""
@@ -89,13 +116,18 @@ class HNOEntropy(SummingSketch[EntropyBuckets]):
             if state.blank:
                 return exactly(0.0, self.confidence)
             splits = state.splits()
-        miss = miss_per_copy(self.confidence, len(splits))
+        miss = modelled_miss(self.confidence, len(splits))
         nats = median_bracket(_bracket(split, miss) for split in splits)
         value, low, high = (x / math.log(2) for x in nats)
         (multiplicative,) = state.shape.parameters
         reach = self.error * (max(value, 0) if multiplicative else 2)
         low, high = max(low, value - reach), min(high, value + reach)
         return within(value, low, high, self.confidence, most=64)
+
+
+def _needed(error: float, confidence: float, copies: int, multiplicative: bool) -> int:
+    quantile = normal_quantile(modelled_miss(confidence, copies))
+    return math.ceil(_BUCKETS[multiplicative] * (quantile / error) ** 2)
 
 
 def tsallis_entropies(split: Split) -> tuple[Floats, float]:

@@ -25,6 +25,7 @@ from tallymark.core.arrays import Floats, Integers, Words
 from tallymark.core.batch import Batch
 from tallymark.core.polynomials import evaluate, polynomials, random_words
 from tallymark.core.shape import Shape
+from tallymark.core.sizes import fits_copies
 from tallymark.moments.geometric_mean import geometric_means, relative_variance
 from tallymark.moments.stable import distribution as stable
 from tallymark.moments.stable.projection import Arrays, ProjectionState
@@ -64,7 +65,7 @@ def _shuffles(seed: int, copies: int) -> Words:
 
 class HeavyLight(ProjectionState):
     size_count = 2
-    independence = 4
+    independence = least_independence = 4
 
     @classmethod
     def dimensions(cls, shape: Shape) -> tuple[int, int]:
@@ -81,7 +82,7 @@ class HeavyLight(ProjectionState):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        return super().fits(shape) and shape.sizes[0] in range(1, 1001, 2) and shape.sizes[1] >= 64
+        return super().fits(shape) and fits_copies(shape.sizes[0], shape) and shape.sizes[1] >= 64
 
     @property
     def name_bits(self) -> int:
@@ -94,7 +95,7 @@ class HeavyLight(ProjectionState):
         The first gives a key's name, sign and stride, the second a name's signs and roots of unity,
         and the third a key's start.
         """
-        return polynomials(self.seed, "split", _HASHES * self.shape.sizes[0], self.independence)
+        return polynomials(self.seed, "split", _HASHES * self.shape.sizes[0], self.degree)
 
     @property
     def _naming(self) -> tuple[Words, Words, int]:

@@ -1,9 +1,11 @@
 """The moment sketch of Kane, Nelson, Porat and Woodruff: heavy keys plus light keys."""
 
 import math
+from typing import Self
 
-from tallymark.core.copies import Bracket, groups_for, median_bracket, miss_per_copy
+from tallymark.core.copies import Bracket, groups_for, median_bracket, modelled_miss
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed, normal_quantile
+from tallymark.core.sizes import checked_copies, checked_size
 from tallymark.core.state import Law
 from tallymark.moments.geometric_mean import relative_variance
 from tallymark.moments.knpw.heavy_light import BUCKETS_PER_HEAVY, STABLE_ROWS, HeavyLight, Parts
@@ -49,6 +51,7 @@ class KNPW(StableSketch[HeavyLight]):
 
     _laws = Law.MERGE | Law.ORDER_FREE | Law.LINEAR
     _state_type = HeavyLight
+    _size_names = ("copies", "buckets")
 
     def __init__(
         self,
@@ -62,8 +65,35 @@ class KNPW(StableSketch[HeavyLight]):
         shape = _shape_for(checked_p("KNPW", p), *checked_goals(error, confidence))
         super().__init__(HeavyLight.empty(shape, checked_seed(seed)), unit)
 
+    @classmethod
+    def from_sizes(
+        cls,
+        p: float,
+        *,
+        copies: int = 1,
+        buckets: int,
+        independence: int = 4,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """The light estimator's buckets in each copy, and the independence of every hash.
+
+        The tables for heavy keys grow with ``buckets``.
+        """
+        p, copies = checked_p("KNPW", p), checked_copies(copies, confidence, _LEAST_MISS)
+        return cls._from_sizes(
+            (copies, checked_size("buckets", buckets, 64)),
+            lambda e, c: _needed(p, e, c, copies) <= buckets,
+            confidence,
+            seed,
+            unit,
+            parameters=(p,),
+            independence=independence,
+        )
+
     def _bracket(self, state: HeavyLight) -> Bracket:
-        miss = miss_per_copy(self.confidence, len(state.parts))
+        miss = modelled_miss(self.confidence, len(state.parts))
         z = normal_quantile(miss)
 
         def bracket(parts: Parts) -> Bracket:
@@ -81,12 +111,16 @@ class KNPW(StableSketch[HeavyLight]):
         return median_bracket(map(bracket, state.parts))
 
 
-def _shape_for(p: float, error: float, confidence: float) -> Shape:
-    """Size for the greatest variance, which comes when every key is just short of heavy."""
-    copies = groups_for(confidence, _LEAST_MISS)
-    z = max(normal_quantile(miss_per_copy(confidence, copies)), 1)
+def _needed(p: float, error: float, confidence: float, copies: int) -> float:
+    """Buckets for the greatest variance, which comes when every key is just short of heavy."""
+    z = max(normal_quantile(modelled_miss(confidence, copies)), 1)
     variance = relative_variance(p, STABLE_ROWS) * (BUCKETS_PER_HEAVY + 1)
-    buckets = max(math.ceil(variance * (z * (1 + error) / error) ** 2), 64)
+    return variance * (z * (1 + error) / error) ** 2
+
+
+def _shape_for(p: float, error: float, confidence: float) -> Shape:
+    copies = groups_for(confidence, _LEAST_MISS)
+    buckets = max(math.ceil(_needed(p, error, confidence, copies)), 64)
     shape = Shape(error, confidence, (copies, buckets), (p,))
     check_room("KNPW", error, confidence, HeavyLight.nbytes_for(shape))
     return shape

@@ -93,7 +93,7 @@ class ProjectionState(ArrayState):
     @property
     def hashes(self) -> Words:
         """A key's start, stride and bucket. The last is scaled from the field to the buckets."""
-        return polynomials(self.seed, "stable", 3, self.independence)
+        return polynomials(self.seed, "stable", 3, self.degree)
 
     def adding(self, keys: Keys, weights: Integers | None, arrays: Arrays) -> Callable[[], None]:
         """The one call to the extension that adds these keys to these arrays."""

@@ -56,6 +56,11 @@ def checked_p(name: str, p: float) -> float:
     raise InputError(f"{name} needs a p from {LEAST_P} to 2, not {p!r}. {advice}.")
 
 
+def is_within(bracket: Bracket, error: float) -> bool:
+    value, low, high = bracket
+    return high - low <= 2 * error * value
+
+
 def fewest_rows(
     name: str,
     p: float,
@@ -68,8 +73,7 @@ def fewest_rows(
     check_room(name, *goals, roughly * row_bytes)
 
     def enough(rows: int) -> bool:
-        value, low, high = margins(rows)
-        return high - low <= 2 * goals[0] * value
+        return is_within(margins(rows), goals[0])
 
     choices = range(9, min(4 * math.ceil(roughly) + 1000, MAX_NBYTES), 2)
     rows = choices[bisect_left(choices, True, key=enough)]
