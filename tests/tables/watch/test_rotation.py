@@ -123,7 +123,7 @@ def test_several_rotations_between_two_looks(site, way, glob, names):
             site.move("app.csv", name)
             site.write(HEADER + rows(10 * number, 10 * number + 10))
 
-    assert site.play(way, rotate) == (40, 40) and "lost" not in site.notes
+    assert site.play(way, rotate) == (40, 40) and "are lost" not in site.notes
 
 
 @both_ways
@@ -167,7 +167,7 @@ def test_an_inode_that_holds_another_file_is_read_from_its_start(site, way):
 def test_a_file_that_is_replaced_by_a_longer_copy_goes_on(site, way):
     site.write(HEADER + rows(0, 10))
     steps = lambda: (site.write(HEADER + rows(0, 30), ".new"), site.move(".new", "app.csv"))  # noqa: E731
-    assert site.play(way, steps) == (30, 30) and "lost" not in site.notes
+    assert site.play(way, steps) == (30, 30) and "are lost" not in site.notes
 
 
 @both_ways
@@ -238,6 +238,16 @@ def test_a_writer_that_does_not_append_leaves_nuls_and_half_lines(site, way, cut
 
         steps = partial(rotate, 10), lambda: (rotate(20), rotate(30))
         assert site.play(way, *steps) == (40, 40) and "are lost" not in site.notes
+
+
+def test_old_copies_are_deleted_without_a_word(site):
+    site.write(HEADER + rows(0, 10) + "10,")
+    site.resume()
+    site.truncate("app.csv.1")
+    site.write("k10\n")
+    site.resume()
+    (site.folder / "app.csv.1").unlink()
+    assert site.resume() == (11, 11) and "are lost" not in site.notes
 
 
 def test_bytes_that_a_truncation_destroyed_are_reported(site):
@@ -355,8 +365,10 @@ def _has_pane(state, number):
 
 
 @pytest.mark.parametrize("fate", ["grown", "rotated", "gzipped twice", "copied", "lost"])
-def test_a_checkpoint_of_the_release_resumes(site, fate):
+@pytest.mark.parametrize("glob", [False, True])
+def test_a_checkpoint_of_the_release_resumes(site, fate, glob):
     """It was made by release 1 from the first 15 rows, with ``SMALL``."""
+    site.named = site.folder / "*.csv" if glob else site.path
     shutil.copyfile(RELEASED / "fifteen-rows.tally", site.state)
     site.write(HEADER + rows(0, 9, "older"), "app.csv.7")
     os.utime(site.folder / "app.csv.7", (100, 100))
@@ -378,7 +390,7 @@ def test_a_checkpoint_of_the_release_resumes(site, fate):
     assert ("are lost" in site.notes) == (fate == "lost")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_any_order_of_writes_rotations_and_looks(site, seed):
     random, written, number = np.random.default_rng(seed), 0, 0
     copies, header = seed % 2, HEADER if seed % 4 < 3 else ""

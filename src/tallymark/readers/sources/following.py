@@ -101,6 +101,7 @@ class Logs:
         self._relative = not any(map(os.path.isabs, names))
         self._patterns = [os.path.abspath(os.path.expanduser(x)) for x in names]
         self._files: dict[tuple[int, int], LogFile] = {}
+        self._has_begun = False
         self.named: dict[str, list[str]] = {}
         self.all = [Log(x, wanted=self._covers(x.origin)) for x in positions]
         try:
@@ -137,6 +138,7 @@ class Logs:
                     self._note_places()
                 self._give_up(sought)
                 self._adopt()
+                self._has_begun = self._lasting
                 return
 
     # Which files there are
@@ -190,13 +192,19 @@ class Logs:
             try:
                 status = os.stat(path)
             except OSError as error:
-                if path in self.named and not (self._lasting and error.errno == 2):
+                if path in self.named and not (
+                    self._lasting and isinstance(error, FileNotFoundError)
+                ):
                     raise
                 continue
             key = identity_of(status)
             if not stat.S_ISREG(status.st_mode) or key in self._files or path in self._outputs:
                 continue
-            if path in self.named or os.access(path, os.R_OK):
+            if not os.access(path, os.R_OK) and (self._has_begun or path not in self.named):
+                # logrotate makes a file before it gives it its owner.
+                if path in self.named and time.time() - status.st_ctime > QUIET:
+                    self._notes.say(f"{self.shown(path)} may not be read, and is left until it may")
+            else:
                 self._files[key] = file = old.get(key) or LogFile(path, status, self.descriptors)
                 file.seen(path, status)
         self._listed = set(self._files.values())
@@ -213,6 +221,10 @@ class Logs:
         folder, name = os.path.split(path)
         earlier = (((folder, x), shape) for x, shape in earlier_names(name).items())
         return {self._places[x]: shape for x, shape in earlier if x in self._places}
+
+    def _origin_of(self, path: str) -> str:
+        appended = (x for x, shape in self._kin(path).items() if is_appended(shape))
+        return min(appended, key=len, default=path)
 
     # Which file each known log is in
 
@@ -295,15 +307,17 @@ class Logs:
         position = log.position
         if file.path in self.named:
             log.folders = self.named[file.path]
-            if not log.wanted:
-                position.origin, log.wanted = file.path, True
+            if not log.wanted or not any(position.identity):  # an older checkpoint has no name
+                position.origin = position.path = self._origin_of(file.path)
+                log.wanted = True
         if file.path != position.path or (file is log.file and file.version != log.checked):
             log.stirred = time.monotonic()
         if not log.rotated and file.path != position.origin and position.marks:
             old, new = self.shown(position.origin), self.shown(file.path)
             self._notes.tell(
-                f"{old} was truncated, and is finished from its copy {new}; a row that was "
-                "written between the copy and the truncation may be lost"
+                # An inode that was freed and used again looks just like a truncation.
+                f"{old} began again, and is finished from its copy {new}; if it was truncated, "
+                "a row that was written just after the copy may be lost"
                 if position.truncated
                 else f"{old} was rotated, and is finished from {new}"
             )
@@ -321,7 +335,11 @@ class Logs:
             if position.passed or (log.rotated and any(position.finished)):
                 continue
             if position.marks or (log.rotated and not any(position.finished)):
-                fate = "was truncated" if position.truncated else "is not the file that was read"
+                fate = (
+                    "was truncated or replaced"
+                    if position.truncated
+                    else "is not the file that was read"
+                )
                 self._notes.tell(
                     f"{self.shown(position.path)} {fate}, and no copy is in sight, so any rows "
                     f"after its first {position.counted:,} are lost"
@@ -360,7 +378,7 @@ class Logs:
             self.all += sorted(added, key=lambda x: (order.get(x.position.origin, -1), *_age(x)))
             # A file that has had no row may have been copied and truncated unnoticed.
             begun = {x.position.origin for x in added if x.rotated}
-            waiting = {x for x in self.all if not (x.rotated or x.position.marks or x in added)}
+            waiting = {x for x in self.all if not (x.rotated or x.position.marks)} - set(added)
             self.all.sort(key=lambda x: x in waiting and x.position.origin in begun)
 
     def _waits(self, file: LogFile, kin: dict[str, str], series: dict[str, list[Log]]) -> bool:
@@ -395,8 +413,7 @@ class Logs:
             position.truncated = last.position.truncated or (bool(last.file) and not last.rotated)
             self._notes.tell(f"{self.shown(origin)} was rotated to {self.shown(file.path)} unread")
         elif file.path in self.named:
-            appended = [x for x, shape in kin.items() if is_appended(shape)]
-            position.origin = min(appended, key=len, default=file.path)
+            position.origin = self._origin_of(file.path)
         else:
             head = file.read(0, _PASSED_HEAD)
             lines = sum(not x.startswith(b"#") for x in head.splitlines())

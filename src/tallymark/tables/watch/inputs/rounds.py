@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from tallymark.core.addresses import Address
 from tallymark.core.errors import InputError
+from tallymark.readers.notes import Notes
 from tallymark.readers.sources.following import Log, Logs
 from tallymark.readers.sources.names import held_by_name
-from tallymark.readers.sources.paths import STDIN
+from tallymark.readers.sources.paths import STDIN, expand
 from tallymark.readers.sources.positions import Mark, Position
 from tallymark.readers.streams import compression
 from tallymark.readers.streams.live import Pipe
@@ -212,7 +213,9 @@ def _released_position(place: Place, names: list[str], state: str | None) -> lis
     """An older checkpoint has a count of rows and one mark, and does not name its file."""
     if not (place.rows and place.head and state):
         return []
-    path, mark = os.path.abspath(names[0]), Mark(0, place.head_size, place.head)
+    with suppress(InputError, FileNotFoundError):
+        names = [x for x, _ in expand(names, Notes(lambda _: None))]
+    path, mark = os.path.abspath(min(names, key=len)), Mark(0, place.head_size, place.head)
     position = Position(path, path, found_at=os.stat(state).st_mtime_ns, marks=[mark])
     position.rows = position.counted = place.rows
     return [position]

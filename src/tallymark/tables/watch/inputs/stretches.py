@@ -99,6 +99,7 @@ class Cutter:
                     return None
                 if not (opening := found).options:
                     position.marks = position.marks or [Mark.of(0, raw[:HEAD])]
+                    self._logs.descriptors.release(file)  # it is opened by its name
                     return self._stretch(log, self._request.options, None)
                 opening.options |= {"encoding": wide} if wide else {}
                 position.options, position.context = opening.options, opening.context
@@ -247,6 +248,7 @@ class Cutter:
             if rest := old.file.read(before.offset, MAX_LINE if before.offset else 0):
                 position.carried = _as_utf8(rest, before.options.get("encoding"))
                 before.offset += len(rest)
+                before.finished = old.file.version
         elif old.file and has_header:
             before.truncated = False  # its last line is all that there will be of it
         assert log.file
