@@ -10,7 +10,8 @@ import tallymark as tm
 from fuzz.forgery import sealed
 from tallymark import _native
 from tallymark.core import wire
-from tallymark.core.saved import KINDS, MAGIC, VERSION
+from tallymark.core.saved import KINDS, MAGIC
+from tallymark.core.wire import VERSION
 
 
 def fields(*values):
@@ -49,7 +50,7 @@ def profile(*sections, top=0, orders=(1, 2.0)):
     return fields(4, blob(1, blob(5, 0, 0.0, blob(), 0, top, *orders, 0), *sections))
 
 
-def saved(item, version=VERSION):
+def saved(item, version=1):
     return sealed(fields(MAGIC, bytes([version]), item))
 
 

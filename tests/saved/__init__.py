@@ -1,1 +1,1 @@
-"""A small file of every kind, as format version 1 wrote it. Every release must load them all."""
+"""A small file of every kind, as each format version wrote it. Every release must load them all."""

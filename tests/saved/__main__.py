@@ -1,24 +1,25 @@
-"""Writes the saved files that are missing, each with the record that it must load with."""
+"""Writes this version's saved files, each with the record that it must load with.
+
+It writes those that are missing, or whose bytes are not what their contents are saved as today.
+"""
 
 import argparse
 import json
-import sys
 
+import tallymark as tm
 from saved.record import contents, exact_answers
-from saved.samples import FOLDER, SAMPLES
-from tallymark.core.saved import VERSION
+from saved.samples import FOLDERS, SAMPLES
+from tallymark.core.wire import VERSION
 
 
 def main():
     parser = argparse.ArgumentParser("python -m saved", description=__doc__)
     parser.add_argument("again", nargs="*", help="also rewrite files whose names start so")
     again = tuple(parser.parse_args().again)
-    if VERSION != 1:
-        sys.exit(f"This release writes version {VERSION}. Give its files a folder of their own.")
-    FOLDER.mkdir(exist_ok=True)
+    FOLDERS[VERSION].mkdir(exist_ok=True)
     for name, sample in SAMPLES.items():
-        path = FOLDER / f"{name}.tally"
-        if path.exists() and not name.startswith(again):
+        path = FOLDERS[VERSION] / f"{name}.tally"
+        if _is_current(path) and not name.startswith(again):
             continue
         item, how = sample.make()
         data = item.to_bytes()
@@ -26,6 +27,13 @@ def main():
         path.with_suffix(".json").write_text(_lines(record) + "\n")
         path.write_bytes(data)
         print(f"{path.name}: {len(data):,} bytes")
+
+
+def _is_current(path):
+    try:
+        return tm.load(path).to_bytes() == path.read_bytes()
+    except (FileNotFoundError, tm.TallymarkError):
+        return False
 
 
 def _lines(value, indent="\n"):

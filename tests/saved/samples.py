@@ -19,6 +19,7 @@ from saved.record import has_answers
 from support.sketches import FEW, MANY, MAX_KEYS, answers, build, parameters, sketch_classes
 from tallymark.core.keys import whole_column
 from tallymark.core.state import Law
+from tallymark.core.wire import VERSION
 from tallymark.linalg import StreamingLowRank, StreamingProduct, StreamingRegression
 from tallymark.readers.notes import Notes
 from tallymark.readers.sources.positions import Mark, Position, digest
@@ -27,7 +28,9 @@ from tallymark.tables.watch.options import WatchOptions, prepared_run
 from tallymark.tables.watch.state import Place, Watcher
 from tallymark.tracking.clock import Clock
 
-FOLDER = Path(__file__).parent / "v1"
+FOLDERS = {version: Path(__file__).parent / f"v{version}" for version in range(1, VERSION + 1)}
+FOLDER = FOLDERS[1]
+"""The files of the first release."""
 SEED = 2**63 + 7
 LARGEST = 16_384
 
@@ -41,7 +44,7 @@ NAMES = [
 
 
 def files():
-    return sorted(FOLDER.glob("*.tally"))
+    return [path for folder in FOLDERS.values() for path in sorted(folder.glob("*.tally"))]
 
 
 def rows(size):

@@ -1,4 +1,4 @@
-"""Files of format version 1 load whole, and still meet the sketches of this release."""
+"""Files of every format version load whole, and still meet the sketches of this release."""
 
 import json
 from pkgutil import resolve_name
@@ -7,10 +7,18 @@ import pytest
 
 import tallymark as tm
 from saved.record import contents, exact_answers
-from saved.samples import FOLDER, NAMES, SAMPLES, files
+from saved.samples import FOLDER, FOLDERS, NAMES, SAMPLES, files
+from tallymark.core.driver import traits
 from tallymark.core.saved import KINDS, MAGIC
+from tallymark.core.state import Law
+from tallymark.core.wire import VERSION
 
-each_file = pytest.mark.parametrize("path", files(), ids=lambda path: path.stem)
+
+def each_of(paths):
+    return pytest.mark.parametrize("path", paths, ids=lambda x: f"{x.parent.name}-{x.stem}")
+
+
+each_file = each_of(files())
 
 
 def record_of(path):
@@ -19,14 +27,15 @@ def record_of(path):
 
 def test_every_kind_and_every_sample_has_a_file():
     advice = "Run `make saved`. A kind that is no Sketch first needs a sample in samples.py."
-    kinds = {type(tm.load(path)) for path in files()}
+    newest = list(FOLDERS[VERSION].glob("*.tally"))
+    kinds = {type(tm.load(path)) for path in newest}
     assert kinds == set(map(resolve_name, KINDS.values())), advice
-    assert {path.stem for path in files()} == set(SAMPLES), advice
+    assert {path.stem for path in newest} == set(SAMPLES), advice
 
 
 @each_file
-def test_a_file_is_small_and_of_version_1(path):
-    assert path.read_bytes().startswith(MAGIC + b"\x01")
+def test_a_file_is_small_and_of_its_folders_version(path):
+    assert path.read_bytes().startswith(MAGIC + bytes([int(path.parent.name[1:])]))
     assert path.stat().st_size <= 16_384
 
 
@@ -41,10 +50,13 @@ def test_a_file_loads_with_its_contents_and_exact_answers(path):
         assert found[name] == expected, name
 
 
-@pytest.mark.parametrize("name", [name for name, x in SAMPLES.items() if x.repeatable])
-def test_a_file_equals_what_its_data_builds_today(name):
-    loaded = tm.load(path := FOLDER / f"{name}.tally")
-    assert SAMPLES[name].remake(loaded, **record_of(path)["how"]) == loaded
+@each_of([path for path in files() if SAMPLES[path.stem].repeatable])
+def test_a_file_equals_what_its_data_builds_today(path):
+    loaded = tm.load(path)
+    remade = SAMPLES[path.stem].remake(loaded, **record_of(path)["how"])
+    assert remade == loaded
+    if isinstance(loaded, tm.Sketch) and Law.MERGE in traits(loaded).laws:
+        assert loaded + remade == remade + tm.from_bytes(remade.to_bytes())
 
 
 @pytest.mark.parametrize("name", ["Distinct", "Moments", "HeavyHitters", "Profile"])

@@ -33,7 +33,8 @@ def require(holds, rule):
 
 
 class Fields:
-    def __init__(self, data, longest_count=10):
+    def __init__(self, data, longest_count=10, version=None):
+        self.version = version
         self.data, self.at, self.longest_count = bytes(data), 0, longest_count
 
     @property
@@ -83,7 +84,7 @@ class Fields:
             raise Refused("a text is not UTF-8") from None
 
     def section(self):
-        return self.count(), Fields(self.blob())
+        return self.count(), Fields(self.blob(), version=self.version)
 
     def list_of(self, read, most=LIMIT - 1):
         return [read() for _ in range(self.count(most))]
@@ -779,7 +780,8 @@ def decode(data):
     """The contents of a saved file, as plain values. Raises ``Refused``."""
     fields = Fields(data[:-4])
     require(fields.take(4) == MAGIC, "the magic is wrong")
-    require(fields.fixed("B") == 1, "the version is unknown")
+    fields.version = fields.fixed("B")
+    require(fields.version in (1, 2), "the version is unknown")
     require(zlib.crc32(data[:-4]) == Fields(data[-4:]).fixed("I"), "the checksum is wrong")
     contents = item(fields, KINDS)
     fields.end()

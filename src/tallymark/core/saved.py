@@ -11,10 +11,9 @@ from typing import Any, Self, TypeVar
 from tallymark.core.errors import FormatError, KeyTypeError
 from tallymark.core.files import Path, read_if_marked, start_of, write_atomically
 from tallymark.core.stores import DeniedError
-from tallymark.core.wire import Reader, Writer
+from tallymark.core.wire import VERSION, Reader, Writer
 
 MAGIC = b"\x89TLY"
-VERSION = 1
 
 KINDS = {
     1: "tallymark.distinct.default.sketch:Distinct",
@@ -135,9 +134,10 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     view = memoryview(data).cast("B")
     if not view or view[: len(MAGIC)] != MAGIC[: len(view)]:
         raise FormatError("this is not a saved sketch or profile. Make one with --save or save().")
-    if len(view) > len(MAGIC) and (version := view[len(MAGIC)]) > VERSION:
+    version = view[len(MAGIC)] if len(view) > len(MAGIC) else 0
+    if version > VERSION:
         raise FormatError(f"format version {version} {_UPGRADE}")
-    source = Reader(view[len(MAGIC) + 1 : -4])
+    source = Reader(view[len(MAGIC) + 1 : -4], version=version)
     if not source.left or zlib.crc32(view[:-4]) != int.from_bytes(view[-4:], "little"):
         raise FormatError("the saved data is cut short or damaged. Copy or save it again.")
     source.check(version > 0, "there is no format version 0")

@@ -15,6 +15,9 @@ from tallymark.core.errors import CapacityError, FormatError
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
+VERSION = 2
+"""The version of the format that writers write. Readers read each from 1 up to it."""
+
 MAX_DECODED = 16 << 30
 """The most memory that one saved file may ask for."""
 
@@ -88,7 +91,11 @@ class Writer:
 class Reader:
     """Reads fields, and refuses any that is out of range before it is used."""
 
-    def __init__(self, data: bytes | memoryview, budget: list[int] | None = None) -> None:
+    def __init__(
+        self, data: bytes | memoryview, budget: list[int] | None = None, version: int = VERSION
+    ) -> None:
+        self.version = version
+        """The format version of the file that these fields are in."""
         self._data = memoryview(data)
         self._at = 0
         self._budget = budget or [MAX_DECODED]
@@ -144,8 +151,8 @@ class Reader:
         return self.take(self.count())
 
     def section(self) -> "Reader":
-        """A reader of the next blob, which shares this one's limit."""
-        return Reader(self.blob(), self._budget)
+        """A reader of the next blob, which shares this one's limit and version."""
+        return Reader(self.blob(), self._budget, self.version)
 
     def text(self) -> str:
         try:
