@@ -17,6 +17,11 @@ void lower(const Keys& keys, Coefficients hashes, Array<u64> minima) {
   lower_minima(keys, polynomials_of(hashes), minima.data());
 }
 
+void heighten(const Keys& keys, Coefficients hashes, Array<u8> heights) {
+  require(hashes.shape(0) == heights.size(), "one function a height");
+  raise_zeros(keys, polynomials_of(hashes), heights.data());
+}
+
 Array<u64> smallest(const Keys& keys, Coefficients hash, size_t kept, u64 ceiling) {
   require(kept && kept < 1 << 30, "too few or too many values to keep");
   return to_numpy(without_gil([&] { return smallest_hashes(keys, only(hash), kept, ceiling); }));
@@ -39,6 +44,7 @@ void add(const Keys& keys, Weights weights, u32 prime, Coefficients pairwise, Ar
 
 const Binder binder([](nb::module_& m) {
   m.def("lower_minima", lower, "keys"_a, "hashes"_a, "minima"_a.noconvert(), WithoutGil());
+  m.def("raise_zeros", heighten, "keys"_a, "hashes"_a, "heights"_a.noconvert(), WithoutGil());
   m.def("smallest_hashes", smallest, "keys"_a, "hash"_a, "kept"_a, "ceiling"_a);
   m.def("occupy_bins", occupy, "keys"_a, "hash"_a, "words"_a.noconvert(), WithoutGil());
   m.def("add_residues", add, "keys"_a, "weights"_a, "prime"_a, "pairwise"_a, "trials"_a.noconvert(),

@@ -17,6 +17,14 @@ void update(const Keys& keys, Weights weights, Table table) {
   add_to_table(keys, weights_of(keys, weights), table.shape(1), cells_of(table));
 }
 
+void update_levels(const Keys& keys, Weights weights, Array<const u64, 2> rank,
+                   Array<u64, 4> tables) {
+  require(tables.size() && tables.shape(1) == kRecoveryRows && tables.shape(3) == 3, "not tables");
+  require(rank.shape(0) == 1, "one function is needed");
+  add_to_level_tables(keys, weights_of(keys, weights), polynomials_of(rank)[0], tables.shape(0),
+                      tables.shape(2), reinterpret_cast<RecoveryCell*>(tables.data()));
+}
+
 void combine(Table table, Table other, bool subtract) {
   require(table.size() == other.size(), "the tables differ in size");
   add_tables(cells_of(table), cells_of(other), table.size() / 3, subtract);
@@ -34,6 +42,8 @@ void join(const Keys& cells, u64 name, Array<u64> rows) {
 
 const Binder binder([](nb::module_& m) {
   m.def("add_to_table", update, "keys"_a, "weights"_a, "table"_a.noconvert(), WithoutGil());
+  m.def("add_to_level_tables", update_levels, "keys"_a, "weights"_a, "rank"_a,
+        "tables"_a.noconvert(), WithoutGil());
   m.def("add_tables", combine, "table"_a.noconvert(), "other"_a, "subtract"_a, WithoutGil());
   m.def("peel", peel_table, "table"_a.noconvert());
   m.def("join_cells", join, "cells"_a, "name"_a, "rows"_a.noconvert(), WithoutGil());

@@ -45,10 +45,10 @@ void update_split(const Keys& keys, Weights weights, Hashes hashes, Hashes shuff
                   Array<i64, 3> finder, Array<i64, 4> roots, Tables tables, Cells cells) {
   const size_t copies = finder.shape(0), columns = finder.shape(2);
   StableProjection light = projection_of(tables, cells);
-  require(copies && finder.shape(1) == kFinderRows && columns % 2 == 0 && light.orders == 1 &&
+  require(copies && finder.shape(1) == kFinderRows && columns % 2 == 0 &&
               roots.size() == copies * kRootRows * columns && light.buckets % copies == 0,
           "the tables do not match");
-  light.buckets /= copies;
+  light.buckets /= copies, light.copies = copies;
   SplitScratch scratch(keys.size, bits);
   for (size_t copy = 0; copy < copies; ++copy) {
     add_split(keys, weights_of(keys, weights), names_of(hashes, shuffles, bits, columns, copy),

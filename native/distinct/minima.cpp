@@ -1,5 +1,6 @@
 #include "distinct/minima.hpp"
 
+#include "core/buckets.hpp"
 #include "core/index.hpp"
 
 namespace tallymark {
@@ -14,6 +15,19 @@ void lower_minima(const Keys& keys, Polynomials hashes, u64* minima) {
       u64 least = minima[copy];
       for (size_t i = 0; i < count; ++i) least = std::min(least, hash(points[i]));
       minima[copy] = least;
+    }
+  });
+}
+
+void raise_zeros(const Keys& keys, Polynomials hashes, u8* heights) {
+  u64 points[kBlock];
+  keys.for_blocks([&](const u64* block, size_t count, size_t) {
+    for (size_t i = 0; i < count; ++i) points[i] = raised(block[i]);
+    for (size_t copy = 0; copy < hashes.count; ++copy) {
+      u64 zeros = 0;  // has a bit for each trailing zero of any value, and one more
+      for_values<2>(hashes[copy], points, count,
+                    [&](u64 value, size_t) { zeros |= value ^ (value - 1); });
+      heights[copy] = std::max(heights[copy], u8(std::min(std::countr_one(zeros), kFieldBits + 1)));
     }
   });
 }

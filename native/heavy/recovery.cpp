@@ -70,6 +70,19 @@ void add_to_table(const Keys& keys, const i64* weights, size_t width, RecoveryCe
   });
 }
 
+void add_to_level_tables(const Keys& keys, const i64* weights, Polynomial rank, size_t levels,
+                         size_t width, RecoveryCell* cells) {
+  u64 ranks[kBlock];
+  keys.for_blocks([&](const u64* block, size_t count, size_t first) {
+    rank.at(block, count, ranks);
+    for (size_t i = 0; i < count; ++i) {
+      const size_t level = std::min(size_t(kFieldBits - std::bit_width(ranks[i])), levels - 1);
+      add(block[i], hashes_of(block[i]), weights ? weights[first + i] : 1, width,
+          cells + level * kRecoveryRows * width);
+    }
+  });
+}
+
 void add_tables(RecoveryCell* cells, const RecoveryCell* other, size_t count, bool subtract) {
   for (size_t i = 0; i < count; ++i) {
     const RecoveryCell a = cells[i], b = other[i];

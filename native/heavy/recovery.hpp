@@ -2,6 +2,7 @@
 // docs/format.md.
 #pragma once
 
+#include "hash/polynomial.hpp"
 #include "keys/stored.hpp"
 
 namespace tallymark {
@@ -17,6 +18,11 @@ constexpr size_t kRecoveryRows = 4;
 
 // Null weights are all 1.
 void add_to_table(const Keys& keys, const i64* weights, size_t width, RecoveryCell* cells);
+
+// For L0Sampler: `cells` has a table for each level. A key's level is the leading zeros of its
+// rank, a value of 61 bits, or the last level if that is less.
+void add_to_level_tables(const Keys& keys, const i64* weights, Polynomial rank, size_t levels,
+                         size_t width, RecoveryCell* cells);
 
 void add_tables(RecoveryCell* cells, const RecoveryCell* other, size_t count, bool subtract);
 

@@ -102,7 +102,7 @@ void StableProjection::add(u64* starts, const u64* strides, const u64* places, c
       starts[i] = std::min(next, next - kMersenne);
     }
     for (size_t order = 0; order < orders; ++order) {
-      u64* first = cells + (order * buckets * rows + row) * limbs;
+      u64* first = cells + (order * copies * buckets * rows + row) * limbs;
       if (buckets == 1) {
         add_to_one(tables[order], draws, count, first, limbs);
       } else {

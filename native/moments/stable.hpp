@@ -18,7 +18,8 @@ struct StableTables {
 struct StableProjection {
   const StableTables* tables;  // one for each order
   size_t orders, buckets, rows, limbs;
-  u64* cells;  // orders by buckets by rows by limbs
+  u64* cells;         // orders by buckets by rows by limbs
+  size_t copies = 1;  // runs of `buckets` in each order, of which `cells` points at one
 
   // Adds at most kBlock keys. Row j of key i is drawn from starts[i] + j * strides[i] in the field,
   // and `starts` is overwritten. `places` are the keys' buckets, and are not read if there is only

@@ -177,7 +177,7 @@ for _error in 0.3, 0.03:
     ESTIMATORS[f"Moments error={_error}, equal keys"] = sweep(_asked, _error)
 for _name in "FlajoletMartin", "KMV", "LinearCounting", "KNW", "Blasiok", "L0":
     _named(getattr(tm.distinct, _name), {"count": _estimate(_KEYS)})
-for _kind in tm.distinct.RoughEstimator, tm.distinct.RoughL0:
+for _kind in tm.distinct.RoughEstimator, tm.distinct.RoughL0, tm.distinct.TrailingZeros:
     _named(_kind, {"count": _estimate(_KEYS, None)})
 _named(tm.DistinctTracker, _tracking(0), make=_with_first_key)
 _named(tm.NormTracker, _tracking(2), make=_with_first_key, p=2)
@@ -205,6 +205,9 @@ for _kind, _orders in {
         _named(_kind, {f"F{_p:g}": _estimate(partial(shapes.moment, p=_p))}, p=_p)
 _named(tm.moments.HNOEntropy, {"entropy": _estimate(_entropy, _two_bits)})
 _named(tm.moments.HNOEntropy, {"entropy": _estimate(_entropy)}, multiplicative=True)
+for _alpha in 0.5, 1.2, 2:
+    _truth = partial(shapes.precise_tsallis, alpha=_alpha)
+    _named(tm.moments.Tsallis, {f"Tsallis {_alpha:g}": _estimate(_truth)}, alpha=_alpha)
 _named(tm.heavy.CountMin, _count(1), make=_with_first_key)
 _named(tm.heavy.CountSketch, _count(2), make=_with_first_key)
 _DYADIC = _count(2) | {"the whole list": Question(_listed, lambda _: 0)}

@@ -39,7 +39,8 @@ def test_intervals_that_are_too_wide_fail():
 
 
 def test_every_sketch_with_an_interval_is_calibrated():
-    assert set(sketch_classes()) - {x.kind for x in ESTIMATORS.values()} == {tm.SparseRecovery}
+    without = {tm.SparseRecovery, tm.distinct.L0Sampler}
+    assert set(sketch_classes()) - {x.kind for x in ESTIMATORS.values()} == without
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

@@ -21,6 +21,7 @@ QUICK = "-c", "key", "--weight", "w", "--error", 0.3, "--seeds", 2, "--seconds",
         (["-p", 1], COUNTS.sum()),
         (["-p", 3], shapes.moment(COUNTS, 3)),
         (["--question", "entropy"], shapes.renyi(COUNTS, 1)),
+        (["--question", "tsallis", "-p", 0.5], shapes.tsallis(COUNTS, 0.5)),
         (["--question", "top"], COUNTS.max()),
     ],
 )
@@ -37,12 +38,13 @@ def test_every_named_algorithm_answers_some_question():
     asked = [
         ("distinct", None),
         ("entropy", None),
+        ("tsallis", None),
         ("top", None),
         ("quantile", None),
         *(("moment", p) for p in (1, 2, 3)),
     ]
     entered = {x.name for pair in asked for x in question_for(pair[0], stream, pair[1]).contenders}
-    others = {"SparseRecovery", "DistinctTracker", "NormTracker"}
+    others = {"SparseRecovery", "L0Sampler", "DistinctTracker", "NormTracker"}
     assert {
         cls.__name__ for cls in sketch_classes() if ".linalg." not in cls.__module__
     } - others <= entered

@@ -90,7 +90,7 @@ def test_answers_follow_updates(cls):
 def test_goals_are_keyword_only(cls):
     given = parameters(cls)
     positional = [name for name, x in given.items() if x.kind is not x.KEYWORD_ONLY]
-    assert positional in ([], ["p"], ["capacity"])
+    assert positional in ([], ["p"], ["alpha"], ["capacity"], ["size"])
     assert given["seed"].default == 0
     assert "confidence" not in given or given["confidence"].default == 0.95
 

@@ -122,3 +122,13 @@ def renyi(x, alpha):
 
 def tsallis(x, alpha):
     return (1 - moment(x / moment(x, 1), alpha)) / (alpha - 1)
+
+
+def precise_tsallis(x, alpha):
+    """With all of its digits, even where one key is nearly the whole stream."""
+    sizes, keys = np.unique(np.abs(x[x != 0]), return_counts=True)
+    pairs = list(zip(sizes.tolist(), keys.tolist(), strict=True))
+    mass = sum(size * count for size, count in pairs)
+    logs = (np.log1p((x - mass) / mass) if 2 * x > mass else np.log(x / mass) for x, _ in pairs)
+    terms = np.expm1((alpha - 1) * np.fromiter(logs, float))
+    return float(terms @ [size * count / mass for size, count in pairs]) / (1 - alpha) + 0.0

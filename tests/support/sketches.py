@@ -14,12 +14,13 @@ MAX_KEYS = 1 << 20
 FEW, MANY = 3, 4000
 """Numbers of keys that give a sketch's exact form, if it has one, and its general form."""
 
-_COARSE = {"error": 0.1, "capacity": 20}
+_COARSE = {"error": 0.1, "capacity": 20, "size": 4}
 COARSER = {
     "DistinctTracker": 0.5,
     "NormTracker": 0.5,
     "HNOEntropy": 0.9,
     "KNPW": 0.6,
+    "Tsallis": 0.9,
     "FlajoletMartin": 0.5,
     "L0": 0.3,
     "AMSSampling": 0.9,
@@ -32,7 +33,7 @@ COARSER = {
 """By name, the error to test at for a class whose time grows with its accuracy."""
 
 _QUICKEST = {"NormTracker": {"p": 2}}
-_REQUIRED = {"p": (1.5, 1, 2, 3), "max_keys": (MAX_KEYS,)}
+_REQUIRED = {"p": (1.5, 1, 2, 3), "alpha": (1.5,), "max_keys": (MAX_KEYS,)}
 _QUESTIONS = {"p": 1.5, "alpha": 1.5, "key": 0}
 
 

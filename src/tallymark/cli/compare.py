@@ -19,13 +19,15 @@ _PLOTTED = 0.2, 0.1, 0.05, 0.025
 @click.option(
     "--question",
     type=click.Choice(
-        ["distinct", "f2", "moment", "entropy", "top", "quantile"], case_sensitive=False
+        ["distinct", "f2", "moment", "entropy", "tsallis", "top", "quantile"], case_sensitive=False
     ),
     metavar="NAME",
-    help="One of distinct, f2, moment, entropy, top, quantile.  "
+    help="One of distinct, f2, moment, entropy, tsallis, top, quantile.  "
     "[default: distinct, moment with -p, or quantile with -q]",
 )
-@click.option("-p", type=float, metavar="P", help="The moment's order.  [default: 1.5]")
+@click.option(
+    "-p", type=float, metavar="P", help="The order of the moment, or of tsallis.  [default: 1.5]"
+)
 @click.option(
     "-q",
     "--quantile",
@@ -109,8 +111,10 @@ def compare(
     name = question or ("moment" if p is not None else "quantile" if quantiles else "distinct")
     if quantiles and name != "quantile":
         raise InputError(f"-q is for --question quantile, and not for {name}. Leave one out.")
-    if p is not None and name != "moment":
-        raise InputError(f"-p is for --question moment, and not for {name}. Leave one out.")
+    if p is not None and name not in ("moment", "tsallis"):
+        raise InputError(
+            f"-p is for --question moment or tsallis, and not for {name}. Leave one out."
+        )
     kind = os.path.splitext(plot or "")[1][1:].lower()
     if plot and kind not in ("png", "svg", "pdf"):
         raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")

@@ -109,17 +109,27 @@ def print_moments(sketch: Any, orders: tuple[float, ...], as_json: bool) -> None
 
 
 def print_recovered(sketch: Any, as_json: bool) -> None:
+    failure = f"more keys than its capacity of {sketch.capacity:,}"
+    _print_totals(sketch.recover, {"capacity": sketch.capacity}, failure, as_json)
+
+
+def print_sample(sketch: Any, as_json: bool) -> None:
+    failure = "no sample, since too many keys fell together at this seed"
+    _print_totals(sketch.sample, {"size": sketch.size}, failure, as_json)
+
+
+def _print_totals(read: Any, sizes: dict[str, int], failure: str, as_json: bool) -> None:
     """Each total and its fingerprint, in hexadecimal since JSON's numbers would round it."""
     from tallymark.core.errors import CapacityError
 
     try:
-        totals = {f"{fingerprint:016x}": total for fingerprint, total in sketch.recover().items()}
+        totals = {f"{fingerprint:016x}": total for fingerprint, total in read().items()}
     except CapacityError:
         totals = None
     if as_json:
-        print_json({"capacity": sketch.capacity, "totals": totals})
+        print_json(sizes | {"totals": totals})
     elif totals is None:
-        print(f"more keys than its capacity of {sketch.capacity:,}")
+        print(failure)
     else:
         print("\n".join(f"{total:>7} {name}" for name, total in totals.items()) or "no keys")
 

@@ -76,6 +76,8 @@ def print_saved(
         output.print_top(saved, n, as_json)
     elif kind == "SparseRecovery":
         output.print_recovered(saved, as_json)
+    elif kind == "L0Sampler":
+        output.print_sample(saved, as_json)
     elif (summary := summary_of(saved)) is not None:
         output.print_json(summary)
     elif hasattr(saved, "estimate"):

@@ -58,6 +58,7 @@ def _entry(
 
 def _distinct(stream: Stream) -> Question:
     names = "Distinct FlajoletMartin KMV LinearCounting RoughEstimator KNW Blasiok L0 RoughL0"
+    names += " TrailingZeros"
     keys = len(stream.totals[0])
     given: dict[str, Any] = {"LinearCounting": {"max_keys": max(keys, 2)}}
     contenders = [_entry(getattr(distinct, name), **given.get(name, {})) for name in names.split()]
@@ -93,6 +94,21 @@ def _entropy(stream: Stream) -> Question:
     ]
     bits = exact.renyi(stream.totals[1], 1) / float(np.log(2))
     return Question("entropy", [bits], 1, "one bit", 0, contenders)
+
+
+def _tsallis(stream: Stream, alpha: float) -> Question:
+    if not 0 < alpha <= 2 or alpha == 1:
+        raise InputError(
+            f"-p must be above 0, at most 2 and not 1 for tsallis, not {alpha:g}. "
+            "For 1, ask for entropy."
+        )
+    contenders = [
+        _entry(moments.Moments, ask=lambda sketch: sketch.tsallis(alpha)),
+        _entry(moments.Tsallis, alpha),
+    ]
+    truth = float(np.expm1((1 - alpha) * exact.renyi(stream.totals[1], alpha))) / (1 - alpha) + 0.0
+    scale = (truth, "the answer") if truth else (1, "one nat")
+    return Question(f"Tsallis entropy of order {alpha:g}", [truth], *scale, 0, contenders)
 
 
 def _top(stream: Stream) -> Question:
@@ -132,6 +148,8 @@ def question_for(name: str, stream: Stream, p: float | None, q: Sequence[float] 
         return _quantile(stream, q)
     if not len(stream.totals[0]):
         raise InputError("every key's weights sum to 0, so there is nothing to estimate.")
+    if name == "tsallis":
+        return _tsallis(stream, 1.5 if p is None else p)
     if name in ("moment", "f2"):
         return _moment(stream, 2 if name == "f2" else 1.5 if p is None else p)
     return {"distinct": _distinct, "entropy": _entropy, "top": _top}[name](stream)

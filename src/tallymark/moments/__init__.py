@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tallymark.moments.indyk import Indyk as Indyk
     from tallymark.moments.knpw.sketch import KNPW as KNPW
     from tallymark.moments.morris import Morris as Morris
+    from tallymark.moments.tsallis.sketch import Tsallis as Tsallis
 else:
     __all__, __getattr__, __dir__ = lazy_exports(
         __name__,
@@ -30,6 +31,7 @@ else:
             "indyk": "Indyk",
             "knpw.sketch": "KNPW",
             "morris": "Morris",
+            "tsallis.sketch": "Tsallis",
             "default.sketch": "Moments",
         },
     )

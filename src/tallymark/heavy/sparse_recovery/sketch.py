@@ -78,14 +78,7 @@ class SparseRecovery(Sketch[LookupTable]):
 
     def lookup(self, keys: Iterable[Any]) -> dict[Any, float]:
         """Those of these keys whose total is not zero, with that total."""
-        left, found = self.recover(), {}
-        wanted = np.fromiter(left, np.uint64, len(left))
-        for part in key_slices(keys, self.seed, named=True):
-            fingerprints = part.fingerprints()
-            for row in np.flatnonzero(np.isin(fingerprints, wanted)).tolist():
-                if (total := left.pop(int(fingerprints[row]), None)) is not None:
-                    found[key_at(part, row)] = total
-        return found
+        return by_key(self.recover(), keys, self.seed)
 
     def _recovered(self) -> tuple[Words, Integers]:
         with self._settled() as state:
@@ -101,3 +94,15 @@ class SparseRecovery(Sketch[LookupTable]):
         given = super()._arguments()
         del given["confidence"]
         return given if self._state.shape.chosen else {"capacity": self.capacity, **given}
+
+
+def by_key(totals: dict[int, float], keys: Iterable[Any], seed: int) -> dict[Any, float]:
+    """Those of these keys whose fingerprints have a total, with that total."""
+    left, found = dict(totals), {}
+    wanted = np.fromiter(left, np.uint64, len(left))
+    for part in key_slices(keys, seed, named=True):
+        fingerprints = part.fingerprints()
+        for row in np.flatnonzero(np.isin(fingerprints, wanted)).tolist():
+            if (total := left.pop(int(fingerprints[row]), None)) is not None:
+                found[key_at(part, row)] = total
+    return found

@@ -1,0 +1,1 @@
+"""``L0Sampler``, and its levels of lookup tables."""

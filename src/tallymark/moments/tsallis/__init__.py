@@ -1,0 +1,1 @@
+"""``Tsallis``, and the residual moments that it reads from the tables of ``KNPW``."""
