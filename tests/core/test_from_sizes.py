@@ -29,8 +29,8 @@ def keywords(cls):
     return inspect.signature(cls.from_sizes).parameters
 
 
-def every(taking="seed"):
-    forms = [(cls, form) for cls, form in FORMS if taking in keywords(cls)]
+def every(taking="seed", but=None):
+    forms = [(cls, form) for cls, form in FORMS if taking in keywords(cls) and cls is not but]
     names = ["-".join([cls.__name__, *dict(form)]) for cls, form in forms]
     return pytest.mark.parametrize(("cls", "form"), forms, ids=names)
 
@@ -166,7 +166,7 @@ def asked(sketch, totals):
     return estimate, truth, max(estimate.value, truth)
 
 
-@every("confidence")
+@every("confidence", but=tm.distinct.L0Sampler)  # It has no interval.
 @pytest.mark.parametrize("many_copies", [False, True], ids=["even", "many"])
 def test_intervals_hold_at_those_sizes(cls, form, many_copies):
     """At the least independence, and with an even number of copies or a large one."""

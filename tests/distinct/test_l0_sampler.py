@@ -90,6 +90,19 @@ def test_the_default_sizes_meet_their_stated_chance(size):
     assert _miss(size, width) <= 0.001
 
 
+@pytest.mark.parametrize("keys", [20, 40, 57, 20 * 2**6])
+def test_tight_tables_give_a_sample_as_often_as_stated(keys):
+    failures, sizes = 0, {"size": 20, "levels": 8, "buckets": 36, "confidence": 0.95}
+    for seed in range(300):
+        sketch = L0Sampler.from_sizes(**sizes, independence=2, seed=seed)
+        sketch.update(np.arange(keys))
+        try:
+            assert len(sketch.sample()) == 20
+        except tm.CapacityError:
+            failures += 1
+    assert failures <= allowed_misses(300, 0.05)
+
+
 def test_too_few_levels_give_an_error_and_not_a_short_sample(command, tmp_path):
     sketch = L0Sampler.from_sizes(size=5, levels=2, buckets=30)
     sketch.update(range(10_000))

@@ -107,8 +107,8 @@ def _tsallis(stream: Stream, alpha: float) -> Question:
         _entry(moments.Tsallis, alpha),
     ]
     truth = float(np.expm1((1 - alpha) * exact.renyi(stream.totals[1], alpha))) / (1 - alpha) + 0.0
-    scale = (truth, "the answer") if truth else (1, "one nat")
-    return Question(f"Tsallis entropy of order {alpha:g}", [truth], *scale, 0, contenders)
+    scale, name = (truth, "the answer") if truth else (1, "one nat")
+    return Question(f"Tsallis entropy of order {alpha:g}", [truth], scale, name, 0, contenders)
 
 
 def _top(stream: Stream) -> Question:

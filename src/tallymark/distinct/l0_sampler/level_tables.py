@@ -93,14 +93,14 @@ class LevelTables(ArrayState):
         since peeling looks at where keys fell and not at their totals. ``None`` means that the
         sample is short though more keys remain.
         """
-        size, parts, whole = self.shape.sizes[0], [], True
+        size, parts, found, whole = self.shape.sizes[0], [], 0, True
         for table in self.arrays["tables"][::-1]:
             parts.append(_native.peel(cells := table.copy()))
             whole &= not cells.any()
-            if sum(len(totals) for _, totals in parts) >= size:
+            if (found := found + len(parts[-1][1])) >= size:
                 break
         fingerprints, totals = map(np.concatenate, zip(*parts, strict=True))
-        if len(totals) < size and not whole:
+        if found < size and not whole:
             return None
         least = np.argsort(evaluate(self._ranking, fingerprints)[0], kind="stable")[:size]
         return fingerprints[least], totals[least]

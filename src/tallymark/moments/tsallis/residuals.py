@@ -56,10 +56,11 @@ class Residuals(HeavyLight):
         """
         cells = np.sort(np.abs(self.arrays["finder"][copy].astype(float)), axis=1)[:, :-1]
         share = BUCKETS_PER_HEAVY / self.shape.sizes[1]
-        return min(
+        sizes = (
             min(float(np.median((cells**p).sum(axis=1))) * share, 2 ** (64 * p)) ** (1 / p)
             for p in self.orders(self.shape)
         )
+        return float(min(sizes))
 
     def _measured_apart(self, copy: int, names: Words, rough: Floats) -> tuple[Floats, Floats]:
         """Each heavy key's power at both orders, and the variance of its total.
