@@ -1,6 +1,8 @@
 """Builds one state from batches that several threads prepare."""
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import reduce
+from threading import Lock
 from typing import Generic, TypeVar
 
 from tallymark.core.batch import Batch
@@ -17,9 +19,13 @@ class Collector(Generic[S]):
     The result does not depend on the number of threads. An order-free sketch takes batches at
     once, into as many states as there were threads at it together. Another summarises each large
     batch apart, and merges the summaries in order.
+
+    With ``one_state``, threads take turns at an order-free sketch. That suits a wide table, in
+    which they are seldom at the same column.
     """
 
-    def __init__(self, like: S, laws: Law) -> None:
+    def __init__(self, like: S, laws: Law, one_state: bool = False) -> None:
+        self._turns: AbstractContextManager[object] = Lock() if one_state else nullcontext()
         self._like = like.empty(like.shape, like.seed)
         self._laws = laws
         self._states: list[S] = [self._empty()]
@@ -29,11 +35,12 @@ class Collector(Generic[S]):
 
     def prepare(self, batch: Batch) -> Batch | S | None:
         if Law.ORDER_FREE in self._laws:
-            try:
-                state = self._states.pop()
-            except IndexError:
-                state = self._empty()
-            self._states.append(state.absorbed(batch))
+            with self._turns:
+                try:
+                    state = self._states.pop()
+                except IndexError:
+                    state = self._empty()
+                self._states.append(state.absorbed(batch))
             return None
         apart = Law.MERGE in self._laws and len(batch) >= _WORTH_A_SUMMARY
         return self._empty().absorbed(batch) if apart else batch

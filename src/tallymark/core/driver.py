@@ -99,6 +99,6 @@ class Driver(Generic[S]):
         """Replace the state, as with the result of its ``plan``. This cannot fail."""
         self._sketch._commit(state, write)
 
-    def collector(self) -> Collector[S]:
+    def collector(self, one_state: bool = False) -> Collector[S]:
         """Builds a state of this sketch's shape on several threads. The sketch is not changed."""
-        return Collector(self._sketch._state, self._sketch._laws)
+        return Collector(self._sketch._state, self._sketch._laws, one_state)

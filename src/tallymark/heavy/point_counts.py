@@ -76,12 +76,14 @@ class PointCounts(CounterState):
     def _noting(self, signed: bool) -> Self:
         return self.having(signed=np.array([signed], np.uint8))
 
+    @property
+    def count_rows(self) -> Integers:
+        """Rows of counters, in each of which a key has one."""
+        return self.cells
+
     def unsigned(self) -> Self:
         """A copy, for a stream that is said to have no negative total."""
-        if any(
-            exact_sum(np.abs(row)) > self.total
-            for row in self.cells.reshape(-1, self.cells.shape[-1])
-        ):
+        if any(exact_sum(np.abs(row)) > self.total for row in self.count_rows):
             raise some_total_is_negative()
         return self.copy()._noting(False)
 

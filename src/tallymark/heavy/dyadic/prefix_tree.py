@@ -107,6 +107,10 @@ class PrefixTree(PointCounts):
         return tree.reshape(-1, rows, width, NODE_COUNTERS), counts.reshape(count_rows, -1)
 
     @property
+    def count_rows(self) -> Integers:
+        return self._parts(self.cells)[1]
+
+    @property
     def _node_places(self) -> Words:
         """The hash functions that place nodes in buckets.
 

@@ -33,7 +33,7 @@ def with_stored_index(table: Table, schema: Any, rows: int | None = None) -> Tab
             numbers = range(level["start"], level["stop"], level["step"])
             if len(numbers) == rows:  # otherwise the rows were filtered, and the range is stale
                 table = _with_range(table, str(level["name"]), numbers)
-    return replace(table, from_pandas=schema.metadata is not None and b"pandas" in schema.metadata)
+    return replace(table, rows=rows, from_pandas=b"pandas" in (schema.metadata or {}))
 
 
 def _with_range(table: Table, name: str, numbers: range) -> Table:

@@ -47,6 +47,8 @@ class Table:
     """Columns that just label the rows. They are read only if they are asked for by name."""
     from_pandas: bool = False
     """Whether this is a pandas frame, or a file that keeps one's index apart from its columns."""
+    rows: int | None = None
+    """How many it has, where that is known before they are read."""
     skips_rows: bool = False
     """Whether it can leave out rows that an ``Opener`` says are not needed."""
     format: str | None = None

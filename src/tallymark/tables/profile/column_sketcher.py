@@ -14,8 +14,8 @@ ColumnPiece = tuple[Prepared, ColumnValues | None]
 class ColumnSketcher:
     """Call ``prepare`` on any thread, and ``accept`` with each result in the stream's order."""
 
-    def __init__(self, spec: ProfileSpec) -> None:
-        self._spec, self._keys = spec, KeySketcher(spec.column_sketches)
+    def __init__(self, spec: ProfileSpec, is_wide: bool = False) -> None:
+        self._spec, self._keys = spec, KeySketcher(spec.column_sketches, one_state=is_wide)
         self._values = None if spec.value_sketch is None else ColumnValues()
 
     def prepare(self, keys: Keys, weights: Integers | None, kinds: Kinds) -> ColumnPiece:

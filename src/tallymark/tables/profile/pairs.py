@@ -48,7 +48,7 @@ class PairSketcher:
 
     def _of(self, name: str) -> list[Any]:
         return self._collectors.get(name) or self._collectors.setdefault(
-            name, [Driver(x).collector() for x in self._templates]
+            name, [Driver(x).collector(one_state=True) for x in self._templates]
         )
 
     def result(self, name: str, key: RowProfile) -> RowProfile:

@@ -14,6 +14,7 @@ from tallymark.tables.profile.column_sketcher import ColumnPiece, ColumnSketcher
 from tallymark.tables.profile.contents import Contents
 from tallymark.tables.profile.pairs import PairSketcher, is_in_key
 from tallymark.tables.profile.repeated_keys import RepeatFinder, Uniqueness
+from tallymark.tables.profile.room import check_room
 from tallymark.tables.profile.row_sums import RowSums
 from tallymark.tables.profile.rows import RowProfile
 from tallymark.tables.profile.spec import ProfileSpec
@@ -24,6 +25,8 @@ from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
 from tallymark.tables.scan.retyping import inside, shape_of
 from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
+
+_WIDE = 32
 
 
 @dataclass
@@ -64,7 +67,10 @@ class TableSketcher:
 
     def run(self, source: Any) -> Contents:
         ledger, scan = KindLedger(), Scan(source, self._spec.request, self._sketch)
-        for table, sketched in scan:
+        for number, (table, sketched) in enumerate(scan):
+            if not number and len(sketched.columns) >= _WIDE:
+                firsts = (prepared.appearing for prepared, _ in sketched.columns.values())
+                check_room(self._spec, firsts, scan.growth(table.table), table.table.name)
             for name, prepared in sketched.columns.items():
                 self._columns[name].accept(prepared)
             if sketched.rows:
@@ -83,8 +89,9 @@ class TableSketcher:
             ledger.add(table, table.table.name, sketched.kinds)
         return self._contents(scan, ledger.finish())
 
-    def _column(self, name: str) -> ColumnSketcher:
-        return self._columns.get(name) or self._columns.setdefault(name, ColumnSketcher(self._spec))
+    def _column(self, name: str, is_wide: bool) -> ColumnSketcher:
+        known = self._columns.get(name)
+        return known or self._columns.setdefault(name, ColumnSketcher(self._spec, is_wide))
 
     def _sketch(self, part: Part) -> _Sketched:
         spec, result, rows = self._spec, _Sketched(declared=part.declared), RowHash(part)
@@ -93,7 +100,9 @@ class TableSketcher:
 
         def sketch(name: str, keys: Keys, kinds: Kinds) -> None:
             result.kinds[name] = kinds
-            result.columns[name] = self._column(name).prepare(keys, part.weights, kinds)
+            result.columns[name] = self._column(name, len(own) >= _WIDE).prepare(
+                keys, part.weights, kinds
+            )
             if self._pairs and not is_in_key(name, in_key):
                 cells[name] = keys
 

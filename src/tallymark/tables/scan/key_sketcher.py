@@ -57,12 +57,14 @@ class KeySketcher:
     Call ``prepare`` on any thread, and ``accept`` with each result in the stream's order.
     """
 
-    def __init__(self, templates: list[Sketch[Any]], tallies: bool = True) -> None:
+    def __init__(
+        self, templates: list[Sketch[Any]], tallies: bool = True, one_state: bool = False
+    ) -> None:
         self._tallies = tallies and len(templates) > 1
         self.present = 0
         self.signed, self.all_weigh = False, True
         self._templates = templates
-        self._collectors = [Driver(template).collector() for template in templates]
+        self._collectors = [Driver(template).collector(one_state) for template in templates]
 
     def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
         appearing, weighed, batches = batches_for(self._templates, keys, weights, self._tallies)

@@ -12,6 +12,7 @@ from tallymark.readers.cells.parser import Unsettled
 from tallymark.readers.formats.json_rows import JsonRows
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
+from tallymark.readers.limits import PIECE
 from tallymark.readers.notes import BAD, quoted
 from tallymark.readers.sources.source import Source, check_where
 from tallymark.report.words import counted
@@ -76,6 +77,7 @@ class Scan(Generic[Result]):
             replace(opener, glance=request.glance, among=request.among, needed=request.needed),
         )
         self._files: list[str] = []
+        self._growth = 1.0
         self._with_bad_rows: dict[OpenTable, None] = {}
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
@@ -84,11 +86,16 @@ class Scan(Generic[Result]):
                 check_where(self._request.options, self._source.held)
             yield from self._results(pieces)
 
+    def growth(self, table: Table) -> float:
+        """Once the first piece is in: about how many times its rows there are, or else 1."""
+        return max(table.rows / max(self.rows, 1) if table.rows else self._growth, 1)
+
     def _results(
         self, pieces: Iterator[tuple[OpenTable, Piece]]
     ) -> Iterator[tuple[OpenTable, Result]]:
         waiting: list[_Done[Result]] = []
         pieces = chain(list(islice(pieces, 1)), pieces)  # opens the first table, for its width
+        self._growth = (self._source.size or 0) / max(self._source.position, PIECE)
         width = len(self._request.columns or self.columns) or 1
         threads = min(self._threads, max(_MOST_STATES // width, 2))
         for done in ordered_map(self._load, pieces, threads):
