@@ -105,6 +105,10 @@ def _always(make):
     return Sample(lambda: (make(), {}), lambda loaded: make())
 
 
+def _sized(cls, **sizes):
+    return _always(lambda: _fed(cls.from_sizes(**sizes, seed=SEED), 100))
+
+
 def _names():
     sketch = tm.HeavyHitters(error=0.05, seed=SEED)
     sketch.update(NAMES, range(len(NAMES), 0, -1))
@@ -199,6 +203,9 @@ _WEIGHTED = {"columns": ["città+id"], "weight": "paid", "unit": 0.01, "top": 3,
 
 OTHERS = {
     "HeavyHitters-names": _always(_names),
+    "CountMin-sizes": _sized(tm.heavy.CountMin, rows=4, buckets=40, independence=5),
+    "AMS-sizes": _sized(tm.moments.AMS, groups=4, counters=70, bucketed=False, confidence=0.8),
+    "SparseRecovery-sizes": _sized(tm.SparseRecovery, buckets=70),
     "Windows-sliding": _always(_windows),
     "StreamingProduct-rows": _matrix(StreamingProduct, 2, 1),
     "StreamingRegression-rows": _matrix(StreamingRegression, 3),

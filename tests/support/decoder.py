@@ -221,17 +221,22 @@ def tower_of(fingerprints, weights, copies, buckets):
     return {where: value for where, value in cells.items() if value}
 
 
-def sketch_header(fields, size_count, takes_error=True):
+def sketch_header(fields, size_count, takes_error=True, choosable=False):
     seed, unit = fields.count(WORD), fields.number()
     error, confidence = fields.number(), fields.number()
-    sizes = fields.list_of(fields.count, 16)
+    chosen, length = divmod(fields.count(48), 32)
+    require(length <= 16, "there are too many sizes")
+    require(choosable or not chosen, "this kind's sizes cannot be chosen")
+    sizes = [fields.count() for _ in range(length)]
+    degree = {"independence": fields.count(1024)} if chosen else {}
     require(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
     require(
         error < 1 and takes_error in (None, bool(error)) and 1e-9 <= confidence < 1,
         "a goal is out of range",
     )
     require(size_count in (None, len(sizes)), "the sizes are not this kind's")
-    return {"seed": seed, "unit": unit, "error": error, "confidence": confidence, "sizes": sizes}
+    goals = {"error": error, "confidence": confidence}
+    return {"seed": seed, "unit": unit, **goals, "sizes": sizes, **degree}
 
 
 def distinct(fields):
@@ -557,7 +562,7 @@ def table_of(fingerprints, weights, width):
 
 
 def sparse_recovery(fields):
-    header = sketch_header(fields, 2, takes_error=False)
+    header = sketch_header(fields, 2, takes_error=False, choosable=True)
     capacity, width = header["sizes"]
     require(1 <= capacity <= 4 * width <= 2**31 // 24, "the sizes are out of range")
     used = [at for at, flag in enumerate(fields.integers(1, 4 * width)[0]) if flag]
@@ -694,7 +699,7 @@ def grouped_profile(fields):
 
 
 def of_arrays(sizes, parameters, arrays, fields):
-    header = sketch_header(fields, sizes, takes_error=None)
+    header = sketch_header(fields, sizes, takes_error=None, choosable=True)
     header["parameters"] = [fields.number() for _ in range(parameters)]
     found = fields.list_of(lambda: fields.integers(1, fields.count())[0])
     require(len(found) == arrays, "the arrays are not this kind's")
