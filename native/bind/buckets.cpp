@@ -29,9 +29,10 @@ void update_dyadic(const Keys& keys, Weights weights, Words node_places, Words n
               polynomials_of(node_signs), tree.shape(2), tree.data());
 }
 
-Patterns patterns_of(const Words& words) {
-  require(std::has_single_bit(words.shape(0)) && words.shape(1) == kStratumRows, "not patterns");
-  const Patterns patterns(words.data(), words.size());
+Patterns patterns_of(const Words& words, size_t copy = 0, size_t copies = 1) {
+  const size_t count = words.shape(0) / copies;
+  require(std::has_single_bit(count) && words.shape(1) == kStratumRows, "not patterns");
+  const Patterns patterns(words.data() + copy * count * kStratumRows, count * kStratumRows);
   for (u64 word : patterns) require(word < kMersenne, "a pattern is not in the field");
   return patterns;
 }
@@ -44,9 +45,14 @@ void update_strata(const Keys& keys, Weights weights, Words hashes, Words patter
     require(width > 0 && size_t(width) <= cells.size(), "a level has no such width");
     size += kStratumRows * size_t(width);
   }
-  require(size && size == cells.size() && hashes.shape(0) == 2, "not strata");
-  add_to_strata(keys, weights_of(keys, weights), polynomials_of(hashes), patterns_of(patterns),
-                each, cells.data());
+  const size_t copies = hashes.shape(0) / 2;
+  require(size && copies && size * copies == cells.size(), "not strata");
+  const Polynomials all = polynomials_of(hashes);
+  for (size_t copy = 0; copy < copies; ++copy) {
+    add_to_strata(keys, weights_of(keys, weights), {all[2 * copy].coefficients, 2, all.independence},
+                  patterns_of(patterns, copy, copies), each,
+                  cells.data() + copy * size);
+  }
 }
 
 std::tuple<Array<double>, Array<double>> heavy(Words patterns, double threshold,

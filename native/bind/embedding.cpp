@@ -18,6 +18,10 @@ bool embed_rows(int construction, u32 sparsity, u32 field, u32 message, Array<co
   require(embedding.construction != Construction::kCode ||
               (field >= 1 && message >= 1 && u64(field) * sparsity <= dimension),
           "the code does not fit");
+  require(embedding.construction != Construction::kSigns || !field ||
+              (!starts && field % 2 && field < 1 << 30 &&
+               features.size * ((dimension + 47) / 48 * 3) <= field),
+          "the signs do not fit their field");
   const FeatureRows rows{features, values.data(), starts ? starts->data() : nullptr, count};
   require(values.size() == features.size * (starts ? 1 : count), "one value an entry");
   require(!starts || (starts->size() == count + 1 && rows.starts[0] == 0 &&

@@ -96,13 +96,31 @@ TALLYMARK_INLINE bool full_rows(const Embedding& embedding, const FeatureRows& r
   return finite;
 }
 
+// A polynomial modulo a prime below 2^30, at kTile points. Montgomery's reduction divides each point
+// by 2^32 in the field, which leaves the points distinct.
+TALLYMARK_INLINE void evaluate(Polynomial hash, u32 prime, const u32* __restrict points,
+                               u32* __restrict values) {
+  u32 inverse = prime;
+  for (int step = 0; step < 4; ++step) inverse *= 2 - prime * inverse;
+  std::fill_n(values, kTile, 0);
+  for (size_t power = 0; power < hash.independence; ++power) {
+    const u32 offset = u32(hash.coefficients[power]) + prime;
+    for (size_t i = 0; i < kTile; ++i) {
+      const u32 multiple = values[i] * points[i] * inverse;
+      values[i] = offset + u32(u64(values[i]) * points[i] >> 32) - u32(u64(multiple) * prime >> 32);
+    }
+  }
+  for (size_t i = 0; i < kTile; ++i) values[i] %= prime;
+}
+
 // A dense matrix of signs. Each value of the polynomial gives a group of 48 of a column's signs.
+// In a small field, features are known by their positions, and three values give 16 signs each.
 class SignColumns {
  public:
   static constexpr size_t kQuads = 12;
 
   explicit SignColumns(const Embedding& embedding)
-      : groups((embedding.dimension - 1) / (4 * kQuads) + 1), hash_(embedding.hash) {}
+      : groups((embedding.dimension - 1) / (4 * kQuads) + 1), hash_(embedding.hash), field_(embedding.field) {}
 
   // Adds `width` features from `from` on to `count` rows, whose values lie `width` apart.
   TALLYMARK_INLINE void add(const Keys& features, size_t from, size_t width, const double* values,
@@ -112,8 +130,12 @@ class SignColumns {
       const size_t tile = std::min(kTile, width - at);
       const u64* prints = features.block(from + at, tile, buffer);
       for (size_t group = 0; group < groups; ++group) {
-        for (size_t i = 0; i < tile; ++i) bits[i] = prints[i] + group;
-        hash_.at(bits, tile, bits);
+        if (field_) {
+          draw_by_position(at, group, bits);
+        } else {
+          for (size_t i = 0; i < tile; ++i) bits[i] = prints[i] + group;
+          hash_.at(bits, tile, bits);
+        }
         for (size_t row = 0; row < count; ++row) {
           add_group(bits, values + row * width + at, tile, sums + (row * groups + group) * kQuads);
         }
@@ -132,6 +154,16 @@ class SignColumns {
     return signs;
   }();
 
+  TALLYMARK_INLINE void draw_by_position(size_t first, size_t group, u64* bits) const {
+    alignas(32) u32 points[kTile], values[kTile];
+    std::fill_n(bits, kTile, 0);
+    for (size_t part = 0; part < 3; ++part) {
+      for (size_t i = 0; i < kTile; ++i) points[i] = u32(((first + i) * groups + group) * 3 + part);
+      evaluate(hash_, field_, points, values);
+      for (size_t i = 0; i < kTile; ++i) bits[i] |= u64(values[i] & 0xFFFF) << 16 * part;
+    }
+  }
+
   static TALLYMARK_INLINE void add_group(const u64* bits, const double* values, size_t count,
                                          Quad* sums) {
     Doubles held[kQuads];
@@ -147,6 +179,7 @@ class SignColumns {
   }
 
   const Polynomial hash_;
+  const u32 field_;
 };
 
 template <class Number>

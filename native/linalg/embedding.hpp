@@ -12,7 +12,8 @@ enum class Construction { kBlocks, kGraph, kCode, kReplicas, kSigns };
 struct Embedding {
   Construction construction;
   u32 dimension, sparsity;
-  u32 field, message;  // a code's prime, and how many symbols determine a codeword
+  u32 field;    // a code's prime, or that of dense signs over numbered features; otherwise 0
+  u32 message;  // how many symbols determine a codeword
   Polynomial hash;
 };
 

@@ -6,7 +6,8 @@ import pytest
 import tallymark as tm
 from support import shapes
 from support.coverage import assert_covers, half_width, holds
-from tallymark.moments.high_moment.strata import Strata, shape_for
+from tallymark.moments.high_moment.sizing import shape_for
+from tallymark.moments.high_moment.strata import Strata
 
 KEYS = 3000
 

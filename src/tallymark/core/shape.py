@@ -87,7 +87,7 @@ def check_room(name: str, error: float, confidence: float, nbytes: float) -> Non
         gibibytes = nbytes / 2**30
         size = f"{gibibytes:,.1f}" if gibibytes < 1e9 else f"{gibibytes:.1e}"
         raise CapacityError(
-            f"{name} with error={error:g} and confidence={confidence:g} would need {size} GiB, "
+            f"{name} with error={error:g} and confidence={confidence} would need {size} GiB, "
             "and the limit is 2 GiB. Ask for a larger error."
         )
 

@@ -17,7 +17,6 @@ from tallymark.linalg.operands import (
     finite,
     is_sparse,
     row_blocks,
-    triangle_of,
 )
 from tallymark.linalg.subspace import Embedding, column_hashes, numbered
 from tallymark.linalg.subspace_sizes import for_range, leading
@@ -25,6 +24,8 @@ from tallymark.linalg.subspace_sizes import for_range, leading
 Factors = tuple[Floats, Floats, Floats]
 
 _BLOCK_ROWS = 4096
+_CACHED_CELLS, _LEAST_ROWS = 1 << 19, 128
+"""A block that is multiplied twice should still be in the cache the second time."""
 
 
 def low_rank(
@@ -49,7 +50,8 @@ def low_rank(
     ((900, 1), array([600.]), (1, 400))
 
     Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2014. Their second
-    pass uses all of the sketch's row space, and this one its leading part, which halves the time.
+    pass projects the rows on the sketch's row space. This one takes the leading part of that space,
+    and multiplies each block of rows twice, which gains a step of power iteration with no more reads.
     """
     (error, confidence), seed = checked_goals(error, confidence), checked_seed(seed)
     matrix, rank = as_matrix("A", A), checked_count("rank", rank)
@@ -72,8 +74,7 @@ def low_rank(
         U, s, Vt = _in_one_pass(matrix, rank, embedding, seed)
     else:
         sketch = finite(embedding.apply(numbered(rows, seed), matrix), "A", matrix)
-        basis = truncated(sketch, leading(rank, embedding))[2].T
-        U, s, Vt = (_in_two_passes if passes == 2 else _in_three_passes)(matrix, rank, basis)
+        U, s, Vt = _refined(matrix, rank, truncated(sketch, leading(rank, embedding)), passes == 2)
     left, values, right = (as_result("a singular value", x, matrix) for x in (U, s, Vt))
     return left, values, right
 
@@ -105,27 +106,42 @@ def _in_one_pass(matrix: Matrix, rank: int, embedding: Embedding, seed: int) -> 
     return U, s, Vt
 
 
-def _in_two_passes(matrix: Matrix, rank: int, basis: Floats) -> Factors:
-    image = _times(matrix, basis)
-    with np.errstate(over="ignore", invalid="ignore"):
-        gram = image.T @ image
-    # Using the Gram matrix is much faster than QR, but it loses singular values that are tiny next
-    # to the largest. So use it only where those do not matter.
-    if 1e-200 < gram.trace() < 1e200:
-        squares, vectors = np.linalg.eigh(gram)
-        if squares[:-rank].sum() > 1e-9 * squares[-1]:
-            best = np.ascontiguousarray(vectors[:, -rank:])
-            return _factors(image @ best, basis @ best)
-    best = truncated(triangle_of(image), rank)[2].T
-    return _factors(image @ best, basis @ best)
+def _refined(matrix: Matrix, rank: int, sketch: Factors, hold: bool) -> Factors:
+    """The best approximation within the span of ``A @ basis``, for the sketch's leading vectors.
+
+    One pass gives that image's Gram matrix and its product with A. The image itself is held, or
+    else the part that is wanted takes one more pass.
+    """
+    (rows, columns), (_, values, vectors) = matrix.shape, sketch
+    # The step of power iteration damps what lies far below the last value that is wanted.
+    kept = max(rank + 2, int((values > values[rank - 1] / 2).sum()))
+    basis = np.ascontiguousarray(vectors[:kept].T)
+    # Divided by these, the image's columns are nearly orthonormal, so their Gram matrix loses nothing.
+    scales = np.maximum(values[:kept], max(1e-15 * values[0], np.finfo(float).tiny))
+    image = np.empty((rows if hold else 0, kept))
+    gram, product = np.zeros((kept, kept)), np.zeros((kept, columns))
+    step = max(_CACHED_CELLS // columns, _LEAST_ROWS, kept)
+    for span, block in row_blocks(matrix, max(_BLOCK_ROWS, columns) if is_sparse(matrix) else step):
+        block = block.astype(np.float64, copy=False)
+        part = block @ basis / scales
+        gram += part.T @ part
+        product += part.T @ block
+        if hold:
+            image[span] = part
+    whitening = _whitening(gram)
+    inner, s, Vt = truncated(whitening.T @ product, rank)
+    mix = whitening @ inner
+    if hold:
+        return _factors(image @ mix * s, Vt.T)
+    return _factors(_times(matrix, basis @ (mix * (s / scales[:, None]))), Vt.T)
 
 
-def _in_three_passes(matrix: Matrix, rank: int, basis: Floats) -> Factors:
-    triangle = np.empty((0, basis.shape[1]))
-    for _, block in row_blocks(matrix, max(_BLOCK_ROWS, basis.shape[1])):
-        triangle = triangle_of(np.vstack([triangle, block @ basis]))
-    directions = basis @ truncated(triangle, rank)[2].T
-    return _factors(_times(matrix, directions), directions)
+def _whitening(gram: Floats) -> Floats:
+    """What makes columns with this Gram matrix orthonormal, or zero where they are dependent."""
+    norms = np.sqrt(np.maximum(gram.diagonal(), 1e-30))
+    squares, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+    factors = np.where(squares > 1e-6, np.maximum(squares, 1e-6) ** -0.5, 0)
+    return np.asarray(vectors * factors / norms[:, None])
 
 
 def _times(matrix: Matrix, basis: Floats) -> Floats:

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from tallymark.core.errors import CapacityError, InputError
+from tallymark.core.polynomials import MERSENNE
 from tallymark.core.shape import normal_quantile
 
-CONSTRUCTIONS = ("block", "graph", "code", "dks", "dense", "cascade")
+CONSTRUCTIONS = ("block", "graph", "code", "dks", "dense", "cascade", "cascade-v1")
 MAX_DIMENSION = 1 << 24
 """A thread's sums take 128 bytes a dimension, which makes this 2 GiB."""
 
@@ -23,6 +24,10 @@ _LEAST_SPREAD, _DKS_LEAST_SPREAD = 2.1, 12.1
 """The least value of ``sparsity * error``. Below it, a few collisions are enough to fail."""
 _LARGEST_MISS = 0.1
 """A larger chance of failure is sized as this one."""
+_CASCADE_WIDTH = 8
+"""The cascade's first stage is this many times as wide as its last. Wider is too slow to run."""
+_SMALL_BITS = range(17, 31)
+"""The sizes of the small fields that the kernel can draw dense signs from."""
 
 
 class Kernel(IntEnum):
@@ -46,6 +51,15 @@ class Stage:
     field: int = 0
     message: int = 0
 
+    @property
+    def modulus(self) -> int:
+        """The prime of the stage's polynomial."""
+        return self.field if self.kernel is Kernel.SIGNS and self.field else MERSENNE
+
+    @property
+    def random_bits(self) -> int:
+        return self.independence * self.modulus.bit_length()
+
 
 def plan(
     construction: str, error: float, miss: float, dimension: int | None, sparsity: int | None
@@ -53,7 +67,7 @@ def plan(
     """The stages, and the error that they meet except with probability ``miss``."""
     miss = min(miss, _LARGEST_MISS)
     squared = normal_quantile(miss) ** 2
-    widths = _cascade_widths(miss) if construction == "cascade" else {}
+    widths = _earlier_widths(construction, miss)
     replicas = construction == "dks"
     need = (_DKS_DIMENSION if replicas else _DIMENSION) * squared
     need *= 1 + sum(1 / width for width in widths.values())  # the stages' variances add
@@ -73,15 +87,17 @@ def plan(
             f"sparsity={sparsity:,} is more than the dimension, {dimension:,}. Lower it."
         )
 
-    if construction in ("dense", "cascade"):
+    if construction in ("dense", "cascade", "cascade-v1"):
         if sparsity not in (None, dimension):
             raise InputError(
                 f"every entry of the {construction} construction is non-zero, so it cannot have "
                 f'sparsity={sparsity:,}. Leave that out, or pass construction="block".'
             )
         sizes = [(math.ceil(dimension * width), wise) for wise, width in widths.items()]
-        sizes.append((dimension, max([2 * math.ceil(-math.log2(miss)), *widths])))
-        return tuple(Stage(Kernel.SIGNS, size, size, wise) for size, wise in sizes), error
+        stages = [Stage(Kernel.SIGNS, size, size, wise) for size, wise in sizes]
+        wise = max([2 * math.ceil(-math.log2(miss)), *widths])
+        field = _field_for(stages[0].dimension, dimension) if construction == "cascade" else 0
+        return (*stages, Stage(Kernel.SIGNS, dimension, dimension, wise, field)), error
 
     # Under DKS a column's entries can pile up in one coordinate, which costs a second logarithm.
     factor = _DKS_SPARSITY + squared / 25 if replicas else _SPARSITY
@@ -113,14 +129,37 @@ def _error_at(rate: float) -> float:
     return error
 
 
-def _cascade_widths(miss: float) -> dict[int, float]:
-    """Map each earlier stage's independence to its width, as a multiple of the last stage's.
+def _earlier_widths(construction: str, miss: float) -> dict[int, float]:
+    """Map each earlier stage's independence to its width, as a multiple of the last stage's."""
+    if construction == "cascade":
+        return {_wide_independence(miss): _CASCADE_WIDTH}
+    if construction == "cascade-v1":
+        levels = {4 << level: miss ** -(0.5**level) for level in range(10)}
+        return {independence: width for independence, width in levels.items() if 2 <= width <= 8}
+    return {}
 
-    Level ``j`` is ``miss^(-1 / 2^j)`` times as wide, and needs ``2^(j + 2)``-wise signs. Levels
-    over 8 times as wide are too slow to run, and those under twice as wide gain nothing.
+
+def _wide_independence(miss: float) -> int:
+    """The least independence at which Markov's bound gives the wide stage half of the miss.
+
+    Signs that are ``2 * order``-wise independent fix the error's moment of that order. It is near a
+    normal variable's, and the stage is so wide that the goal is many standard deviations.
     """
-    levels = {4 << level: miss ** -(0.5**level) for level in range(10)}
-    return {independence: width for independence, width in levels.items() if 2 <= width <= 8}
+    squared = (_CASCADE_WIDTH + 1) * _DIMENSION * normal_quantile(miss) ** 2
+    order, bound = 2, 1 / squared
+    while bound > miss / 2:
+        order, bound = order + 2, bound * (order + 1) / squared
+    return 2 * order
+
+
+def _field_for(features: int, dimension: int) -> int:
+    """A prime with a point for every 16 signs of such a matrix, or 0 for the full field.
+
+    It lies just below a power of two, so that the low bits of a value are all but uniform.
+    """
+    points = features * 3 * math.ceil(dimension / 48)
+    primes = (_prime(2**bits, -1) for bits in _SMALL_BITS if 2**bits > points)
+    return next((prime for prime in primes if prime >= points), 0)
 
 
 def _code(

@@ -1,9 +1,10 @@
 """Sparse Johnson-Lindenstrauss transforms."""
 
 import warnings
-from functools import partial
+from collections.abc import Callable
+from functools import partial, wraps
 from numbers import Integral
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,24 @@ from tallymark.linalg.features import FeatureRows, feature_rows
 
 _RUN = 1 << 22
 """About how many additions a thread takes at once."""
+
+_V1_PICKLE = ("error", "confidence", "points", "dimension", "sparsity", "construction", "seed")
+_P = ParamSpec("_P")
+
+
+def _reading_v1_pickles(init: Callable[_P, None]) -> Callable[_P, None]:
+    """Give a cascade that version 1 pickled the map that it had.
+
+    Such a pickle is a plain call of the class. It is known by having every keyword, in this order.
+    """
+
+    @wraps(init)
+    def reading(*args: _P.args, **keywords: _P.kwargs) -> None:
+        if tuple(keywords) == _V1_PICKLE and keywords["construction"] == "cascade":
+            keywords["construction"] = "cascade-v1"
+        init(*args, **keywords)
+
+    return reading
 
 
 class SparseJL:
@@ -43,15 +62,19 @@ class SparseJL:
     - ``"code"``: one in each block, where a Reed-Solomon codeword says.
     - ``"dks"``: at coordinates drawn with replacement, which takes more of them.
     - ``"dense"``: at every coordinate.
-    - ``"cascade"``: dense matrices in a chain, each narrower and more independent than the last.
+    - ``"cascade"``: a wide dense matrix of little independence, and then a narrow one over a small
+      field. It needs fewer random bits than ``"dense"``, as in Nelson's Theorem 115.
+    - ``"cascade-v1"``: the cascade of version 1, for vectors that were stored from it. Its pickles
+      load as this, and so does a call that gives all seven keywords in order with ``"cascade"``.
 
     Kane and Nelson, 2014; Dasgupta, Kumar and Sarlós, 2010; Achlioptas, 2003; Kane, Meka and
     Nelson, 2011. Sizes are calibrated on hard vectors, not proved. In the sparse constructions, a
     4-wise independent seed for each column, expanded by a mixer, stands in for independence that
     grows with the confidence. The code encodes a hash of the feature, since features have no bound,
-    and the cascade skips the levels that are too wide to run.
+    and the cascade has two levels: the earlier ones are too wide to run.
     """
 
+    @_reading_v1_pickles
     def __init__(
         self,
         *,
@@ -137,7 +160,8 @@ class SparseJL:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._arguments), ()
+        # Sorted, so that it is not taken for a pickle of version 1.
+        return partial(type(self), **dict(sorted(self._arguments.items()))), ()
 
     def __eq__(self, other: object) -> bool:
         """Whether both are the same map."""
@@ -162,7 +186,7 @@ def images_of(projection: SparseJL, rows: FeatureRows) -> NDArray[Any]:
     images = np.empty((len(rows), projection.dimension), rows.dtype)
     stages, seed = projection._stages, projection.seed
     hashes = [
-        polynomials(seed, f"SparseJL {number}", 1, stage.independence)
+        polynomials(seed, f"SparseJL {number}", 1, stage.independence) % np.uint64(stage.modulus)
         for number, stage in enumerate(stages)
     ]
 

@@ -63,7 +63,7 @@ def for_range(rank: int, error: float, confidence: float) -> Embedding:
 
 
 def leading(rank: int, embedding: Embedding) -> int:
-    """How many of a range sketch's singular vectors are worth a second pass.
+    """The most of a range sketch's singular vectors that are worth a second pass.
 
     Keeping ``kept`` of ``rows`` loses most where a plateau of 3 * kept values lies just under the
     first ``rank``: a share of 0.4 * rank / sqrt(kept * rows). With a third kept, that is less than

@@ -139,7 +139,7 @@ class Morris(Sketch[Register]):
         exact = max(math.ceil(_needed(error, confidence)), _COARSEST)
         if exact > _FINEST:
             raise CapacityError(
-                f"Morris with error={error:g} and confidence={confidence:g} would need "
+                f"Morris with error={error:g} and confidence={confidence} would need "
                 f"{exact.bit_length()} bits of precision, and the limit is "
                 f"{_FINEST.bit_length() - 1}. Ask for a larger error, or use Moments().total, "
                 "which is exact."

@@ -121,7 +121,7 @@ def _shared_slots(terms: Floats, slots: int, miss: float) -> float:
 def estimate(levels: list[Level], p: float, confidence: float) -> Estimate:
     # A power of two keeps high powers in range and rounds nothing.
     largest = max(float(level.heavy.max(initial=level.largest_left)) for level in levels)
-    scale = 2.0 ** math.frexp(largest)[1]
+    scale = 2.0 ** min(math.frexp(largest)[1], 63)
     levels = [level.over(scale) for level in levels]
     miss = 1 - confidence
     z, corrections = normal_quantile(miss), _corrections(levels, p)

@@ -7,7 +7,8 @@ from tallymark.core.estimate import Estimate
 from tallymark.core.shape import checked_goals, checked_seed
 from tallymark.core.sketch import SummingSketch
 from tallymark.core.state import Law
-from tallymark.moments.high_moment.strata import MAX_KEYS, MAX_P, Strata, shape_for
+from tallymark.moments.high_moment.sizing import shape_for
+from tallymark.moments.high_moment.strata import MAX_KEYS, MAX_P, Strata
 
 
 class HighMoment(SummingSketch[Strata]):
@@ -31,7 +32,8 @@ class HighMoment(SummingSketch[Strata]):
 
     The constants are large, and grow fast with ``p``. At the default error and ``p=3`` it takes
     13 MB for a million keys, and 132 MB for a billion. At ``p=4`` a million keys take 160 MB, and
-    exact totals from ``SparseRecovery`` are smaller.
+    exact totals from ``SparseRecovery`` are smaller. At a high confidence it takes the median of a
+    few copies, so memory and time grow as the logarithm of ``1 - confidence``.
 
     Indyk and Woodruff, 2005. They count the keys of each size at one chosen level of nested
     samples. Here levels are disjoint and all count, which uses every key that is seen. Levels,

@@ -4,10 +4,12 @@ A key belongs to level ``j`` with chance ``2 ** -(j + 1)``, and the last level t
 it has a slot, which is a start and one of a few patterns. A pattern gives each of five rows a shift
 from the start, and a sign. So the table is a CountSketch whose keys are slots, and the slots
 through a large cell are few enough to try them all. That finds the heavy keys without their names.
+
+At a high confidence there are several independent copies of all this, and the answer is their median.
 """
 
-import math
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
+from statistics import median
 
 import numpy as np
 
@@ -15,119 +17,68 @@ from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.array_state import CounterState
 from tallymark.core.arrays import Integers, Words
-from tallymark.core.estimate import Estimate
+from tallymark.core.estimate import Estimate, within
 from tallymark.core.polynomials import polynomials
-from tallymark.core.shape import Shape, check_room, normal_quantile, power_of_two
+from tallymark.core.shape import MAX_NBYTES, Shape
+from tallymark.moments.high_moment import sizing
 from tallymark.moments.high_moment.heavy_sample import Level, estimate
+from tallymark.moments.high_moment.sizing import ROWS, Sizes
 
-ROWS = 5
 MAX_P, MAX_KEYS = 16, 2**53
-
-_CELLS_PER_HEAVY_KEY = 16
-_CELLS_PER_LAST_KEY = 20
-"""With this much room every key of a level is heavy, and none is lost in noise."""
-_LEAST_WIDTH, _LEAST_PATTERNS, _MOST_PATTERNS, _MOST_LEVELS = 512, 32, 1024, 56
-_WHOLE = 1024
-"""Each level's width is the previous one's times a fraction with this denominator.
-
-Widths are then computed in integers, and are the same on every machine.
-"""
-
-
-def _margin(p: float) -> float:
-    """A key is heavy above this multiple of the smallest cell among the largest sixteenth."""
-    return max(1 + p / 3, 2)
-
-
-def shape_for(p: float, max_keys: int, error: float, confidence: float) -> Shape:
-    """The shape for the hardest stream.
-
-    That stream has ``max_keys`` keys of total 1, and as much of the moment again in keys that are
-    just too light to be seen.
-    """
-    samples = (normal_quantile(1 - confidence) * (1 + error / 2) / (0.88 * error)) ** 2 + 1
-    # The largest sixteenth of normal noise starts at 1.86 standard deviations.
-    first = (1.86 * _margin(p)) ** 2 * max_keys / 2 * (samples / (2 * max_keys)) ** (2 / p)
-    # A key that holds half of the moment must be read with a relative error of about error / p.
-    first = max(first, (p / 2.7) ** 2 * samples * max_keys ** (1 - 2 / p))
-    # Where a cell's noise is just a few whole keys, keys up to `_margin` times their size are still
-    # hard to see. That sets the least width of a level.
-    least = _CELLS_PER_HEAVY_KEY * samples * _margin(p) ** p / 5
-    # Two equal keys in one slot count as 2^p or as 0. Keep what that adds to a third of the error.
-    slots = 9 * 4**p / (4 * (1 - confidence) * error**2)
-    fewest = max(slots / _MOST_PATTERNS, _LEAST_WIDTH)
-    enough = _room_for(max_keys)
-    first, least = (math.ceil(max(min(x, enough), fewest)) for x in (max(first, least), least))
-    patterns = min(power_of_two(slots / least, _LEAST_PATTERNS), _MOST_PATTERNS)
-    shrink = math.ceil(_WHOLE * 2 ** (2 / p - 1))
-    widths = _widths(_MOST_LEVELS, first, least, shrink)
-    levels = next(at + 1 for at, x in enumerate(widths) if x >= _room_for(max_keys / 2**at))
-    name = f"HighMoment({p:g}, max_keys={max_keys:_})"
-    check_room(name, error, confidence, 8 * (ROWS * sum(widths[:levels]) + 1))
-    return Shape(error, confidence, (levels, first, least, shrink, patterns), (p, max_keys))
-
-
-def _room_for(keys: float) -> float:
-    return _CELLS_PER_LAST_KEY * (keys + 2 * math.sqrt(keys))
-
-
-@lru_cache(maxsize=32)
-def _widths(levels: int, first: int, least: int, shrink: int) -> tuple[int, ...]:
-    widths = [first]
-    while len(widths) < levels:
-        widths.append(max(widths[-1] * shrink // _WHOLE, least))
-    return tuple(widths)
 
 
 class Strata(CounterState):
-    size_count = 5
-
     @classmethod
     def dimensions(cls, shape: Shape) -> tuple[int, ...]:
-        return (ROWS * sum(_widths(*shape.sizes[:4])),)
+        return (Sizes(*shape.sizes).cells,)
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        if len(shape.sizes) != cls.size_count:
+        if len(shape.sizes) not in (5, 6) or not all(0 < x <= 2**40 for x in shape.sizes):
             return False
-        (levels, first, least, shrink, patterns), (p, max_keys) = shape.sizes, shape.parameters
+        sizes, (p, max_keys) = Sizes(*shape.sizes), shape.parameters
         return (
-            levels <= _MOST_LEVELS
-            and _LEAST_WIDTH <= least <= first
-            and shrink <= _WHOLE
-            and patterns.bit_count() == 1
-            and patterns <= _MOST_PATTERNS
+            sizes.saved == shape.sizes
+            and sizes.levels <= sizing.MOST_LEVELS
+            and sizing.LEAST_WIDTH <= sizes.least <= sizes.first
+            and sizes.shrink <= sizing.WHOLE
+            and sizes.patterns.bit_count() == 1
+            and sizes.patterns <= sizing.MOST_PATTERNS
+            and sizes.copies in range(1, sizing.MOST_COPIES + 1, 2)
             and 2 < p <= MAX_P
             and 1 <= max_keys <= MAX_KEYS
             and max_keys == int(max_keys)
-            and super().fits(shape)
+            and cls.nbytes_for(shape) <= MAX_NBYTES
         )
 
     @property
-    def widths(self) -> Integers:
-        return np.array(_widths(*self.shape.sizes[:4]), np.int64)
+    def sizes(self) -> Sizes:
+        return Sizes(*self.shape.sizes)
 
     @property
     def _patterns(self) -> Words:
-        return polynomials(self.seed, "HighMoment patterns", self.shape.sizes[4], ROWS)
+        count = self.sizes.copies * self.sizes.patterns
+        return polynomials(self.seed, "HighMoment patterns", count, ROWS)
 
     def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
-        hashes = polynomials(self.seed, "HighMoment", 2, 4), self._patterns
-        return partial(_native.add_to_strata, keys, weights, *hashes, self.widths, cells)
+        hashes = polynomials(self.seed, "HighMoment", 2 * self.sizes.copies, 4), self._patterns
+        widths = np.array(self.sizes.widths, np.int64)
+        return partial(_native.add_to_strata, keys, weights, *hashes, widths, cells)
 
-    def levels(self) -> list[Level]:
-        tables = np.split(self.cells, ROWS * np.cumsum(self.widths[:-1]))
+    def levels(self, copy: int) -> list[Level]:
+        cells, patterns = (np.split(x, self.sizes.copies)[copy] for x in (self.cells, self._patterns))
+        tables = np.split(cells, ROWS * np.cumsum(self.sizes.widths[:-1], dtype=np.int64))
         shares = 0.5 ** np.minimum(np.arange(1, len(tables) + 1), len(tables) - 1)
-        return list(map(self._level, tables, shares.tolist()))
+        return list(map(partial(self._level, patterns), tables, shares.tolist()))
 
-    def _level(self, table: Integers, share: float) -> Level:
+    def _level(self, patterns: Words, table: Integers, share: float) -> Level:
         cells = table.astype(float).reshape(ROWS, -1)
-        edge = float(np.sort(np.abs(cells), None)[-(cells.size // _CELLS_PER_HEAVY_KEY)])
-        threshold = _margin(self.shape.parameters[0]) * edge
-        heavy, noise = _native.take_heavy(self._patterns, threshold, cells)
+        edge = float(np.sort(np.abs(cells), None)[-(cells.size // sizing.CELLS_PER_HEAVY_KEY)])
+        threshold = sizing.margin(self.shape.parameters[0]) * edge
+        heavy, noise = _native.take_heavy(patterns, threshold, cells)
         return Level(
             share=share,
-            slots=len(self._patterns) * cells.shape[1],
+            slots=len(patterns) * cells.shape[1],
             threshold=threshold,
             heavy=heavy,
             noise=np.sort(np.append(noise, -noise)),
@@ -138,4 +89,9 @@ class Strata(CounterState):
 
     @cached_property
     def moment(self) -> Estimate:
-        return estimate(self.levels(), self.shape.parameters[0], self.shape.confidence)
+        """The median of each end is on the wrong side of the truth just if most copies miss."""
+        copies, confidence = self.sizes.copies, self.shape.confidence
+        each = confidence if copies == 1 else 1 - sizing.copy_miss(copies, confidence)
+        found = [estimate(self.levels(x), self.shape.parameters[0], each) for x in range(copies)]
+        value, low, high = map(median, zip(*((x.value, x.low, x.high) for x in found), strict=True))
+        return within(value, low, high, confidence)
