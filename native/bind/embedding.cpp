@@ -6,7 +6,7 @@ namespace tallymark {
 namespace {
 
 template <class Number>
-bool embed_rows(int construction, u32 sparsity, u32 field, u32 message, Array<const u64, 2> hash,
+bool embed_rows(int construction, u32 sparsity, u64 field, u32 message, Array<const u64, 2> hash,
                 const Keys& features, Array<const double> values, Weights starts,
                 Array<Number, 2> out) {
   const size_t count = out.shape(0), dimension = out.shape(1);
@@ -16,10 +16,10 @@ bool embed_rows(int construction, u32 sparsity, u32 field, u32 message, Array<co
   const Embedding embedding{Construction(construction), u32(dimension), sparsity, field, message,
                             polynomials_of(hash)[0]};
   require(embedding.construction != Construction::kCode ||
-              (field >= 1 && message >= 1 && u64(field) * sparsity <= dimension),
+              (field >= 1 && message >= 1 && field <= dimension / sparsity),
           "the code does not fit");
   require(embedding.construction != Construction::kSigns || !field ||
-              (!starts && field % 2 && field < 1 << 30 &&
+              (!starts && field % 2 && field < kMersenne &&
                features.size * ((dimension + 47) / 48 * 3) <= field),
           "the signs do not fit their field");
   const FeatureRows rows{features, values.data(), starts ? starts->data() : nullptr, count};

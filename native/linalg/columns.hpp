@@ -87,7 +87,7 @@ class Columns {
   // Reed-Solomon: the message is a polynomial's forward differences at 0, so that its value at
   // each further point takes additions alone.
   TALLYMARK_INLINE void encode() {
-    const u32 field = embedding_.field, message = embedding_.message;
+    const u32 field = u32(embedding_.field), message = embedding_.message;
     u32* __restrict differences = differences_.data();
     for (size_t symbol = 0; symbol < message; ++symbol) {
       for (size_t i = 0; i < kTile; ++i) {

@@ -96,18 +96,21 @@ TALLYMARK_INLINE bool full_rows(const Embedding& embedding, const FeatureRows& r
   return finite;
 }
 
-// A polynomial modulo a prime below 2^30, at kTile points. Montgomery's reduction divides each point
-// by 2^32 in the field, which leaves the points distinct.
-TALLYMARK_INLINE void evaluate(Polynomial hash, u32 prime, const u32* __restrict points,
-                               u32* __restrict values) {
-  u32 inverse = prime;
-  for (int step = 0; step < 4; ++step) inverse *= 2 - prime * inverse;
+// A polynomial at kTile points, modulo a prime that leaves a Word two bits to spare. Montgomery's
+// reduction divides each point by the Word's range in the field, which leaves the points distinct.
+template <class Word, class Wide>
+TALLYMARK_INLINE void evaluate(Polynomial hash, Word prime, const Word* __restrict points,
+                               Word* __restrict values) {
+  constexpr int kBits = 8 * sizeof(Word);
+  Word inverse = prime;
+  for (int step = 0; step < 5; ++step) inverse *= 2 - prime * inverse;
   std::fill_n(values, kTile, 0);
   for (size_t power = 0; power < hash.independence; ++power) {
-    const u32 offset = u32(hash.coefficients[power]) + prime;
+    const Word offset = Word(hash.coefficients[power]) + prime;
     for (size_t i = 0; i < kTile; ++i) {
-      const u32 multiple = values[i] * points[i] * inverse;
-      values[i] = offset + u32(u64(values[i]) * points[i] >> 32) - u32(u64(multiple) * prime >> 32);
+      const Word high = Word(Wide(values[i]) * points[i] >> kBits);
+      const Word multiple = values[i] * points[i] * inverse;
+      values[i] = offset + high - Word(Wide(multiple) * prime >> kBits);
     }
   }
   for (size_t i = 0; i < kTile; ++i) values[i] %= prime;
@@ -130,8 +133,10 @@ class SignColumns {
       const size_t tile = std::min(kTile, width - at);
       const u64* prints = features.block(from + at, tile, buffer);
       for (size_t group = 0; group < groups; ++group) {
-        if (field_) {
-          draw_by_position(at, group, bits);
+        if (field_ >> 30) {
+          draw_by_position<u64, u128>(at, group, bits);
+        } else if (field_) {
+          draw_by_position<u32, u64>(at, group, bits);
         } else {
           for (size_t i = 0; i < tile; ++i) bits[i] = prints[i] + group;
           hash_.at(bits, tile, bits);
@@ -154,12 +159,13 @@ class SignColumns {
     return signs;
   }();
 
+  template <class Word, class Wide>
   TALLYMARK_INLINE void draw_by_position(size_t first, size_t group, u64* bits) const {
-    alignas(32) u32 points[kTile], values[kTile];
+    alignas(32) Word points[kTile], values[kTile];
     std::fill_n(bits, kTile, 0);
     for (size_t part = 0; part < 3; ++part) {
-      for (size_t i = 0; i < kTile; ++i) points[i] = u32(((first + i) * groups + group) * 3 + part);
-      evaluate(hash_, field_, points, values);
+      for (size_t i = 0; i < kTile; ++i) points[i] = Word(((first + i) * groups + group) * 3 + part);
+      evaluate<Word, Wide>(hash_, Word(field_), points, values);
       for (size_t i = 0; i < kTile; ++i) bits[i] |= u64(values[i] & 0xFFFF) << 16 * part;
     }
   }
@@ -179,7 +185,7 @@ class SignColumns {
   }
 
   const Polynomial hash_;
-  const u32 field_;
+  const u64 field_;
 };
 
 template <class Number>

@@ -12,7 +12,7 @@ enum class Construction { kBlocks, kGraph, kCode, kReplicas, kSigns };
 struct Embedding {
   Construction construction;
   u32 dimension, sparsity;
-  u32 field;    // a code's prime, or that of dense signs over numbered features; otherwise 0
+  u64 field;    // a code's prime, or that of dense signs over numbered features; otherwise 0
   u32 message;  // how many symbols determine a codeword
   Polynomial hash;
 };

@@ -23,7 +23,17 @@ def test_the_error_keeps_its_bound(name, coherent, passes):
     A = with_spectrum(values := spectrum_of(name, 150, 4), 200, coherent)
     found = [excess(A, low_rank(A, 4, 0.1, passes, seed=seed), values, 4) for seed in range(50)]
     assert_mostly_within(found, 0.1, 0.99)
-    assert name != "spikes" or max(found) > 0.025, "the sketch is far larger than it needs to be"
+    if name == "spikes" and passes == 1:
+        assert max(found) > 0.025, "the sketch is far larger than it needs to be"
+
+
+@pytest.mark.parametrize("passes", [2, 3])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_large_values_over_noise_are_found_to_three_places(passes, form):
+    values = np.where(np.arange(400) < 20, 30.0, 1.0)
+    A = with_spectrum(values, 1500, coherent=False)
+    for seed in range(3):
+        assert excess(A, low_rank(form(A), 20, passes=passes, seed=seed), values, 20) < 5e-4
 
 
 @pytest.mark.parametrize("coherent", [True, False])

@@ -1,7 +1,9 @@
 """SparseJL keeps its promise on the vectors that are hardest for it, and on real text."""
 
+import pickle
 import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +11,13 @@ from scipy import sparse, stats
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.random_projection import SparseRandomProjection
 
+from promises.pickled import ROWS
 from support.coverage import FALSE_ALARM, allowed_misses
 from support.hard_vectors import miss_chances, worst_chance
+from tallymark.core.polynomials import polynomials
 from tallymark.linalg import SparseJL
+from tallymark.linalg.features import FeatureRows
+from tallymark.linalg.sparse_jl import images_of
 
 SPARSE = ["block", "graph", "code", "dks"]
 
@@ -111,10 +117,44 @@ def test_columns_of_the_code_are_codewords():
     assert (np.diff(symbols, stage.message - 1) % stage.field).any()
 
 
-def test_the_cascade_narrows_as_its_independence_grows():
-    stages = SparseJL(confidence=0.999, construction="cascade")._stages
-    assert [stage.independence for stage in stages] == [16, 32, 32]
-    assert stages[0].dimension > stages[1].dimension > stages[2].dimension
+@pytest.mark.parametrize(("error", "crossover"), [(0.5, 1e-2), (0.1, 1e-2), (0.02, 1e-3)])
+@pytest.mark.parametrize("beyond", [1, 10, 100, 1e4, 1e7])
+def test_the_cascade_takes_fewer_random_bits_than_one_dense_matrix(error, crossover, beyond):
+    """The theorem's seed has a term in log(1 / error), so a finer error crosses over later."""
+    miss = crossover / beyond
+    (dense,), (wide, last) = (
+        SparseJL(error=error, confidence=1 - miss, construction=x)._stages
+        for x in ("dense", "cascade")
+    )
+    assert wide.random_bits + last.random_bits < dense.random_bits
+    assert wide.independence < last.independence == dense.independence
+    assert dense.dimension < last.dimension <= 1.125 * dense.dimension + 1
+
+
+@pytest.mark.parametrize(("dimension", "bits"), [(50, 17), (1000, 19), (20_000, 28), (50_000, 31)])
+def test_the_cascades_last_signs_are_a_polynomial_over_its_small_field(dimension, bits):
+    projection = SparseJL(dimension=dimension, construction="cascade", seed=5)
+    last, width = projection._stages[-1], 70
+    prime, each = last.field, 3 * -(-dimension // 48)
+    assert prime.bit_length() == bits and 8 * dimension * each <= prime
+    points = np.arange(width * each) * pow(2 ** (32 if bits <= 30 else 64), -1, prime) % prime
+    values = np.zeros_like(points)
+    for coefficient in polynomials(5, "SparseJL 0", 1, last.independence)[0].tolist():
+        values = (values * points + coefficient % prime) % prime
+    signs = 1 - 2 * (values[:, None] >> np.arange(16) & 1).reshape(width, -1)[:, :dimension]
+    projection._stages = (last,)
+    images = images_of(projection, FeatureRows(np.eye(width), width))
+    np.testing.assert_allclose(images * dimension**0.5, signs)
+
+
+def test_a_pickled_cascade_keeps_its_map_whichever_version_made_it():
+    path = Path(__file__).parents[1] / "promises" / "v1" / "SparseJL-cascade.pickle"
+    old = pickle.loads(path.read_bytes())
+    goals = {"dimension": 8, "confidence": 0.999, "seed": 3}
+    assert np.array_equal(old.transform(ROWS), np.load(path.with_suffix(".npy")))
+    new = SparseJL(construction="cascade", **goals)
+    assert new != old == SparseJL(construction="cascade-v1", **goals)
+    assert pickle.loads(pickle.dumps([old, new])) == [old, new]
 
 
 def squared_distances(rows):

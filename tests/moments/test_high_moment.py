@@ -85,3 +85,74 @@ def test_each_range_of_p_names_the_other_sketch():
             tm.HighMoment(3, max_keys=max_keys)
     with pytest.raises(tm.CapacityError, match=r"max_keys=.*GiB"):
         tm.HighMoment(4, max_keys=10**12)
+
+
+@pytest.mark.parametrize(("p", "keys"), [(12, 10), (16, 10), (16, 100)])
+def test_the_highest_powers_work_for_few_keys(p, keys):
+    """Equal keys are the hardest, since two in one slot count as 2^p."""
+    found = estimates(np.full(keys, 3), p, 100, max_keys=keys)
+    assert_covers(found, keys * 3.0**p)
+    assert max(map(half_width, found)) <= 0.1 * keys * 3.0**p
+
+
+def test_the_highest_power_of_the_largest_total_is_finite():
+    [found] = estimates(np.array([2**63 - 1]), 16, 1, max_keys=10)
+    assert found.value == pytest.approx(2.0 ** (63 * 16))
+
+
+@pytest.mark.parametrize("name", ["all 1", "a signed giant", "30 just heavy"])
+def test_a_median_of_copies_holds_within_the_error(name):
+    truth = shapes.moment(STREAMS[name], 3)
+    found = estimates(STREAMS[name], 3, 8, max_keys=KEYS, error=0.5, confidence=0.999999)
+    assert_covers(found, truth)
+    assert np.median([half_width(x) for x in found]) <= 0.5 * truth
+
+
+def test_copies_differ_and_save_merge_and_subtract():
+    a = tm.HighMoment(3, max_keys=100, confidence=0.999999)
+    b = a.empty_like()
+    a.update(range(100))
+    b.update(range(10), [2] * 10)
+    copies = np.split(a._state.cells, a._state.sizes.copies)
+    assert len({x.tobytes() for x in copies}) == len(copies) > 1 and a.nbytes < 10**6
+    assert tm.from_bytes((a + b).to_bytes()).estimate().value == 90 + 10 * 27
+    assert (a + b) - b == a
+
+
+@pytest.mark.parametrize(
+    ("goals", "sizes"),
+    [
+        ((3, 100, 0.1, 0.95), (1, 2400, 2400, 813, 128)),
+        ((8, 100, 0.1, 0.95), (1, 288000, 288000, 609, 1024)),
+        ((3, 10**6, 0.1, 0.999), (11, 190433, 39489, 813, 512)),
+    ],
+)
+def test_usual_goals_keep_the_sizes_of_version_1_and_so_merge_with_its_files(goals, sizes):
+    assert shape_for(*goals).sizes == sizes
+
+
+def test_chosen_sizes_meet_the_error_that_they_report():
+    x, truth, found = STREAMS["30 just heavy"], shapes.moment(STREAMS["30 just heavy"], 3), []
+    for seed in range(15):
+        sketch = tm.HighMoment.from_sizes(3, max_keys=KEYS, buckets=1500, copies=3, seed=seed)
+        sketch.update(np.arange(KEYS), x)
+        found.append(sketch.estimate())
+    assert_covers(found, truth)
+    assert np.median([half_width(x) for x in found]) <= sketch.error * truth
+    assert sketch.nbytes == 8 * (3 * 7 * 5 * 1500 + 1) and "levels=7" in repr(sketch)
+    assert repr(tm.from_bytes(sketch.to_bytes())) == repr(sketch)
+    assert eval(repr(sketch), {"HighMoment": tm.HighMoment}) == sketch.empty_like()
+
+
+@pytest.mark.parametrize(
+    ("sizes", "message"),
+    [
+        ({"buckets": 100}, "buckets must be a whole number from 512"),
+        ({"copies": 2}, "copies must be odd"),
+        ({"levels": 3}, "levels must be a whole number from 16"),
+        ({}, "meets no error below 1"),
+    ],
+)
+def test_sizes_that_cannot_work_are_refused(sizes, message):
+    with pytest.raises(tm.InputError, match=message):
+        tm.HighMoment.from_sizes(3, max_keys=10**6, **{"buckets": 1000} | sizes)

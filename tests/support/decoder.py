@@ -763,7 +763,8 @@ def _array_kinds():
     for row in page.split("## Kinds of arrays")[1].split("\n## ")[0].splitlines():
         cells = row.split("|")[1:-1]
         if cells and cells[0].strip().isdecimal():
-            yield int(cells[0]), partial(of_arrays, *(cell.count("`") // 2 for cell in cells[2:]))
+            sizes, *rest = (cell.count("`") // 2 for cell in cells[2:])
+            yield int(cells[0]), partial(of_arrays, None if " if " in cells[2] else sizes, *rest)
 
 
 KINDS = {1: distinct, 2: moments, 3: heavy_hitters, 4: profile, 5: sparse_recovery}

@@ -137,11 +137,18 @@ def _refined(matrix: Matrix, rank: int, sketch: Factors, hold: bool) -> Factors:
 
 
 def _whitening(gram: Floats) -> Floats:
-    """What makes columns with this Gram matrix orthonormal, or zero where they are dependent."""
-    norms = np.sqrt(np.maximum(gram.diagonal(), 1e-30))
-    squares, vectors = np.linalg.eigh(gram / norms / norms[:, None])
-    factors = np.where(squares > 1e-6, np.maximum(squares, 1e-6) ** -0.5, 0)
-    return np.asarray(vectors * factors / norms[:, None])
+    """What makes columns with this Gram matrix orthonormal, by Gram-Schmidt done twice.
+
+    A column that adds nothing to those before it becomes zero. The order matters: the last columns
+    can be mere rounding, and must not stand in for the first.
+    """
+    found = np.eye(len(gram))
+    for at, column in enumerate(found):
+        for _ in range(2):
+            column -= found[:at] @ (gram @ column) @ found[:at]
+        left = column @ gram @ column
+        column *= left**-0.5 if left > 1e-6 * gram[at, at] + 1e-30 else 0
+    return found.T
 
 
 def _times(matrix: Matrix, basis: Floats) -> Floats:

@@ -26,8 +26,8 @@ _LARGEST_MISS = 0.1
 """A larger chance of failure is sized as this one."""
 _CASCADE_WIDTH = 8
 """The cascade's first stage is this many times as wide as its last. Wider is too slow to run."""
-_SMALL_BITS = range(17, 31)
-"""The sizes of the small fields that the kernel can draw dense signs from."""
+_LEAST_FIELD_BITS = 17
+"""A value in a small field gives 16 signs."""
 
 
 class Kernel(IntEnum):
@@ -153,13 +153,14 @@ def _wide_independence(miss: float) -> int:
 
 
 def _field_for(features: int, dimension: int) -> int:
-    """A prime with a point for every 16 signs of such a matrix, or 0 for the full field.
+    """A prime with a point for every 16 signs of such a matrix.
 
     It lies just below a power of two, so that the low bits of a value are all but uniform.
     """
     points = features * 3 * math.ceil(dimension / 48)
-    primes = (_prime(2**bits, -1) for bits in _SMALL_BITS if 2**bits > points)
-    return next((prime for prime in primes if prime >= points), 0)
+    bits = max(points.bit_length(), _LEAST_FIELD_BITS)
+    prime = _prime(2**bits, -1)
+    return prime if prime >= points else _prime(2 << bits, -1)
 
 
 def _code(

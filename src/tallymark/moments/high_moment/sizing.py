@@ -4,11 +4,12 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+from tallymark.core.copies import miss_per_copy
 from tallymark.core.shape import Shape, check_room, normal_quantile, power_of_two
 
 ROWS = 5
 CELLS_PER_HEAVY_KEY = 16
-LEAST_WIDTH, MOST_PATTERNS, MOST_LEVELS, MOST_COPIES = 512, 1024, 56, 63
+LEAST_WIDTH, MOST_PATTERNS, MOST_LEVELS, MOST_COPIES = 512, 1024, 56, 31
 WHOLE = 1024
 """Each level's width is the previous one's times a fraction with this denominator.
 
@@ -49,17 +50,11 @@ def margin(p: float) -> float:
     return max(1 + p / 3, 2)
 
 
-@lru_cache(maxsize=256)
 def copy_miss(copies: int, confidence: float) -> float:
-    """How often each copy may miss, if most of them must hold with this confidence."""
+    """How often each copy may miss, even if all of its misses fall to one side."""
     if copies == 1:
         return 1 - confidence
-    low, high, most = 0.0, _MOST_COPY_MISS, range(copies // 2 + 1, copies + 1)
-    for _ in range(50):
-        miss = (low + high) / 2
-        tail = sum(math.comb(copies, k) * miss**k * (1 - miss) ** (copies - k) for k in most)
-        low, high = (miss, high) if tail <= 1 - confidence else (low, miss)
-    return low
+    return min(miss_per_copy(confidence, copies) / 2, _MOST_COPY_MISS)
 
 
 @lru_cache(maxsize=32)
@@ -79,13 +74,15 @@ def shape_for(p: float, max_keys: int, error: float, confidence: float) -> Shape
     usual = confidence <= _USUAL_CONFIDENCE and 8 * plain.cells <= _USUAL_NBYTES
     if usual or plain.cells <= 2 * sizes.cells:
         sizes = plain
-    return checked_shape(p, max_keys, error, confidence, sizes)
-
-
-def checked_shape(p: float, max_keys: int, error: float, confidence: float, sizes: Sizes) -> Shape:
     name = f"HighMoment({p:g}, max_keys={max_keys:_})"
     check_room(name, error, confidence, 8 * (sizes.cells + 1))
     return Shape(error, confidence, sizes.saved, (p, max_keys))
+
+
+def meets(p: float, max_keys: int, sizes: Sizes, error: float, confidence: float) -> bool:
+    """Whether levels of one width, with the most patterns, are enough for these goals."""
+    needed = one_copy(p, max_keys, error, copy_miss(sizes.copies, confidence))
+    return needed.first <= sizes.least
 
 
 def one_copy(p: float, max_keys: int, error: float, miss: float) -> Sizes:

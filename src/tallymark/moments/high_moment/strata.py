@@ -9,7 +9,6 @@ At a high confidence there are several independent copies of all this, and the a
 """
 
 from functools import cached_property, partial
-from statistics import median
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.array_state import CounterState
 from tallymark.core.arrays import Integers, Words
+from tallymark.core.copies import median_bracket
 from tallymark.core.estimate import Estimate, within
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import MAX_NBYTES, Shape
@@ -89,9 +89,7 @@ class Strata(CounterState):
 
     @cached_property
     def moment(self) -> Estimate:
-        """The median of each end is on the wrong side of the truth just if most copies miss."""
         copies, confidence = self.sizes.copies, self.shape.confidence
         each = confidence if copies == 1 else 1 - sizing.copy_miss(copies, confidence)
         found = [estimate(self.levels(x), self.shape.parameters[0], each) for x in range(copies)]
-        value, low, high = map(median, zip(*((x.value, x.low, x.high) for x in found), strict=True))
-        return within(value, low, high, confidence)
+        return within(*median_bracket((x.value, x.low, x.high) for x in found), confidence)
