@@ -49,9 +49,9 @@ void update_strata(const Keys& keys, Weights weights, Words hashes, Words patter
   require(size && copies && size * copies == cells.size(), "not strata");
   const Polynomials all = polynomials_of(hashes);
   for (size_t copy = 0; copy < copies; ++copy) {
-    add_to_strata(keys, weights_of(keys, weights), {all[2 * copy].coefficients, 2, all.independence},
-                  patterns_of(patterns, copy, copies), each,
-                  cells.data() + copy * size);
+    add_to_strata(keys, weights_of(keys, weights),
+                  {all[2 * copy].coefficients, 2, all.independence},
+                  patterns_of(patterns, copy, copies), each, cells.data() + copy * size);
   }
 }
 

@@ -123,7 +123,9 @@ class SignColumns {
   static constexpr size_t kQuads = 12;
 
   explicit SignColumns(const Embedding& embedding)
-      : groups((embedding.dimension - 1) / (4 * kQuads) + 1), hash_(embedding.hash), field_(embedding.field) {}
+      : groups((embedding.dimension - 1) / (4 * kQuads) + 1),
+        hash_(embedding.hash),
+        field_(embedding.field) {}
 
   // Adds `width` features from `from` on to `count` rows, whose values lie `width` apart.
   TALLYMARK_INLINE void add(const Keys& features, size_t from, size_t width, const double* values,
@@ -164,7 +166,8 @@ class SignColumns {
     alignas(32) Word points[kTile], values[kTile];
     std::fill_n(bits, kTile, 0);
     for (size_t part = 0; part < 3; ++part) {
-      for (size_t i = 0; i < kTile; ++i) points[i] = Word(((first + i) * groups + group) * 3 + part);
+      for (size_t i = 0; i < kTile; ++i)
+        points[i] = Word(((first + i) * groups + group) * 3 + part);
       evaluate<Word, Wide>(hash_, Word(field_), points, values);
       for (size_t i = 0; i < kTile; ++i) bits[i] |= u64(values[i] & 0xFFFF) << 16 * part;
     }

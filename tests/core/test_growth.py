@@ -52,7 +52,7 @@ def test_size_grows_as_the_stated_power_of_the_error(cls, options):
     "confidence", *((tm.HighMoment, {"p": p, "max_keys": 100, "error": 0.1}) for p in (3, 12, 16))
 )
 def test_size_grows_no_faster_than_the_logarithm_of_the_miss(cls, options):
-    """The squared normal quantile gains 1.5 on the logarithm here, and a power of two rounds by 2."""
+    """The squared normal quantile gains 1.5 on the logarithm, and a power of two rounds by 2."""
     misses = 0.05, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12
     sizes = [size(cls, confidence=1 - miss, **options) for miss in misses]
     for miss, found in zip(misses, sizes, strict=True):

@@ -51,7 +51,7 @@ def low_rank(
 
     Clarkson and Woodruff, 2009, with the sparse embedding of Kane and Nelson, 2014. Their second
     pass projects the rows on the sketch's row space. This one takes the leading part of that space,
-    and multiplies each block of rows twice, which gains a step of power iteration with no more reads.
+    and multiplies each block of rows twice, for a step of power iteration with no more reads.
     """
     (error, confidence), seed = checked_goals(error, confidence), checked_seed(seed)
     matrix, rank = as_matrix("A", A), checked_count("rank", rank)
@@ -116,7 +116,7 @@ def _refined(matrix: Matrix, rank: int, sketch: Factors, hold: bool) -> Factors:
     # The step of power iteration damps what lies far below the last value that is wanted.
     kept = max(rank + 2, int((values > values[rank - 1] / 2).sum()))
     basis = np.ascontiguousarray(vectors[:kept].T)
-    # Divided by these, the image's columns are nearly orthonormal, so their Gram matrix loses nothing.
+    # Over these, the image's columns are nearly orthonormal, so their Gram matrix loses nothing.
     scales = np.maximum(values[:kept], max(1e-15 * values[0], np.finfo(float).tiny))
     image = np.empty((rows if hold else 0, kept))
     gram, product = np.zeros((kept, kept)), np.zeros((kept, columns))

@@ -5,7 +5,7 @@ it has a slot, which is a start and one of a few patterns. A pattern gives each 
 from the start, and a sign. So the table is a CountSketch whose keys are slots, and the slots
 through a large cell are few enough to try them all. That finds the heavy keys without their names.
 
-At a high confidence there are several independent copies of all this, and the answer is their median.
+At a high confidence there are several independent copies, and the answer is their median.
 """
 
 from functools import cached_property, partial
@@ -66,7 +66,8 @@ class Strata(CounterState):
         return partial(_native.add_to_strata, keys, weights, *hashes, widths, cells)
 
     def levels(self, copy: int) -> list[Level]:
-        cells, patterns = (np.split(x, self.sizes.copies)[copy] for x in (self.cells, self._patterns))
+        cells = np.split(self.cells, self.sizes.copies)[copy]
+        patterns = np.split(self._patterns, self.sizes.copies)[copy]
         tables = np.split(cells, ROWS * np.cumsum(self.sizes.widths[:-1], dtype=np.int64))
         shares = 0.5 ** np.minimum(np.arange(1, len(tables) + 1), len(tables) - 1)
         return list(map(partial(self._level, patterns), tables, shares.tolist()))
