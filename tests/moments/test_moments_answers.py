@@ -113,6 +113,7 @@ def test_a_difference_said_to_be_nonnegative_is_as_a_fresh_sketch(kind):
         sketch.update(keys)
     assert (whole - part).assume_nonnegative().to_bytes() == rest.to_bytes()
     assert (whole - whole).assume_nonnegative().to_bytes() == kind().to_bytes()
-    for wrong in part - whole, rest - part:
+    rest.add(1, -4999)
+    for wrong in part - whole, rest:
         with pytest.raises(tm.InputError, match="negative"):
             wrong.assume_nonnegative()

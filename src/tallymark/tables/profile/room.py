@@ -13,7 +13,7 @@ _BYTES_A_KEY = 64
 
 
 def check_room(spec: ProfileSpec, firsts: Iterable[Batch], growth: float, where: str) -> None:
-    """``firsts`` has each column's keys in the first piece, and the table is ``growth`` times that.
+    """``firsts`` has each column's keys in one piece, and the table is ``growth`` times that.
 
     A column whose first keys nearly all differ is taken to go on so. Any other is taken to stay as
     it is, so that a wide table of few keys is not refused.

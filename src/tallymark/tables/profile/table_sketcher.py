@@ -67,10 +67,13 @@ class TableSketcher:
 
     def run(self, source: Any) -> Contents:
         ledger, scan = KindLedger(), Scan(source, self._spec.request, self._sketch)
+        before = 0
         for number, (table, sketched) in enumerate(scan):
-            if not number and len(sketched.columns) >= _WIDE:
+            if number < 2 and len(sketched.columns) >= _WIDE and scan.rows > before:
                 firsts = (prepared.appearing for prepared, _ in sketched.columns.values())
-                check_room(self._spec, firsts, scan.growth(table.table), table.table.name)
+                growth = scan.expected_rows(table.table) / (scan.rows - before)
+                check_room(self._spec, firsts, growth, table.table.name)
+            before = scan.rows
             for name, prepared in sketched.columns.items():
                 self._columns[name].accept(prepared)
             if sketched.rows:

@@ -12,7 +12,6 @@ from tallymark.readers.cells.parser import Unsettled
 from tallymark.readers.formats.json_rows import JsonRows
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
-from tallymark.readers.limits import PIECE
 from tallymark.readers.notes import BAD, quoted
 from tallymark.readers.sources.source import Source, check_where
 from tallymark.report.words import counted
@@ -86,16 +85,18 @@ class Scan(Generic[Result]):
                 check_where(self._request.options, self._source.held)
             yield from self._results(pieces)
 
-    def growth(self, table: Table) -> float:
-        """Once the first piece is in: about how many times its rows there are, or else 1."""
-        return max(table.rows / max(self.rows, 1) if table.rows else self._growth, 1)
+    def expected_rows(self, table: Table) -> float:
+        """About how many there are in all, once the first two pieces are in. It errs low."""
+        return table.rows or self.rows * self._growth
 
     def _results(
         self, pieces: Iterator[tuple[OpenTable, Piece]]
     ) -> Iterator[tuple[OpenTable, Result]]:
         waiting: list[_Done[Result]] = []
-        pieces = chain(list(islice(pieces, 1)), pieces)  # opens the first table, for its width
-        self._growth = (self._source.size or 0) / max(self._source.position, PIECE)
+        # This opens the first table, for its width. A live stream may not have a second piece yet.
+        pieces = chain(list(islice(pieces, 2 if self._source.size else 1)), pieces)
+        if self._source.size and self._source.position:
+            self._growth = self._source.size / self._source.position
         width = len(self._request.columns or self.columns) or 1
         threads = min(self._threads, max(_MOST_STATES // width, 2))
         for done in ordered_map(self._load, pieces, threads):
