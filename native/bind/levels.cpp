@@ -23,6 +23,12 @@ void update_cells(const Keys& keys, Weights weights, Array<i64, 3> cells) {
                reinterpret_cast<u64*>(cells.data()));
 }
 
+void update_flat_cells(const Keys& keys, Weights weights, Array<i64, 2> cells) {
+  require(cells.shape(1) >= 1 && cells.shape(1) < size_t(1) << 31, "1 to 2^31 buckets");
+  add_to_flat_cells(keys, weights_of(keys, weights), cells.shape(0), u32(cells.shape(1)),
+                    reinterpret_cast<u64*>(cells.data()));
+}
+
 Array<double> sum_versines(Array<const u64> sizes, Array<const double> first,
                            Array<const double> second, Array<const double> turns) {
   require(first.size() == sizes.size() && second.size() == sizes.size(), "one weight a size");
@@ -54,6 +60,8 @@ void crowd(Array<const double, 2> shared, Array<const double, 2> gains, Array<co
 const Binder binder([](nb::module_& m) {
   m.def("set_bits", update_bits, "keys"_a, "matrix"_a.noconvert(), WithoutGil());
   m.def("add_to_cells", update_cells, "keys"_a, "weights"_a, "cells"_a.noconvert(), WithoutGil());
+  m.def("add_to_flat_cells", update_flat_cells, "keys"_a, "weights"_a, "cells"_a.noconvert(),
+        WithoutGil());
   m.def("versine_sums", sum_versines, "sizes"_a, "first"_a, "second"_a, "turns"_a);
   m.def("refine_spectrum", refine, "seen"_a, "useful"_a, "rates"_a, "full"_a,
         "totals"_a.noconvert(), WithoutGil());

@@ -39,4 +39,23 @@ void add_to_cells(const Keys& keys, const i64* weights, size_t copies, int log_b
   });
 }
 
+void add_to_flat_cells(const Keys& keys, const i64* weights, size_t copies, u32 buckets,
+                       u64* cells) {
+  const Kernels& run = kernels();
+  const bool masked = std::has_single_bit(buckets);
+  alignas(64) u64 remixed[kBlock];
+  keys.for_blocks([&](const u64* fingerprints, size_t count, size_t first) {
+    for (size_t copy = 0; copy < copies; ++copy) {
+      if (copy) run.mix(fingerprints, count, copy_salt(copy), remixed);
+      const u64* hashes = copy ? remixed : fingerprints;
+      u64* row = cells + copy * buckets;
+      for (size_t i = 0; i < count; ++i) {
+        const u64 sign = u64(i64(i32(hashes[i]) >> 31 | 1));
+        const u32 low = u32(hashes[i]) & 0x7fffffff;
+        row[masked ? low & (buckets - 1) : low % buckets] += weights ? sign * u64(weights[first + i]) : sign;
+      }
+    }
+  });
+}
+
 }  // namespace tallymark

@@ -11,6 +11,7 @@ from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from tallymark.tables.profile.spec import ProfileSpec, TableOptions
 from tallymark.tables.watch.options import WatchOptions, prepared_run
 from tallymark.tables.watch.state import Place, Watcher
 from tallymark.tracking.clock import Clock
+from tallymark.tracking.distinct_tracker import DistinctState
 
 FOLDERS = {version: Path(__file__).parent / f"v{version}" for version in range(1, VERSION + 1)}
 FOLDER = FOLDERS[1]
@@ -172,6 +174,19 @@ def _checkpoint_of_files():
     return watcher
 
 
+def _with_large_trackers(make):
+    """As when the default trackers were sized like the named algorithms."""
+    with (
+        patch.object(DistinctState, "sizes", lambda shape: DistinctState.sized(shape).sizes),
+        patch.dict(tm.NormTracker.__init__.__kwdefaults__, algorithm="Moments"),
+    ):
+        return make()
+
+
+def _norm_tracker(p, size, **options):
+    return _always(lambda: _fed(tm.NormTracker(p, error=0.5, seed=SEED, **options), size))
+
+
 def _spelled_profile():
     """Of text, in which two columns can be read in two ways."""
     cells = 'n,mark,day,took,at,word\n-3,"1,234",03/04/2020,PT5S,10:30:00,a\n2.5,7,2020-01-02,,,b\n'
@@ -212,9 +227,16 @@ OTHERS = {
     "StreamingLowRank-whole": _matrix(StreamingLowRank, 4, 2),
     "StreamingLowRank-shortened": _matrix(StreamingLowRank, 17, 1),
     "StreamingLowRank-components": _matrix(StreamingLowRank, 4, 2, keep_rows=False),
-    "Watcher-checkpoint": _always(_checkpoint),
-    "Watcher-files": _always(_checkpoint_of_files),
-    "Watcher-values": _always(_sampled_checkpoint),
+    "Watcher-files": _always(partial(_with_large_trackers, _checkpoint_of_files)),
+    "Watcher-checkpoint": _always(partial(_with_large_trackers, _checkpoint)),
+    "Watcher-small": _always(_checkpoint),
+    "Watcher-values": _always(partial(_with_large_trackers, _sampled_checkpoint)),
+    "NormTracker-sum": _norm_tracker(1, 100),
+    "NormTracker-totals": _norm_tracker(1.5, 20),
+    "NormTracker-projections": _norm_tracker(1.5, 600),
+    "NormTracker-buckets": _norm_tracker(2, 600),
+    "NormTracker-weak": _norm_tracker(2, 600, weak=True),
+    "NormTracker-classic": _norm_tracker(2, 100, algorithm="AMS"),
     "Quantiles-numbers": _always(
         partial(_values, 2**64 - 1, -(2**53) - 1, 0, 0.25, Decimal("-12.50"), 10**40)
     ),

@@ -574,13 +574,29 @@ def sparse_recovery(fields):
 
 def tracker(parameters, fields):
     header = sketch_header(fields, None)
+    given = [fields.number() for _ in range(parameters)]
+    is_auto = parameters == 4 and given[-1] == 4
     return header | {
-        "parameters": [fields.number() for _ in range(parameters)],
+        "parameters": given,
         "rows": fields.count(),
         "total": fields.count(),
         "points": fields.list_of(lambda: (fields.count(), fields.flag(), fields.fixed("d")), 256),
-        "inner": item(fields, KINDS),
+        "inner": one_norm(fields, given[0], header["sizes"]) if is_auto else item(fields, KINDS),
     }
+
+
+def one_norm(fields, p, sizes):
+    if p == 1:
+        require(not sizes, "a sum has no sizes")
+        return {"sum": fields.count(LIMIT - 1)}
+    require(len(sizes) == 1 or (len(sizes) == 2 and p == 2), "the sizes are not this kind's")
+    cells = sizes[0] * sizes[1] if len(sizes) == 2 else None
+    if not fields.flag():
+        keys = fields.fingerprints(sizes[0] * 3 // 2 if cells is None else cells // 4)
+        (totals,) = fields.integers(1, len(keys))
+        require(all(x > 0 for x in totals) and sum(totals) < LIMIT, "a total is out of range")
+        return {"totals": dict(zip(keys, totals, strict=True))}
+    return item(fields, KINDS) if cells is None else {"cells": fields.integers(1, cells)[0]}
 
 
 def pane(fields, counts, sketches):

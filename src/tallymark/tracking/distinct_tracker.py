@@ -1,15 +1,22 @@
 """A distinct count whose interval holds at every moment."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 from tallymark import distinct
 from tallymark.core.estimate import Estimate, rounded, within
-from tallymark.core.shape import Shape
+from tallymark.core.shape import Shape, band, normal_quantile, power_of_two
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
+from tallymark.distinct.default.likelihood import SPREAD
+from tallymark.distinct.default.sketch import Distinct
+from tallymark.tracking.bounds import brownian_reach
 from tallymark.tracking.state import TrackerState
 from tallymark.tracking.tracker import MAX_TOTAL, PARAMETERS, Tracker
+
+_LEAST_BUCKETS = 256
+"""With fewer, errors are too far from normal for the bound."""
 
 
 class DistinctState(TrackerState):
@@ -30,6 +37,34 @@ class DistinctState(TrackerState):
         sketch: Sketch[Any] = build(error=error, confidence=confidence)
         return sketch
 
+    @classmethod
+    def _spread(cls, shape: Shape) -> float:
+        """How far the logarithm of ``Distinct``'s estimate ever strays, times sqrt(buckets).
+
+        Its errors at two moments have the earlier one's variance as their covariance (see
+        ``Likelihood.covariance``). So in the normal limit they are a Brownian motion, whose
+        variance is at most ``(SPREAD * count)^2 / buckets``. By reflection, its maximum passes a
+        fixed level twice as often as its end does.
+        """
+        (max_total, weak, _), miss = shape.parameters, 1 - shape.confidence
+        span = 2 * math.log(2) * cls.doublings(shape, max_total)
+        return SPREAD * (normal_quantile(miss / 2) if weak else brownian_reach(span, miss))
+
+    @classmethod
+    def sizes(cls, shape: Shape) -> tuple[int, ...]:
+        papers = super().sizes(shape)
+        if cls.kind(shape) is not Distinct:
+            return papers
+        needed = (cls._spread(shape) / math.log1p(band(shape.error))) ** 2
+        return min((power_of_two(needed, _LEAST_BUCKETS),), papers)
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def share(cls, shape: Shape) -> float:
+        if cls.kind(shape) is not Distinct:
+            return band(shape.error)
+        return min(math.expm1(cls._spread(shape) / math.sqrt(shape.sizes[0])), band(shape.error))
+
     def measure(self) -> tuple[float, bool]:
         estimate = self.sketch().estimate()
         return float(min(estimate.value, self.rows)), estimate.exact
@@ -40,16 +75,16 @@ class DistinctTracker(Tracker):
 
     With probability ``confidence``, the truth never leaves the interval while the weights add up
     to at most ``max_total``. Past that, estimates report a lower confidence. ``weak=True`` costs
-    about an eighth of the memory, and bounds every error by a share of the final count.
+    about a quarter of the memory, and bounds every error by a share of the final count.
 
     >>> visitors = DistinctTracker()
     >>> visitors.update(["ann", "bo", "ann"])
     >>> visitors.history().to_pydict()["value"]
     [1.0, 2.0, 2.0]
 
-    ``algorithm`` is ``Distinct``, ``KNW`` or ``Blasiok``, as a class or a name. The size comes
-    from weak tracking and a union over the count's doublings, as in Błasiok, 2018. The constants
-    are calibrated and not proved.
+    ``algorithm`` is ``Distinct``, ``KNW`` or ``Blasiok``, as a class or a name. The default's
+    interval comes from Doob's maximal inequality, in the normal limit. The others are sized by weak
+    tracking and a union over the count's doublings, as in Błasiok, 2018, with measured constants.
     """
 
     _laws = Law(0)

@@ -1,24 +1,34 @@
 """A norm whose interval holds at every moment."""
 
 import math
+from dataclasses import replace
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 from tallymark import moments
-from tallymark.core.errors import InputError
+from tallymark.core.driver import holding
+from tallymark.core.errors import FormatError, InputError
 from tallymark.core.estimate import Estimate, mapped
-from tallymark.core.shape import Shape
+from tallymark.core.shape import Shape, band
 from tallymark.core.sketch import Sketch
-from tallymark.core.state import Law
+from tallymark.core.state import Law, State
 from tallymark.core.weights import in_units
 from tallymark.moments.default import estimators
-from tallymark.moments.default.tower import Tower
+from tallymark.moments.default.tower import MIN_BUCKETS, Tower
+from tallymark.core.wire import Reader, Writer
+from tallymark.moments.default.sketch import Moments
+from tallymark.moments.stable.projection import LEAST_P
+from tallymark.tracking import norm_sizing
+from tallymark.tracking.one_norm import OneNorm, RunningSum, TotalsFirst
 from tallymark.tracking.state import TrackerState
 from tallymark.tracking.tracker import MAX_TOTAL, PARAMETERS, Tracker
 
+_INDYK, _BUCKETED_AMS, _CLASSIC_AMS, _AUTO = 1, 2, 3, 4
+
 
 class NormState(TrackerState):
-    algorithms = "Moments", "Indyk", "AMS"
+    algorithms = "Moments", "Indyk", "AMS", "AMS", "Auto"
 
     @classmethod
     def kind(cls, shape: Shape) -> type[Sketch[Any]]:
@@ -27,7 +37,60 @@ class NormState(TrackerState):
 
     @classmethod
     def doublings(cls, shape: Shape, total: float) -> int:
-        return math.floor(math.log2(total) / min(shape.parameters[0], 1)) + 1
+        return norm_sizing.doublings(shape, total)
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def sizes(cls, shape: Shape) -> tuple[int, ...]:
+        p, *options, number = shape.parameters
+        if number != _AUTO:
+            return super().sizes(shape)
+        if p == 1:
+            return ()
+        rival = replace(shape, parameters=(p, *options, _CLASSIC_AMS if p == 2 else _INDYK))
+        papers = math.prod(super().sizes(rival))
+        if p == 2:
+            return norm_sizing.square_sizes(shape, 8 * papers)
+        return norm_sizing.stable_sizes(shape, papers)
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def share(cls, shape: Shape) -> float:
+        most = band(shape.error)
+        if shape.parameters[-1] != _AUTO or not shape.sizes:
+            return most
+        if len(shape.sizes) == 2:
+            return min(norm_sizing.square_share(shape), most)
+        return min(norm_sizing.stable_share(shape, shape.sizes[0]), most)
+
+    @classmethod
+    def _inner(cls, shape: Shape) -> tuple[type[State], Shape]:
+        p, number = shape.parameters[0], shape.parameters[-1]
+        if number != _AUTO:
+            return super()._inner(shape)
+        return RunningSum if p == 1 else TotalsFirst, replace(shape, parameters=(p,))
+
+    def part(self) -> Sketch[Any]:
+        if not isinstance(self.inner, OneNorm):
+            return super().part()
+        copies, buckets = self.shape.sizes if len(self.shape.sizes) == 2 else (0, 0)
+        if buckets.bit_count() != 1:
+            raise FormatError("the checkpoint is damaged: its tracker is not one that watch makes.")
+        shape = replace(self.shape, sizes=(copies, max(buckets, MIN_BUCKETS)), parameters=())
+        return holding(Moments, Tower.empty(shape, self.seed), None)
+
+    def _write_inner(self, out: Writer) -> None:
+        if isinstance(self.inner, OneNorm):
+            self.inner.write(out)
+        else:
+            super()._write_inner(out)
+
+    @classmethod
+    def _read_inner(cls, shape: Shape, seed: int, source: Reader) -> State:
+        if shape.parameters[-1] != _AUTO:
+            return super()._read_inner(shape, seed, source)
+        kind, inner = cls._inner(shape)
+        return kind.read(inner, seed, source)
 
     @classmethod
     def build(cls, shape: Shape, error: float, confidence: float) -> Sketch[Any]:
@@ -44,14 +107,17 @@ class NormState(TrackerState):
             "error": min(math.expm1(p * math.log1p(error)), -math.expm1(p * math.log1p(-error))),
             "confidence": confidence,
         }
-        own = {"Moments": {}, "Indyk": {"p": p}, "AMS": {"tracking": True}}[name]
+        form = {"tracking": True, "bucketed": shape.parameters[-1] == _BUCKETED_AMS}
+        own = {"Moments": {}, "Indyk": {"p": p}, "AMS": form}[name]
         build: Any = cls.kind(shape)
         sketch: Sketch[Any] = build(**own, **goals)  # type: ignore[arg-type]
         return sketch
 
     def measure(self) -> tuple[float, bool]:
         p, inner = self.shape.parameters[0], self.inner
-        if not isinstance(inner, Tower):
+        if isinstance(inner, OneNorm):
+            moment, exact = inner.moment()
+        elif not isinstance(inner, Tower):
             estimate = self.sketch().estimate()
             moment, exact = estimate.value, estimate.exact or not self.rows
         elif exact := inner.exact or p == 1:
@@ -74,10 +140,15 @@ class NormTracker(Tracker):
     >>> load.estimate().value
     5.0
 
-    ``algorithm`` is ``Moments``, ``Indyk`` or, for ``p=2``, ``AMS``, as a class or a name. The size
-    comes from weak tracking and a union over the norm's doublings, as in Braverman, Chestnut,
-    Ivkin, Nelson, Wang and Woodruff, 2017, and Błasiok, Ding and Nelson, 2017. The constants are
-    calibrated and not proved.
+    The default, ``"Auto"``, is the smallest. At ``p=1`` it is an exact sum. Otherwise it keeps exact
+    totals while those are smaller than a sketch. Then it keeps signed buckets at ``p=2``, and at any
+    other ``p`` Indyk's projections, each of which costs time for every key. For many keys at such
+    a ``p``, ``Moments`` is thousands of times faster, and far larger.
+
+    ``algorithm`` may be ``Moments``, ``Indyk`` or, for ``p=2``, ``AMS`` in its classic form with
+    8-wise signs, as a class or a name. These are sized by weak tracking and a union over the norm's
+    doublings, as in Braverman, Chestnut, Ivkin, Nelson, Wang and Woodruff, 2017, and Błasiok, Ding
+    and Nelson, 2017, with measured constants.
     """
 
     _laws = Law(0)
@@ -95,12 +166,14 @@ class NormTracker(Tracker):
         unit: float | None = None,
         weak: bool = False,
         max_total: float = MAX_TOTAL,
-        algorithm: str | type = "Moments",
+        algorithm: str | type = "Auto",
     ) -> None:
         if not isinstance(p, Real) or not float(p) > 0:
             raise InputError(
                 f"p must be above 0 and at most 2, not {p!r}. For 0 use DistinctTracker."
             )
+        if p < LEAST_P and str(algorithm).lower() == "auto":
+            algorithm = "Moments"
         self._start((p,), (error, confidence), seed, unit, max_total, weak, algorithm)
 
     def _finished(self, estimate: Estimate, rows: int) -> Estimate:

@@ -44,6 +44,7 @@ class TrackerState(State):
     points: tuple[Point, ...] = ()
 
     algorithms: ClassVar[tuple[str, ...]]
+    """By number. Where a name comes twice, new trackers take the later one."""
 
     @classmethod
     @abstractmethod
@@ -64,8 +65,18 @@ class TrackerState(State):
         """The tracked value now, and whether it is exact."""
 
     @classmethod
+    def sizes(cls, shape: Shape) -> tuple[int, ...]:
+        """The sizes of a new tracker with these goals."""
+        return cls.sized(shape).sizes
+
+    @classmethod
+    def share(cls, shape: Shape) -> float:
+        """The share of the truth that these sizes keep every error within."""
+        return band(shape.error)
+
+    @classmethod
     def sized(cls, shape: Shape) -> Shape:
-        """The inner sketch's shape.
+        """The inner sketch's shape, as the papers find it.
 
         Weak tracking: the error moves like a random walk, whose maximum passes a level at most
         twice as often as its end does. Strong tracking: between two doublings, half of the error
@@ -83,10 +94,13 @@ class TrackerState(State):
         return replace(cls.sized(shape), sizes=shape.sizes)
 
     @classmethod
+    def _inner(cls, shape: Shape) -> tuple[type[State], Shape]:
+        return traits(cls.kind(shape)).state_type, cls._inner_shape(shape)
+
+    @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
-        return cls(
-            shape, seed, traits(cls.kind(shape)).state_type.empty(cls._inner_shape(shape), seed)
-        )
+        kind, inner = cls._inner(shape)
+        return cls(shape, seed, kind.empty(inner, seed))
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
@@ -94,7 +108,8 @@ class TrackerState(State):
         if weak not in (0, 1) or algorithm not in range(len(cls.algorithms)) or max_total < 1:
             return False
         try:
-            return traits(cls.kind(shape)).state_type.fits(cls._inner_shape(shape))
+            kind, inner = cls._inner(shape)
+            return kind.fits(inner)
         except (TallymarkError, ArithmeticError):
             return False
 
@@ -108,6 +123,11 @@ class TrackerState(State):
 
     def sketch(self) -> Any:
         return holding(self.kind(self.shape), self.inner, None)
+
+    def part(self) -> Sketch[Any]:
+        """An empty sketch whose state ``inner`` can be joined with."""
+        part: Sketch[Any] = self.sketch().empty_like()
+        return part
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
         state = replace(self, total=checked_total(self.total + batch.total))
@@ -146,6 +166,9 @@ class TrackerState(State):
             out.count(point.rows)
             out.count(point.exact)
             out.array(np.array([point.value], np.float64))
+        self._write_inner(out)
+
+    def _write_inner(self, out: Writer) -> None:
         write_nested(self.sketch(), out)
 
     @classmethod
@@ -156,8 +179,13 @@ class TrackerState(State):
             source.check(0 <= value < math.inf, "a past estimate is out of range")
             points.append(Point(at, value, exact))
         source.check(rows <= total, "there are more rows than weight")
+        return cls(shape, seed, cls._read_inner(shape, seed, source), rows, total, tuple(points))
+
+    @classmethod
+    def _read_inner(cls, shape: Shape, seed: int, source: Reader) -> State:
         inner = read_nested(source, cls.kind(shape))
         like = holding(cls.kind(shape), cls.empty(shape, seed).inner, None)
         alike = Driver(inner).shape.sizes == shape.sizes and Driver(like).combines_with(inner)
         source.check(alike, "a tracker's sketch is not of its shape")
-        return cls(shape, seed, Driver(inner).state, rows, total, tuple(points))
+        state: State = Driver(inner).state
+        return state

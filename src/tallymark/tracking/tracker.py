@@ -10,7 +10,7 @@ from tallymark.core.driver import Driver
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import checked_total
-from tallymark.core.shape import Shape, band, checked_goals, checked_seed
+from tallymark.core.shape import Shape, checked_goals, checked_seed
 from tallymark.core.sketch import Sketch
 from tallymark.tracking.deferred import Deferred, Member
 from tallymark.tracking.state import Point, TrackerState
@@ -42,13 +42,14 @@ class Tracker(Sketch[TrackerState]):
     ) -> None:
         names = self._state_type.algorithms
         name = algorithm.__name__ if isinstance(algorithm, type) else str(algorithm)
-        if name.lower() not in (known := [x.lower() for x in names]):
-            raise InputError(f"algorithm must be one of {', '.join(names)}, not {name!r}.")
+        if name.lower() not in (known := {x.lower(): at for at, x in enumerate(names)}):
+            choices = ", ".join(dict.fromkeys(names))
+            raise InputError(f"algorithm must be one of {choices}, not {name!r}.")
         if not isinstance(max_total, Real) or not 1 <= float(max_total) <= 2.0**63:
             raise InputError(f"max_total must be from 1 to 2**63, not {max_total!r}.")
-        parameters = *order, math.ceil(max_total), bool(weak), known.index(name.lower())
+        parameters = *order, math.ceil(max_total), bool(weak), known[name.lower()]
         shape = Shape(*checked_goals(*goals), (), tuple(map(float, parameters)))
-        shape = replace(shape, sizes=self._state_type.sized(shape).sizes)
+        shape = replace(shape, sizes=self._state_type.sizes(shape))
         Sketch.__init__(self, self._state_type.empty(shape, checked_seed(seed)), unit)
 
     def _named_parameters(self) -> dict[str, object]:
@@ -87,7 +88,7 @@ class Tracker(Sketch[TrackerState]):
     def _around(self, state: TrackerState, point: Point, final: float | None = None) -> Estimate:
         shape, value = state.shape, point.value
         max_total, weak, _ = shape.parameters[-3:]
-        confidence, share = shape.confidence, band(shape.error)
+        confidence, share = shape.confidence, state.share(shape)
         if state.total > max_total and not weak:
             overrun = state.doublings(shape, state.total) / state.doublings(shape, max_total)
             confidence = max(1 - (1 - confidence) * overrun, 0)
@@ -106,7 +107,7 @@ class Tracker(Sketch[TrackerState]):
 
 def empty_part(tracker: Tracker) -> Sketch[Any]:
     """An empty sketch in which rows can be counted apart, to be added by ``append_part``."""
-    part: Sketch[Any] = Driver(tracker).state.sketch().empty_like()
+    part: Sketch[Any] = Driver(tracker).state.part()
     return part
 
 
