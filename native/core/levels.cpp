@@ -52,7 +52,8 @@ void add_to_flat_cells(const Keys& keys, const i64* weights, size_t copies, u32 
       for (size_t i = 0; i < count; ++i) {
         const u64 sign = u64(i64(i32(hashes[i]) >> 31 | 1));
         const u32 low = u32(hashes[i]) & 0x7fffffff;
-        row[masked ? low & (buckets - 1) : low % buckets] += weights ? sign * u64(weights[first + i]) : sign;
+        row[masked ? low & (buckets - 1) : low % buckets] +=
+            weights ? sign * u64(weights[first + i]) : sign;
       }
     }
   });

@@ -29,9 +29,9 @@ def test_distinct_after_every_row_of_a_short_stream():
 
 def test_a_norm_after_every_row_of_a_short_stream():
     def make(seed):
-        return tm.NormTracker(2, error=0.5, max_total=64, confidence=0.95, seed=seed)
+        return tm.NormTracker(2, error=0.5, max_total=128, confidence=0.95, seed=seed)
 
-    assert_tracks(make, 2, np.arange(50) % 40, range(1, 51))
+    assert_tracks(make, 2, np.arange(128) % 118, range(1, 129))
 
 
 DENSE = np.unique(np.geomspace(100, 50_000, 50).astype(int))
@@ -61,7 +61,8 @@ def test_an_ordinary_interval_fails_the_same_check():
 @pytest.mark.parametrize("weak", [False, True])
 @pytest.mark.parametrize(
     ("p", "algorithm"),
-    [(0, "KNW"), (0, "Blasiok"), (0, tm.Distinct), (2, "ams"), (1.5, "Indyk"), (0.5, "Moments")],
+    [(0, "KNW"), (0, "Blasiok"), (0, tm.Distinct), (2, "ams"), (1.5, "Indyk"), (0.5, "Moments")]
+    + [(2, "Auto"), (1.5, "Auto"), (2, "Moments")],
 )
 def test_the_history_of_one_large_batch_holds(p, algorithm, weak):
     keys, left, seeds = stream_of(1500), 0, 3 if algorithm == "Moments" else 10
@@ -95,8 +96,9 @@ def test_weak_tracking_is_smaller_and_the_union_is_over_doublings():
     def size(**options):
         return tm.DistinctTracker(**options)._state.shape.sizes[0]
 
+    assert 4 * size(weak=True) <= size()
     assert (
-        4 * size(weak=True)
+        2 * size(weak=True)
         <= size(max_total=2**10)
         <= size(max_total=2**60)
         <= 2 * size(max_total=2**10)

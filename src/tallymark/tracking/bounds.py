@@ -47,6 +47,8 @@ def rough_looks(span: float, roughness: float, miss: float) -> float:
     """
     looks = 1.0
     for _ in range(20):
-        logarithm = math.log(2 * span) + math.log(2 * normal_quantile(miss / looks) ** 2) / roughness
+        logarithm = (
+            math.log(2 * span) + math.log(2 * normal_quantile(miss / looks) ** 2) / roughness
+        )
         looks = math.exp(min(max(logarithm, math.log(2)), 50))
     return looks

@@ -1,4 +1,4 @@
-"""The sizes of the default ``NormTracker``, and the share of the norm that they keep its error to."""
+"""The sizes of the default ``NormTracker``, and the share of the norm that it may err by."""
 
 import math
 from bisect import bisect_left
@@ -45,7 +45,7 @@ def square_sizes(shape: Shape, room: int) -> tuple[int, int]:
     """
     error = band(shape.error)
     sizes = []
-    for copies in range(_LEAST_COPIES if _growth(shape) else 3, MAX_COPIES + 1, 2):
+    for copies in range(_LEAST_COPIES if _growth(shape) else 1, MAX_COPIES + 1, 2):
         needed = (_square_spread(shape, copies) / (error * (2 - error))) ** 2
         buckets = power_of_two(needed, 1) if _growth(shape) else math.ceil(needed)
         sizes.append((copies, buckets))

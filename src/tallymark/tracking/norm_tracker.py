@@ -14,10 +14,10 @@ from tallymark.core.shape import Shape, band
 from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law, State
 from tallymark.core.weights import in_units
-from tallymark.moments.default import estimators
-from tallymark.moments.default.tower import MIN_BUCKETS, Tower
 from tallymark.core.wire import Reader, Writer
+from tallymark.moments.default import estimators
 from tallymark.moments.default.sketch import Moments
+from tallymark.moments.default.tower import MIN_BUCKETS, Tower
 from tallymark.moments.stable.projection import LEAST_P
 from tallymark.tracking import norm_sizing
 from tallymark.tracking.one_norm import OneNorm, RunningSum, TotalsFirst
@@ -140,10 +140,10 @@ class NormTracker(Tracker):
     >>> load.estimate().value
     5.0
 
-    The default, ``"Auto"``, is the smallest. At ``p=1`` it is an exact sum. Otherwise it keeps exact
-    totals while those are smaller than a sketch. Then it keeps signed buckets at ``p=2``, and at any
-    other ``p`` Indyk's projections, each of which costs time for every key. For many keys at such
-    a ``p``, ``Moments`` is thousands of times faster, and far larger.
+    The default, ``"Auto"``, is an exact sum at ``p=1``. Otherwise it keeps exact totals while those
+    are smaller than a sketch. Then it keeps signed buckets at ``p=2``, and at any other ``p``
+    Indyk's projections, each of which costs time for every key. For many keys at such a ``p``,
+    ``Moments`` is thousands of times faster, and far larger.
 
     ``algorithm`` may be ``Moments``, ``Indyk`` or, for ``p=2``, ``AMS`` in its classic form with
     8-wise signs, as a class or a name. These are sized by weak tracking and a union over the norm's

@@ -101,17 +101,17 @@ class SignedRows(OneNorm):
         cells = self.cells.astype(float)
         return float(np.sort(np.einsum("ij,ij->i", cells, cells))[len(cells) // 2]), False
 
-    def _having(self, cells: Integers) -> Self:
+    def having(self, cells: Integers) -> Self:
         return replace(self, cells=cells.astype(np.int32) if largest(cells) < 2**31 else cells)
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
         cells = self.cells.astype(np.int64)
         _native.add_to_flat_cells(batch.keys, batch.weights, cells)
-        return self._having(cells), None
+        return self.having(cells), None
 
     def with_tower(self, tower: Tower) -> Self:
         cells = tower.cells(self.shape.sizes)
-        return self._having(self.cells + cells[:, : levels_used(cells)].sum(axis=1))
+        return self.having(self.cells + cells[:, : levels_used(cells)].sum(axis=1))
 
     def copy(self) -> Self:
         return self  # nothing writes to the cells
@@ -126,7 +126,7 @@ class SignedRows(OneNorm):
     def read(cls, shape: Shape, seed: int, source: Reader) -> Self:
         cells = source.integers(shape.sizes[0] * shape.sizes[1]).reshape(shape.sizes)
         source.check(largest(cells) < LIMIT, "a cell is too big")
-        return cls(shape, seed, cells)._having(cells)
+        return cls(shape, seed, cells).having(cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,13 +171,13 @@ class TotalsFirst(OneNorm):
             return self.general.moment()
         return holding(Indyk, self.general, None).estimate().value, False
 
-    def _holding(self, general: SignedRows | MedianRows) -> Self:
+    def holding(self, general: SignedRows | MedianRows) -> Self:
         return replace(self.empty(self.shape, self.seed), general=general)
 
     def _batch(self, fingerprints: Words, totals: Integers) -> Batch:
         return Batch.of(_native.from_fingerprints(fingerprints, self.seed), totals)
 
-    def _sketched(self) -> SignedRows | MedianRows:
+    def sketched(self) -> SignedRows | MedianRows:
         if self.general:
             return self.general
         empty = self._kind(self.shape).empty(self.shape, self.seed)
@@ -198,26 +198,26 @@ class TotalsFirst(OneNorm):
                 totals=np.insert(totals, at[~known], more[~known]),
             )
             fitting = len(state.totals) <= self.exact_limit
-            return state if fitting else self._holding(state._sketched()), None
-        general, write = self._sketched().plan(batch)
-        return self._holding(general), write
+            return state if fitting else self.holding(state.sketched()), None
+        general, write = self.sketched().plan(batch)
+        return self.holding(general), write
 
     def joined(self, other: State) -> Self:
         """Continue with the keys of a ``Moments`` that folds to these sizes, for ``p=2``."""
         assert isinstance(other, Tower)
         if other.fingerprints is not None:
             return self.absorbed(self._batch(other.fingerprints, other.counts))
-        rows = self._sketched()
+        rows = self.sketched()
         assert isinstance(rows, SignedRows)
-        return self._holding(rows.with_tower(other))
+        return self.holding(rows.with_tower(other))
 
     def copy(self) -> Self:
-        return self._holding(self.general.copy()) if self.general else self
+        return self.holding(self.general.copy()) if self.general else self
 
     def same(self, other: Self) -> bool:
         if self.general or other.general:
-            theirs: Any = other._sketched()
-            return self._sketched().same(theirs)
+            theirs: Any = other.sketched()
+            return self.sketched().same(theirs)
         same_keys = np.array_equal(self.fingerprints, other.fingerprints)
         return same_keys and np.array_equal(self.totals, other.totals)
 
@@ -237,11 +237,13 @@ class TotalsFirst(OneNorm):
         if not source.flag():
             fingerprints = source.fingerprints(state.exact_limit)
             totals = source.integers(len(fingerprints))
-            source.check((totals > 0).all() and exact_sum(totals) < LIMIT, "a total is out of range")
+            source.check(
+                (totals > 0).all() and exact_sum(totals) < LIMIT, "a total is out of range"
+            )
             return cls(shape, seed, fingerprints, totals)
         if cls._kind(shape) is SignedRows:
-            return state._holding(SignedRows.read(shape, seed, source))
+            return state.holding(SignedRows.read(shape, seed, source))
         inner = read_nested(source, Indyk)
         alike = (Driver(inner).shape, inner.seed, inner.unit) == (shape, seed, None)
         source.check(alike, "a tracker's sketch is not of its shape")
-        return state._holding(Driver(inner).state)
+        return state.holding(Driver(inner).state)
