@@ -61,8 +61,17 @@ def test_an_ordinary_interval_fails_the_same_check():
 @pytest.mark.parametrize("weak", [False, True])
 @pytest.mark.parametrize(
     ("p", "algorithm"),
-    [(0, "KNW"), (0, "Blasiok"), (0, tm.Distinct), (2, "ams"), (1.5, "Indyk"), (0.5, "Moments")]
-    + [(2, "Auto"), (1.5, "Auto"), (2, "Moments")],
+    [
+        (0, "KNW"),
+        (0, "Blasiok"),
+        (0, tm.Distinct),
+        (2, "ams"),
+        (1.5, "Indyk"),
+        (0.5, "Moments"),
+        (2, "Auto"),
+        (1.5, "Auto"),
+        (2, "Moments"),
+    ],
 )
 def test_the_history_of_one_large_batch_holds(p, algorithm, weak):
     keys, left, seeds = stream_of(1500), 0, 3 if algorithm == "Moments" else 10
