@@ -19,10 +19,11 @@ from tallymark.report.plots import new_figure, rendered
 
 FOLDER = Path("docs/plots")
 FINER = [f"--error={error}" for error in (0.05, 0.02, 0.005, 0.001)]
+COARSER = [f"--error={error}" for error in (0.4, 0.2, 0.1, 0.05)]
 
 
 def question(name: str, *arguments: str) -> None:
-    plot = ["--plot", str(FOLDER / f"{name}.png"), "--seeds", "20", "--seconds", "1"]
+    plot = ["--plot", str(FOLDER / f"{name}.png"), "--seeds", "20", "--seconds", "2"]
     if run(["compare", "build/flights.csv", *arguments, *plot]):
         sys.exit(2)
 
@@ -91,6 +92,12 @@ def photograph(name: str, arguments: list[str], width: int, cards: int = 0) -> N
 PLOTS: dict[str, Callable[[], None]] = {
     "distinct": partial(question, "distinct", "-c", "tailnum+month+day"),
     "moments": partial(question, "moments", "-c", "tailnum", "-p", "1.5"),
+    "f2": partial(question, "f2", "-c", "tailnum", "--question", "f2", *COARSER),
+    "f3": partial(question, "f3", "-c", "tailnum", "-p", "3", *COARSER),
+    "tsallis": partial(question, "tsallis", "-c", "tailnum", "--question", "tsallis", *COARSER),
+    "quantiles": partial(
+        question, "quantiles", "-c", "time_hour", "-q0.5", "-q0.9", *FINER
+    ),
     "entropy": partial(question, "entropy", "-c", "tailnum", "--question", "entropy"),
     "heavy": partial(question, "heavy", "-c", "flight", "--question", "top", *FINER),
     "tracking": tracking,

@@ -5,6 +5,7 @@ import math
 import pickle
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,8 +66,23 @@ def chosen(cls, form, rows=slice(None), **options):
     return sketch
 
 
-def test_the_search_finds_the_named_algorithms():
-    assert {tm.heavy.CountMin, tm.distinct.KMV, tm.moments.Indyk} <= set(CLASSES)
+def test_every_named_algorithm_has_it_and_the_manual_lists_its_sizes():
+    families = {cls: cls.__module__.split(".")[1:3] for cls in sketch_classes()}
+    named = {
+        cls
+        for cls, (family, module) in families.items()
+        if family in ("distinct", "moments", "heavy") and module != "default"
+    }
+    assert tm.heavy.CountMin in named and named <= set(CLASSES)
+    page = (Path(__file__).parents[2] / "docs/papers.md").read_text()
+    theorems, sizes = page.split("## Choosing the sizes")
+    for cls in CLASSES:
+        (row,) = (x for x in sizes.splitlines() if x[:1] == "|" and f"`{cls.__name__}`" in x)
+        assert f"{cls.__name__}`" in theorems
+        assert all(f"`{name}`" in row for name in sizes_of(build(cls)))
+        state = cls._state_type
+        degrees = f"{state.independence}, {state.least_independence}" * bool(state.independence)
+        assert row.split("|")[-2].strip() == degrees
 
 
 @every()

@@ -19,7 +19,7 @@ def compare_plot(comparison: Comparison, kind: str) -> bytes:
     floor = min((x for x in errors if x > 1e-9), default=1e-3) / 3
     with new_figure(8, 4.5) as figure:
         axes = figure.subplots()
-        for (name, line), marker in zip(lines.items(), cycle("os^Dv<>PX*")):
+        for (name, line), marker in zip(lines.items(), cycle("os^Dv<>PX*x+")):
             sizes = [x.saved_bytes for x in line]
             axes.plot(sizes, [max(x.error, floor) for x in line], marker=marker, label=name)
         axes.set(xscale="log", yscale="log", xlabel="saved bytes", title=heading(comparison))
