@@ -95,9 +95,7 @@ PLOTS: dict[str, Callable[[], None]] = {
     "f2": partial(question, "f2", "-c", "tailnum", "--question", "f2", *COARSER),
     "f3": partial(question, "f3", "-c", "tailnum", "-p", "3", *COARSER),
     "tsallis": partial(question, "tsallis", "-c", "tailnum", "--question", "tsallis", *COARSER),
-    "quantiles": partial(
-        question, "quantiles", "-c", "time_hour", "-q0.5", "-q0.9", *FINER
-    ),
+    "quantiles": partial(question, "quantiles", "-c", "time_hour", "-q0.5", "-q0.9", *FINER),
     "entropy": partial(question, "entropy", "-c", "tailnum", "--question", "entropy"),
     "heavy": partial(question, "heavy", "-c", "flight", "--question", "top", *FINER),
     "tracking": tracking,

@@ -92,7 +92,8 @@ def test_the_sizes_of_a_goal_meet_it_and_give_the_same_sketch(cls, form):
     assert same.error <= usual.error and same.confidence == usual.confidence
     for sketch in usual, same:
         sketch.update(KEYS, WEIGHTS)
-    assert same == usual
+    # HighMoment's goals narrow its deeper levels, and its from_sizes keeps the paper's equal ones.
+    assert (same == usual) == (cls is not tm.moments.HighMoment)
 
 
 @every()
@@ -136,7 +137,15 @@ def test_the_independence_is_used(cls, form):
 def test_bad_sizes_are_refused_by_name(cls, form):
     given = unusual(cls, form)
     for name in sizes_of(cls.from_sizes(**given)):
-        for bad in 0, -1, 2.5, "3", None, True, 10**30:
+        for bad in (
+            0,
+            -1,
+            2.5,
+            "3",
+            True,
+            10**30,
+            *[None] * (keywords(cls)[name].default is not None),
+        ):
             with pytest.raises(tm.InputError, match=f"{name} must be"):
                 cls.from_sizes(**given | {name: bad})
 
