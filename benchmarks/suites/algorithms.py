@@ -11,7 +11,7 @@ import tallymark as tm
 from benchmarks import data
 from benchmarks.measure import Result, seconds
 
-_ARGUMENTS = {"p": 1.5, "max_keys": 10**6}
+_ARGUMENTS = {"p": 1.5, "alpha": 1.5, "max_keys": 10**6}
 
 
 def built(kind: Any, error: float, **given: Any) -> Any:
