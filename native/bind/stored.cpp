@@ -1,7 +1,6 @@
 #include <unordered_map>
 
 #include "bind/bind.hpp"
-#include "core/checksum.hpp"
 #include "distinct/packing.hpp"
 #include "distinct/unions.hpp"
 
@@ -89,7 +88,6 @@ void unpack_into(nb::handle coded, Array<u64, 2> table) {
 }
 
 const Binder binder([](nb::module_& m) {
-  m.def("checksum", [](nb::handle data) { return checksum(text_of(*borrow_buffer(data))); }, "data"_a);
   m.def("full_and_used", levels_in_use, "table"_a);
   m.def("ones_by_row", ones_by_row, "table"_a);
   m.def("pack_bits", packed, "table"_a);
@@ -98,7 +96,9 @@ const Binder binder([](nb::module_& m) {
   nb::class_<SavedRows>(m, "SavedRows")
       .def(nb::init<>())
       .def("__len__", [](const SavedRows& saved) { return saved.rows.size(); })
-      .def("at", [](const SavedRows& saved, size_t row) { return to_bytes(saved.rows.at(row)); }, "row"_a)
+      .def(
+          "at", [](const SavedRows& saved, size_t row) { return to_bytes(saved.rows.at(row)); },
+          "row"_a)
       .def("append", &SavedRows::append, "data"_a)
       .def("extend", &SavedRows::extend, "data"_a, "starts"_a, "ends"_a)
       .def("first_alike", first_alike)

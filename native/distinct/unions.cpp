@@ -62,7 +62,8 @@ class Union {
 
  private:
   void add_keys(Saved& saved) {
-    read_.resize(saved.state.count(std::min(saved.buckets / kBucketsPerKey, saved.state.rest.size())));
+    read_.resize(
+        saved.state.count(std::min(saved.buckets / kBucketsPerKey, saved.state.rest.size())));
     const std::string_view bytes = saved.state.take(8 * read_.size());
     if (read_.empty()) return;
     std::memcpy(read_.data(), bytes.data(), bytes.size());

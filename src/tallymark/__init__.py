@@ -13,6 +13,7 @@ Quantiles         Medians, tails, ranks and histograms of numbers and times
 profile, diff     All of these for each column of a table; what changed between two tables
 Grouped, Windows  A sketch for each group; for each window of time
 load              What ``save`` or the command's ``--save`` wrote
+merge_all         One sketch from a column of saved ones
 
 Every answer is an ``Estimate``. The papers' own algorithms are in ``tm.distinct``, ``tm.moments``,
 ``tm.heavy`` and ``tm.quantiles``, and sketches of matrices are in ``tm.linalg``.
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from tallymark.moments.default.sketch import Moments as Moments
     from tallymark.moments.high_moment.sketch import HighMoment as HighMoment
     from tallymark.quantiles.default.sketch import Quantiles as Quantiles
+    from tallymark.stored.merging import merge_all as merge_all
     from tallymark.tables.diff.result import Diff as Diff
     from tallymark.tables.diff.run import diff as diff
     from tallymark.tables.profile.result import Profile as Profile
@@ -79,6 +81,7 @@ if not TYPE_CHECKING:
             "tracking.norm_tracker": "NormTracker",
             "tracking.windows": "Window Windows",
             "groups.grouped": "Grouped",
+            "stored.merging": "merge_all",
         },
         packages="distinct engines heavy linalg moments quantiles sklearn",
     )

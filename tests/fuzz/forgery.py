@@ -44,7 +44,7 @@ _FIELDS = [
     (Writer, "blob", mutated),
     (Writer, "deflated", mutated),
     (Writer, "array", _table),
-    (_native, "encode_bits", _table),
+    (_native, "pack_bits", _table),
     (_native, "encode_integers", _table),
 ]
 

@@ -105,6 +105,8 @@ class Fields:
         return data
 
     def bits(self, rows, width):
+        if self.version > 1:
+            return packed_bits(Fields(self.blob()), rows, width)
         return self._coded(rows, width, lambda coder: coder.bit("row"))
 
     def integers(self, rows, width):
@@ -117,6 +119,74 @@ class Fields:
             table.append([read(coder) for _ in range(width)])
         coder.end()
         return table
+
+
+CODES_OF_LENGTH = {
+    1: (1, 0, 0, 2, 6, 0, 3, 25, 0, 0, 53, 166),
+    2: (0, 1, 0, 4, 4, 0, 28, 0, 56, 0, 29, 134),
+    3: (0, 0, 1, 0, 8, 12, 16, 56, 0, 70, 11, 82),
+    4: (0, 0, 0, 1, 8, 9, 19, 56, 70, 13, 44, 36),
+    5: (0, 0, 0, 0, 1, 8, 28, 122, 60, 28, 7, 2),
+    6: (0, 0, 0, 0, 0, 6, 31, 126, 83, 10, 0, 0),
+    7: (0, 0, 0, 0, 0, 0, 4, 244, 8, 0, 0, 0),
+}
+BYTES_IN_ORDER = sorted(range(256), key=int.bit_count)
+
+
+class BitStream:
+    def __init__(self, data):
+        self.data, self.at = data, 0
+
+    def bit(self):
+        require(self.at < 8 * len(self.data), "a stream of bits ends early")
+        byte, place = divmod(self.at, 8)
+        self.at += 1
+        return self.data[byte] >> place & 1
+
+    def number(self, bits):
+        return sum(self.bit() << place for place in range(bits))
+
+    def run(self):
+        zeros = 0
+        while not self.bit():
+            zeros += 1
+        return zeros
+
+    def byte(self, density):
+        place = passed = 0
+        for count in CODES_OF_LENGTH[density]:
+            place = 2 * place + self.bit()
+            if place < count:
+                return BYTES_IN_ORDER[passed + place]
+            place, passed = place - count, passed + count
+        raise AssertionError("the code is not complete")
+
+    def end(self):
+        left = 8 * len(self.data) - self.at
+        require(left < 8 and not self.number(left), "a stream has bits left over")
+
+
+def packed_bits(fields, rows, width):
+    lanes = [BitStream(fields.blob()) for _ in range(4)]
+    main, table = BitStream(fields.take(fields.left)), []
+    for _ in range(rows):
+        flip, density = main.bit(), main.number(3)
+        if density:
+            found = [lane.byte(density) for lane in lanes for _ in range(width // 32)]
+            row = [byte >> place & 1 for byte in found for place in range(8)]
+        else:
+            row, top, place = [0] * width, main.run(), -1
+            n = 2**top + main.number(top) - 1
+            require(n < width // 16, "a sparse row has too many bits")
+            for _ in range(n):
+                k = ((width - n) // n).bit_length() - 1
+                place += 1 + main.run() * 2**k + main.number(k)
+                require(place < width, "a bit is past the end of its row")
+                row[place] = 1
+        table.append([bit ^ flip for bit in row])
+    for stream in *lanes, main:
+        stream.end()
+    return table
 
 
 class Coder:

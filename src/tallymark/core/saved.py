@@ -97,6 +97,9 @@ class Saveable(ABC):
 Kind = TypeVar("Kind", bound=Saveable)
 
 
+_class_named = cache(resolve_name)
+
+
 @cache
 def _kind_of(cls: type) -> int:
     numbers = {name: number for number, name in KINDS.items()}
@@ -117,7 +120,7 @@ def read_nested(source: Reader, expected: type[Kind]) -> Kind:
     kind = source.count()
     if kind not in KINDS:
         raise FormatError(f"a sketch of kind {kind} {_UPGRADE}")
-    cls: type[Kind] = resolve_name(KINDS[kind])
+    cls: type[Kind] = _class_named(KINDS[kind])
     source.check(issubclass(cls, expected), f"a {cls.__name__} stands for a {expected.__name__}")
     body = source.section()
     item = cls._read(body)

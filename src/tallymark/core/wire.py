@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -22,6 +23,15 @@ MAX_DECODED = 16 << 30
 """The most memory that one saved file may ask for."""
 
 _MAX_POWER = 289
+
+
+@lru_cache(256, typed=True)
+def _decimal(value: float) -> tuple[int, int]:
+    mantissa, _, power = f"{Decimal(repr(value)):e}".partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    fraction = fraction.rstrip("0")
+    place = int(power) - len(fraction) if value else 0
+    return int(whole + fraction) * 10 ** max(place - _MAX_POWER, 0), min(place, _MAX_POWER)
 
 
 class Writer:
@@ -49,12 +59,9 @@ class Writer:
 
     def number(self, value: float) -> None:
         """A float of at least 0, as its shortest decimal."""
-        mantissa, _, power = f"{Decimal(repr(value)):e}".partition("e")
-        whole, _, fraction = mantissa.partition(".")
-        fraction = fraction.rstrip("0")
-        place = int(power) - len(fraction) if value else 0
-        self.count(int(whole + fraction) * 10 ** max(place - _MAX_POWER, 0))
-        self.signed(min(place, _MAX_POWER))
+        digits, power = _decimal(value)
+        self.count(digits)
+        self.signed(power)
 
     def blob(self, data: bytes | bytearray) -> None:
         self.count(len(data))
@@ -88,6 +95,10 @@ class Writer:
         self.blob(zlib.compress(data))
 
 
+def _malformed(what: str) -> FormatError:
+    return FormatError(f"the saved data is malformed: {what}")
+
+
 class Reader:
     """Reads fields, and refuses any that is out of range before it is used."""
 
@@ -107,7 +118,7 @@ class Reader:
     @staticmethod
     def check(holds: bool | np.bool, what: str) -> None:
         if not holds:
-            raise FormatError(f"the saved data is malformed: {what}")
+            raise _malformed(what)
 
     def claim(self, nbytes: int) -> None:
         """Count memory that is about to be allocated against the file's limit."""
@@ -120,13 +131,17 @@ class Reader:
         return self._data[self._at - size : self._at]
 
     def count(self, most: int = 2**63 - 1) -> int:
-        value = 0
-        for shift in range(0, 70, 7):
-            byte = self.take(1)[0]
-            value |= (byte & 127) << shift
-            if byte < 128:
-                break
-        self.check(byte < 128 and value <= most, "a number is out of range")
+        data, at, value, shift = self._data, self._at, 0, 0
+        try:
+            while (byte := data[at]) > 127 and shift < 63:
+                value |= (byte & 127) << shift
+                at, shift = at + 1, shift + 7
+        except IndexError:
+            raise _malformed("a field runs past its end") from None
+        value |= byte << shift
+        if byte > 127 or value > most:
+            raise _malformed("a number is out of range")
+        self._at = at + 1
         return value
 
     def skips_zero(self) -> bool:
@@ -158,7 +173,7 @@ class Reader:
         try:
             return str(self.blob(), "utf-8", "surrogatepass")
         except UnicodeDecodeError:
-            raise FormatError("the saved data is malformed: a name is not UTF-8") from None
+            raise _malformed("a name is not UTF-8") from None
 
     def array(self, dtype: type[Scalar], size: int) -> NDArray[Scalar]:
         return np.frombuffer(self.take(size * np.dtype(dtype).itemsize), dtype).copy()

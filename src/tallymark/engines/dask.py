@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from tallymark.core.keywords import of_one_table
@@ -16,6 +15,7 @@ from tallymark.engines.partitions import (
     Job,
     group_labels,
     merged,
+    merged_by_label,
     profile_in_tasks,
     profile_partition,
 )
@@ -94,7 +94,7 @@ def _reduced(frame: Any, chunk: Any) -> Any:
     return from_bytes(root.compute()[SKETCH].iloc[0])
 
 
-def _with_sketches(groups: Any, saved: list[Any]) -> Any:
+def _with_sketches(groups: Any, saved: Any) -> Any:
     sketches = pd.Series(saved, dtype=pd.ArrowDtype(pa.large_binary()))
     return groups.reset_index(drop=True).assign(**{SKETCH: sketches})
 
@@ -109,8 +109,5 @@ def _combined(job: Job, partition: Any) -> Any:
 
 
 def _merged_groups(job: Job, partition: Any) -> Any:
-    labels = partition[job.label].to_numpy()
-    order = np.argsort(labels, kind="stable")
-    starts = np.unique(labels[order], return_index=True)[1]
-    runs = np.split(partition[SKETCH].to_numpy()[order], starts)[1:]
-    return _with_sketches(partition[job.by].take(order[starts]), list(map(merged, runs)))
+    firsts, saved = merged_by_label(partition[job.label].to_numpy(), partition[SKETCH])
+    return _with_sketches(partition[job.by].take(firsts), saved)

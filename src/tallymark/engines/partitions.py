@@ -11,11 +11,13 @@ from tallymark.core.arrays import Integers
 from tallymark.core.driver import check_template
 from tallymark.core.errors import InputError
 from tallymark.core.keys import whole_column
-from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
 from tallymark.groups.table import GroupTable
 from tallymark.readers.cells.decoding import decoded, is_encoded
 from tallymark.readers.notes import Notes
+from tallymark.stored.column import SavedColumn
+from tallymark.stored.merging import merged_or_none, saved_runs
+from tallymark.stored.runs import Runs
 from tallymark.tables.profile.result import Profile, explain_values
 from tallymark.tables.profile.run import run_profile, write_outputs
 from tallymark.tables.profile.spec import ProfileOptions, ProfileSpec
@@ -151,10 +153,14 @@ def _saved(grouped: GroupTable) -> list[bytes]:
     return [grouped.sketch(number).to_bytes() for number in range(len(grouped.index))]
 
 
-def merged(saved: Iterable[bytes | None]) -> bytes | None:
-    """The merge of these sketches or profiles, with one at a time in memory."""
-    rest = filter(None, saved)
-    first, total = next(rest, None), None
-    for data in rest:
-        total = (from_bytes(first or b"") if total is None else total).merge(from_bytes(data))
-    return first if total is None else bytes(total.to_bytes())
+def merged(saved: Any) -> bytes | None:
+    """The merge of a batch of saved sketches or profiles, or ``None`` if it has none."""
+    total = merged_or_none(saved)
+    return None if total is None else bytes(total.to_bytes())
+
+
+def merged_by_label(labels: Integers, saved: Any) -> tuple[Integers, Any]:
+    """Each label's first row, and an Arrow array of its merged sketch. Labels ascend."""
+    column = SavedColumn.of(saved)
+    runs = Runs.by(labels, column.present)[0]
+    return runs.rows[runs.starts[:-1]], saved_runs(column, runs, trusted=True)

@@ -1,26 +1,26 @@
 """Sketches of a Spark DataFrame. Executors sketch and merge, and rows never leave them."""
 
-import json
 import math
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from itertools import chain, groupby
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 
-from tallymark.core.canonical import top_json
 from tallymark.core.errors import InputError
 from tallymark.core.keywords import of_one_table
 from tallymark.core.optional import needing
 from tallymark.core.saved import from_bytes
 from tallymark.core.sketch import Sketch
+from tallymark.engines import sql
 from tallymark.engines.partitions import (
     FAN_IN,
     SKETCH,
     Job,
     group_labels,
     merged,
+    merged_by_label,
     profile_in_tasks,
     profile_partition,
 )
@@ -36,7 +36,7 @@ with needing("spark", __name__):
 __all__ = ["profile", "register", "sketch", "sketch_by"]
 
 _SAVED = f"{SKETCH} binary"
-_ESTIMATE = "value double, low double, high double, confidence double, exact boolean"
+_ESTIMATE = ", ".join(map(" ".join, sql.FIELDS.items()))
 _GROUPS_A_BATCH = 1000
 
 Batches = Iterator[Any]
@@ -98,21 +98,18 @@ def sketch_by(
             yield from groups.append_column(job.label, labels).to_batches(_GROUPS_A_BATCH)
 
     def merge(batches: Batches) -> Batches:
-        rows = (
-            (label, batch, at)
-            for batch in batches
-            for at, label in enumerate(batch[job.label].to_pylist())
-        )
-        firsts, saved = [], []
-        for _, run in groupby(rows, lambda row: row[0]):
-            _, batch, at = first = next(run)
-            firsts.append(batch.select(job.by).slice(at, 1))
-            saved.append(merged(x[SKETCH][row].as_py() for _, x, row in chain([first], run)))
-            if len(saved) == _GROUPS_A_BATCH:
-                yield from _with_sketches(pa.Table.from_batches(firsts), saved).to_batches()
-                firsts, saved = [], []
-        if saved:
-            yield from _with_sketches(pa.Table.from_batches(firsts), saved).to_batches()
+        # Rows come in order of label, so just a batch's last group can go on in the next.
+        held: list[Any] = []
+        for batch in filter(len, batches):
+            table = pa.concat_tables([*held, pa.table(batch)])
+            firsts, saved = merged_by_label(table[job.label].to_numpy(), table[SKETCH])
+            table = table.take(firsts).set_column(
+                len(job.by), table.field(SKETCH), saved.cast(table.field(SKETCH).type)
+            )
+            held = [table.slice(len(table) - 1)]
+            yield from table.slice(0, len(table) - 1).drop(job.label).to_batches(_GROUPS_A_BATCH)
+        for last in held:
+            yield from last.drop(job.label).to_batches()
 
     label = _column(job.label)
     shuffled = _mapped(frame, combine, labelled).repartition(label).sortWithinPartitions(label)
@@ -129,36 +126,23 @@ def register(session: Any) -> None:
     """
 
     def merge(saved: pd.Series) -> bytes:
-        return merged(saved.dropna())  # type: ignore[return-value]
+        return merged(saved)  # type: ignore[return-value]
 
     def asking(name: str) -> Callable[..., Any]:
         def ask(saved: bytes | None, *arguments: Any) -> Any:
             if saved is None:
                 return None
-            sketch = from_bytes(saved)
-            if name in ("quantile", "rank"):
-                if not sketch.count or None in arguments:
-                    return None
-                found = getattr(sketch, name)(*map(_unambiguous, arguments))
-            else:
-                found = getattr(sketch, name)(*map(float, arguments))
-            return (
-                float(found.value),
-                float(found.low),
-                float(found.high),
-                found.confidence,
-                found.exact,
-            )
+            return sql.answer(name, from_bytes(saved), *map(_unambiguous, arguments))
 
         return ask
 
     def top(saved: bytes | None, n: int = 10) -> str | None:
-        return None if saved is None else json.dumps(top_json(from_bytes(saved).top(n)))
+        return None if saved is None else sql.top(from_bytes(saved), n)
 
     aggregate: Any = functions.pandas_udf
     session.udf.register("tallymark_merge", aggregate(merge, "binary"))
     session.udf.register("tallymark_top", top, "string")
-    for name in "estimate", "entropy", "moment", "quantile", "rank":
+    for name in sql.QUESTIONS:
         session.udf.register(f"tallymark_{name}", asking(name), _ESTIMATE)
 
 

@@ -49,6 +49,20 @@ class Grouped(Saveable, Mapping[Any, Any]):
         check_template(template, merging=True)
         self._table, self._lock = GroupTable.empty(template), threading.RLock()
 
+    @classmethod
+    def from_sketches(cls, groups: Any, sketches: Any, *, rows: Any = None) -> Self:
+        """Each group's sketches, merged as ``tm.merge_all`` merges them.
+
+        ``groups`` is as for ``update``. A null sketch is skipped with its group. Each of the others
+        counts as one row of its group, or as its entry in ``rows``.
+        """
+        from tallymark.groups.from_sketches import table_from_sketches
+
+        table = table_from_sketches(groups, sketches, rows)
+        grouped = cls(table.store.templates[0])
+        grouped._table = table
+        return grouped
+
     @property
     def template(self) -> Any:
         return self._table.store.templates[0].empty_like()

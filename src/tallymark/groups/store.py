@@ -129,6 +129,22 @@ class GroupStore:
         self._large[group] = [a + b if sign > 0 else a - b for a, b in pairs]
         return None
 
+    def add_matrices(self, groups: Integers, words: Any) -> None:
+        """For ``Distinct``: merge a matrix of the template's size into each of these groups."""
+        matrices = words.reshape(len(groups), LEVELS, self.buckets // 64)
+        for group, matrix in zip(groups.tolist(), matrices, strict=True):
+            self._lists.add_matrix(group, matrix)
+
+    def add_sketch(self, group: int, sketch: Any) -> None:
+        """Merge in a sketch that combines with the one template, and is no coarser."""
+        state = Driver(sketch).state
+        self.mass = self.with_room(abs(getattr(state, "total", 0)))
+        if self.buckets and state.exact:
+            keys = _native.from_fingerprints(state.words, self._seed)
+            self.add(keys, np.full(len(keys), group), None, zeros=True)
+        else:
+            self._add_sketches(group, [sketch])
+
     def _add_lists(self, lists: _Lists, groups: Integers, sign: int = 1) -> None:
         owners = groups.repeat(lists.sizes)
         self._drain(self._lists.add(lists.keys, owners, sign * lists.totals, lists.masses, True))

@@ -77,8 +77,8 @@ class BitMatrix(State):
 
     def ones(self, buckets: int) -> Integers:
         """How many bits are set at each level."""
-        ones: Integers = np.bitwise_count(self.matrix(buckets)).sum(axis=1, dtype=np.int64)
-        return ones
+        as_it_is = not self.exact and buckets == self.buckets
+        return _native.ones_by_row(self.words if as_it_is else self.matrix(buckets))
 
     def _holding(self, fingerprints: Words) -> Self:
         state = replace(self, words=fingerprints)
@@ -115,28 +115,28 @@ class BitMatrix(State):
         if self.exact:
             out.fingerprints(self.words)
             return
-        ones = self.ones(self.buckets)
-        full = int(np.cumprod(ones == self.buckets).sum())
-        used = len(np.trim_zeros(ones, "b"))
+        full, used = _native.full_and_used(self.words)
         out.claim(self.nbytes)
         out.count(full)
         out.count(used - full)
-        out.blob(_native.encode_bits(self.words[full:used]))
+        out.blob(_native.pack_bits(self.words[full:used]))
 
     @classmethod
     def read(cls, shape: Shape, seed: int, source: Reader) -> Self:
-        state = cls.empty(shape, seed)
+        """``native/distinct/unions.cpp`` reads the same fields, and makes the same checks."""
+        (buckets,) = shape.sizes
         if not source.flag():
-            return replace(state, words=source.fingerprints(state.exact_limit))
+            return cls(shape, seed, source.fingerprints(buckets // BUCKETS_PER_EXACT_KEY))
         full = source.count(LEVELS)
         used = full + source.count(LEVELS - full)
         coded = source.blob()
         # The level above a full one is about half full, so in a real sketch the coded levels take
         # far more bytes than this minimum.
-        source.check(not full or len(coded) >= state.buckets >> 12, "full levels stand alone")
-        source.claim(LEVELS * state.buckets // 8)
-        matrix = np.zeros((LEVELS, state.buckets // 64), np.uint64)
-        _native.decode_bits(coded, matrix[full:used])
-        matrix[:full] = ~np.uint64(0)
-        source.check(matrix.any(), "a matrix of many keys has no bit set")
-        return replace(state, words=matrix)
+        source.check(not full or len(coded) >= buckets >> 12, "full levels stand alone")
+        source.claim(LEVELS * buckets // 8)
+        matrix = np.zeros((LEVELS, buckets // 64), np.uint64)
+        decode = _native.decode_bits if source.version == 1 else _native.unpack_bits
+        decode(coded, matrix[full:used])
+        matrix[:full].fill(2**64 - 1)
+        source.check(full > 0 or matrix[:used].any(), "a matrix of many keys has no bit set")
+        return cls(shape, seed, matrix)
