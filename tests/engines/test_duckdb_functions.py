@@ -87,6 +87,8 @@ def test_the_other_questions():
         assert asked(call, 5) is None
     with pytest.raises(duckdb.Error, match="tallymark_entropy cannot be asked of a Quantiles"):
         asked("entropy(s)", 2)
+    with pytest.raises(duckdb.Error, match="in days"):
+        asked("rank(s, interval 1 month)", 6)
 
 
 def test_a_bad_sketch_is_an_error_with_its_row():

@@ -1,6 +1,7 @@
 """SQL functions for DuckDB, over columns of saved sketches."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow as pa
 
 from tallymark import _native
 from tallymark.core.driver import Driver
+from tallymark.core.errors import InputError
 from tallymark.core.optional import needing
 from tallymark.distinct.default.bit_matrix import LEVELS
 from tallymark.distinct.default.likelihood import count_brackets
@@ -114,9 +116,17 @@ def _entropy(sketches: Any) -> Any:
     return _each(lambda sketch: sql.answer("entropy", sketch), _ESTIMATE, sketches)
 
 
+def _plain(value: Any) -> Any:
+    if not isinstance(value, pa.MonthDayNano):
+        return value
+    if value.months:
+        raise InputError("a month has no fixed length. Give the interval in days.")
+    return timedelta(value.days, microseconds=value.nanoseconds // 1000)
+
+
 def _asking(name: str) -> Callable[[Any, Any], Any]:
     return lambda sketches, given: _each(
-        lambda sketch, x: sql.answer(name, sketch, x), _ESTIMATE, sketches, given
+        lambda sketch, x: sql.answer(name, sketch, _plain(x)), _ESTIMATE, sketches, given
     )
 
 
