@@ -71,7 +71,7 @@ def test_every_named_algorithm_has_it_and_the_manual_lists_its_sizes():
     named = {
         cls
         for cls, (family, module) in families.items()
-        if family in ("distinct", "moments", "heavy") and module != "default"
+        if family in ("distinct", "moments", "heavy", "quantiles") and module != "default"
     }
     assert tm.heavy.CountMin in named and named <= set(CLASSES)
     page = (Path(__file__).parents[2] / "docs/papers.md").read_text()
@@ -177,6 +177,13 @@ def test_sizes_that_meet_no_goal_say_so():
 
 def asked(sketch, totals):
     """An answer, the truth, and what the error is a share of."""
+    if hasattr(sketch, "quantile"):
+        median = np.searchsorted(totals.cumsum(), totals.sum() / 2)
+        return (
+            sketch.quantile(0.5),
+            median,
+            totals.sum() if isinstance(sketch, tm.quantiles.KLL) else median,
+        )
     shares, p = totals / totals.sum(), getattr(sketch, "p", None)
     if hasattr(sketch, "count"):
         norm = np.linalg.norm(totals, p or (1 if type(sketch) is tm.heavy.CountMin else 2))
@@ -197,13 +204,14 @@ def test_intervals_hold_at_those_sizes(cls, form, many_copies):
     """At the least independence, and with an even number of copies or a large one."""
     given = dict(unusual(cls, form))
     names = list(sizes_of(cls.from_sizes(**given)))
-    if many_copies and len(names) > 1:
+    if many_copies and len(names) > 1 and names[0] != "bits":
         given[names[0]] = 21
     elif many_copies:
         given["confidence"] = 0.8
     if "independence" in keywords(cls):
         given["independence"] = cls._state_type.least_independence
-    totals, estimates, shares = 1 + 300 // np.arange(1, 601), [], []
+    keys = 5000 if hasattr(cls, "quantile") else 600  # either is past the exact form
+    totals, estimates, shares = 1 + 300 // np.arange(1, keys + 1), [], []
     for seed in range(SEEDS):
         sketch = cls.from_sizes(**given, seed=seed)
         sketch.update(np.arange(len(totals)), totals)

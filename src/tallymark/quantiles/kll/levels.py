@@ -34,7 +34,7 @@ from tallymark.quantiles.values import (
 
 EXACT = 1024
 BYTES_A_POINT = 24
-_LEAST_CAPACITY = 192
+LEAST_CAPACITY = 192
 """Three points for each level."""
 
 _CHANCE = struct.Struct("<3Qd32f")
@@ -43,7 +43,7 @@ _CHANCE = struct.Struct("<3Qd32f")
 def capacity_for(error: float, confidence: float) -> int:
     """A rank's deviation is about ``2 / capacity``. An interval's end is off by its half-width,
     by its own error, which is given 3.5 deviations, and by the weight of one point."""
-    return max(math.ceil((2 * (_deviations(1 - confidence) + 3.5) + 3.5) / error), _LEAST_CAPACITY)
+    return max(math.ceil((2 * (_deviations(1 - confidence) + 3.5) + 3.5) / error), LEAST_CAPACITY)
 
 
 def _deviations(miss: float) -> float:
@@ -112,7 +112,11 @@ class Levels(Distribution):
     @classmethod
     def fits(cls, shape: Shape) -> bool:
         most = MAX_NBYTES // BYTES_A_POINT
-        return len(shape.sizes) == 1 and _LEAST_CAPACITY <= shape.sizes[0] <= most
+        return len(shape.sizes) == 1 and LEAST_CAPACITY <= shape.sizes[0] <= most
+
+    @classmethod
+    def nbytes_for(cls, shape: Shape) -> int:
+        return max(shape.sizes[0], EXACT) * BYTES_A_POINT
 
     @property
     def nbytes(self) -> int:
@@ -120,7 +124,7 @@ class Levels(Distribution):
 
     @property
     def full_nbytes(self) -> int:
-        return max(self.shape.sizes[0], EXACT) * BYTES_A_POINT
+        return self.nbytes_for(self.shape)
 
     @property
     def roomy(self) -> bool:

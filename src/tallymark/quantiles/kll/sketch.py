@@ -1,8 +1,11 @@
 """Quantiles to a precision in rank."""
 
+from typing import Self
+
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
-from tallymark.quantiles.kll.levels import BYTES_A_POINT, Levels, capacity_for
+from tallymark.quantiles.kll.levels import BYTES_A_POINT, LEAST_CAPACITY, Levels, capacity_for
 from tallymark.quantiles.sketch import ValueSketch
 
 
@@ -26,6 +29,7 @@ class KLL(ValueSketch[Levels]):
 
     _laws = Law.MERGE | Law.FOLD
     _state_type = Levels
+    _size_names = ("points",)
 
     def __init__(
         self,
@@ -40,3 +44,17 @@ class KLL(ValueSketch[Levels]):
         check_room("KLL", error, confidence, capacity * BYTES_A_POINT)
         shape = Shape(error, confidence, (capacity,))
         super().__init__(Levels.empty(shape, checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls, *, points: int, confidence: float = 0.95, seed: int = 0, unit: float | None = None
+    ) -> Self:
+        """The capacity that all levels share, which is about three times the paper's ``k``.
+
+        >>> KLL.from_sizes(points=600).error
+        0.0266
+        """
+        sizes = (checked_size("points", points, LEAST_CAPACITY),)
+        return cls._from_sizes(
+            sizes, lambda e, c: capacity_for(e, c) <= points, confidence, seed, unit
+        )

@@ -96,13 +96,17 @@ class Buckets(Distribution):
             return False
         return most_buckets(*shape.sizes) * BYTES_A_BUCKET <= MAX_NBYTES
 
+    @classmethod
+    def nbytes_for(cls, shape: Shape) -> int:
+        return BYTES_A_BUCKET * most_buckets(*shape.sizes)
+
     @property
     def nbytes(self) -> int:
         return BYTES_A_BUCKET * (len(self.buckets) + 1)
 
     @property
     def full_nbytes(self) -> int:
-        return BYTES_A_BUCKET * most_buckets(*self.shape.sizes)
+        return self.nbytes_for(self.shape)
 
     @cached_property
     def mass(self) -> int:

@@ -1,6 +1,9 @@
 """Quantiles to a precision in value."""
 
+from typing import Self
+
 from tallymark.core.shape import Shape, check_room, checked_goals, checked_seed
+from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
 from tallymark.quantiles.log_histogram.buckets import (
     BYTES_A_BUCKET,
@@ -33,6 +36,7 @@ class LogHistogram(ValueSketch[Buckets]):
 
     _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE | Law.LINEAR
     _state_type = Buckets
+    _size_names = "bits", "spare_buckets"
 
     def __init__(
         self,
@@ -47,3 +51,21 @@ class LogHistogram(ValueSketch[Buckets]):
         sizes = bits, _SPARE_DOUBLINGS << bits
         check_room("LogHistogram", error, confidence, most_buckets(*sizes) * BYTES_A_BUCKET)
         super().__init__(Buckets.empty(Shape(error, confidence, sizes), checked_seed(seed)), unit)
+
+    @classmethod
+    def from_sizes(
+        cls,
+        *,
+        bits: int,
+        spare_buckets: int = 4096,
+        confidence: float = 0.95,
+        seed: int = 0,
+        unit: float | None = None,
+    ) -> Self:
+        """Each doubling has ``2 ** bits`` buckets, or more while ``spare_buckets`` hold them all.
+
+        >>> LogHistogram.from_sizes(bits=7).error
+        0.00782
+        """
+        sizes = checked_size("bits", bits, most=52), checked_size("spare_buckets", spare_buckets, 3)
+        return cls._from_sizes(sizes, lambda e, _: bits_for(e) <= bits, confidence, seed, unit)
