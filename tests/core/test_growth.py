@@ -12,8 +12,8 @@ POWERS = {"CountMin": 1, "HeavyHitters": 1, "KLL": 1, "LogHistogram": 1, "Quanti
 POWERS |= {"Dyadic": 1.5, "Morris": 0}
 """The power of ``1 / error`` that the manual states, where it is not 2. Dyadic's is its ``p``."""
 
-FINER = {"Dyadic": 0.1, "LinearCounting": 0.01, "Quantiles": 0.02}
-"""Where to start, for a class whose other terms hide that power at a coarse error."""
+FINER = {"DistinctTracker": 0.1, "Dyadic": 0.1, "LinearCounting": 0.01, "Quantiles": 0.02}
+"""Where to start, for a class whose other terms or rounding hide that power at a coarse error."""
 
 KEYS = np.arange(1, MAX_KEYS // 2)
 
