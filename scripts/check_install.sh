@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.."
 python=$(cd "$(dirname "$1")" && pwd)/$(basename "$1")
 shift
 root=$PWD
+extras=postgres,mysql,duckdb,delta,iceberg
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
@@ -29,6 +30,7 @@ for route in "$@"; do
     git) wanted=("git+file://$root") ;;
     *) echo "There is no route $route." >&2 && exit 2 ;;
   esac
+  if [[ $route == git ]]; then wanted=("tallymark[$extras] @ ${wanted[0]}"); else wanted[0]+="[$extras]"; fi
   environment=$scratch/$route
   "$python" -m venv --without-pip "$environment"
   "$python" -m pip --python "$environment/bin/python" install --no-compile "${wanted[@]}"
@@ -37,6 +39,9 @@ for route in "$@"; do
     seq 5000 | sed 's/.*/&,x/; 1i id,kind' > table.csv
     bin/tallymark profile table.csv --save table.tally | grep '5,000 rows, 2 columns'
     bin/tallymark diff table.tally table.csv
+    bin/python -c 'import adbc_driver_postgresql, cramjam, duckdb, fastavro, pymysql, pyroaring
+duckdb.connect("shop.db").execute("create table t as from read_csv(?)", ["table.csv"]).close()'
+    bin/tallymark diff shop.db table.csv
     bin/python -c 'from importlib.resources import files
 assert all((files("tallymark") / x).is_file() for x in ("py.typed", "_native.pyi"))'
   )
