@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/fields.hpp"
+#include "simd/kernels.hpp"
 
 namespace tallymark {
 namespace {
@@ -24,8 +25,8 @@ constexpr u16 kCodesOfLength[kDensities][kLongest] = {
 };
 
 struct ByteCode {
-  u16 code[256];
-  u8 length[256];
+  u16 code[2][256];  // for a byte as it is, and for one of a flipped row
+  u8 length[2][256];
   u16 entry[1 << kLongest];  // for the next bits of a lane: the byte times 256, plus its length
 
   void assign(const u16* codes_of_length) {
@@ -37,8 +38,8 @@ struct ByteCode {
       for (u32 i = 0; i < codes_of_length[bits - 1]; ++i, ++next, ++byte) {
         u32 reversed = 0;
         for (u32 bit = 0; bit < bits; ++bit) reversed = 2 * reversed + (next >> bit & 1);
-        code[*byte] = u16(reversed);
-        length[*byte] = u8(bits);
+        code[0][*byte] = code[1][*byte ^ 255] = u16(reversed);
+        length[0][*byte] = length[1][*byte ^ 255] = u8(bits);
         for (u32 at = reversed; at < 1 << kLongest; at += 1 << bits)
           entry[at] = u16(*byte << 8 | bits);
       }
@@ -46,7 +47,7 @@ struct ByteCode {
   }
 };
 
-const ByteCode& byte_code(size_t density) {
+__attribute__((noinline)) const ByteCode& byte_code(size_t density) {
   static const auto codes = [] {
     std::vector<ByteCode> all(kDensities);
     for (int i = 0; i < kDensities; ++i) all[i].assign(kCodesOfLength[i]);
@@ -168,11 +169,12 @@ void take_gaps(BitReader& reader, u64* row, size_t width) {
   reader = in;
 }
 
-void put_bytes(BitWriter& lane, const ByteCode& table, const u8* bytes, size_t size, u8 flip) {
+void put_bytes(BitWriter& lane, const ByteCode& table, const u8* bytes, size_t size, bool flip) {
   BitWriter out = lane;
+  const u16* codes = table.code[flip];
+  const u8* lengths = table.length[flip];
   const auto put = [&](size_t i) {
-    const u8 byte = bytes[i] ^ flip;
-    out.put(table.code[byte], table.length[byte]);
+    out.put(codes[bytes[i]], lengths[bytes[i]]);
   };
   size_t i = 0;
   for (; i + 4 <= size; i += 4) put(i), put(i + 1), put(i + 2), put(i + 3), out.flush();
@@ -203,17 +205,8 @@ bool all_are(const u64* row, size_t width, u64 word) {
   return row[0] == word && !std::memcmp(row, row + 1, 8 * (width - 1));
 }
 
-}  // namespace
-
-std::pair<size_t, size_t> full_and_used(const u64* words, size_t rows, size_t width) {
-  size_t full = 0, used = rows;
-  while (full < rows && all_are(words + full * width, width, ~u64(0))) ++full;
-  while (used > full && all_are(words + (used - 1) * width, width, 0)) --used;
-  return {full, used};
-}
-
 // Sums within each byte, which a compiler can do in vectors with no instruction for counting bits.
-size_t count_ones(const u64* words, size_t width) {
+size_t ones_in(const u64* words, size_t width) {
   constexpr u64 kEach = 0x0101010101010101, kPairs = 0x00ff00ff00ff00ff;
   size_t ones = 0;
   for (size_t first = 0; first < width; first += 28) {
@@ -228,7 +221,7 @@ size_t count_ones(const u64* words, size_t width) {
   return ones;
 }
 
-std::string pack_bits(const u64* words, size_t rows, size_t width) {
+std::string pack(const u64* words, size_t rows, size_t width) {
   require(width && width <= 1 << 22, "a row of bits is too long");
   const size_t buckets = 64 * width, quarter = 8 * width / kLanes;
   // A byte takes at most 12 bits. A sparse row takes under half a bit a bucket, after its count.
@@ -237,7 +230,7 @@ std::string pack_bits(const u64* words, size_t rows, size_t width) {
   BitWriter lanes[kLanes], gaps{room.get() + kLanes * lane_room};
   for (size_t lane = 0; lane < kLanes; ++lane) lanes[lane].at = room.get() + lane * lane_room;
   for (const u64* row = words; row < words + rows * width; row += width) {
-    const size_t ones = count_ones(row, width), rare = std::min(ones, buckets - ones);
+    const size_t ones = ones_in(row, width), rare = std::min(ones, buckets - ones);
     const size_t density = std::min<size_t>(16 * rare / buckets, kDensities);
     const u64 flip = 0 - u64(ones > rare);
     gaps.put(2 * density + (flip & 1), 4);
@@ -245,7 +238,7 @@ std::string pack_bits(const u64* words, size_t rows, size_t width) {
     if (!density) put_gaps(gaps, row, width, flip, rare);
     for (size_t lane = 0; density && lane < kLanes; ++lane) {
       const u8* bytes = reinterpret_cast<const u8*>(row) + lane * quarter;
-      put_bytes(lanes[lane], byte_code(density), bytes, quarter, u8(flip));
+      put_bytes(lanes[lane], byte_code(density), bytes, quarter, flip);
     }
   }
   const std::string_view last = gaps.since(room.get() + kLanes * lane_room);
@@ -257,7 +250,7 @@ std::string pack_bits(const u64* words, size_t rows, size_t width) {
   return out;
 }
 
-void unpack_bits(std::string_view coded, u64* words, size_t rows, size_t width) {
+void unpack(std::string_view coded, u64* words, size_t rows, size_t width) {
   require(width && width <= 1 << 22, "a row of bits is too long");
   const size_t quarter = 8 * width / kLanes;
   FieldReader fields{coded};
@@ -282,6 +275,43 @@ void unpack_bits(std::string_view coded, u64* words, size_t rows, size_t width) 
   }
   for (const BitReader& lane : lanes) lane.finish();
   gaps.finish();
+}
+
+// Runs the same code, compiled for newer instructions unless the portable kernels are chosen.
+#ifdef __x86_64__
+template <class Work>
+__attribute__((target("avx2,bmi,bmi2,lzcnt,popcnt"), flatten)) auto with_avx2(Work work) {
+  return work();
+}
+#endif
+
+template <class Work>
+auto on_chosen(Work work) {
+#ifdef __x86_64__
+  if (&kernels() != &kPortable) return with_avx2(work);
+#endif
+  return work();
+}
+
+}  // namespace
+
+std::pair<size_t, size_t> full_and_used(const u64* words, size_t rows, size_t width) {
+  size_t full = 0, used = rows;
+  while (full < rows && all_are(words + full * width, width, ~u64(0))) ++full;
+  while (used > full && all_are(words + (used - 1) * width, width, 0)) --used;
+  return {full, used};
+}
+
+size_t count_ones(const u64* words, size_t width) {
+  return on_chosen([=] { return ones_in(words, width); });
+}
+
+std::string pack_bits(const u64* words, size_t rows, size_t width) {
+  return on_chosen([=] { return pack(words, rows, width); });
+}
+
+void unpack_bits(std::string_view coded, u64* words, size_t rows, size_t width) {
+  on_chosen([=] { unpack(coded, words, rows, width); });
 }
 
 }  // namespace tallymark

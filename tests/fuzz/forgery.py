@@ -55,7 +55,11 @@ def _written(item, change):
     def through(write, spoil):
         return lambda *given: write(*given[:-1], change(spoil, given[-1]))
 
+    def afresh(out, write, *values):
+        write(out, *values)
+
     with ExitStack() as stack:
+        stack.enter_context(patch.object(Writer, "remembered", afresh))
         for owner, name, spoil in _FIELDS:
             stack.enter_context(patch.object(owner, name, through(getattr(owner, name), spoil)))
         return item.to_bytes()

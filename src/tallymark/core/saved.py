@@ -84,7 +84,8 @@ class Saveable(ABC):
         out.data += MAGIC
         out.count(VERSION)
         write_nested(self, out)
-        return bytes(out.data + zlib.crc32(out.data).to_bytes(4, "little"))
+        out.data += zlib.crc32(out.data).to_bytes(4, "little")
+        return bytes(out.data)
 
     def save(self, path: Path) -> None:
         """Save for ``tm.load``. If this fails or is interrupted, an older file stays whole."""
@@ -112,8 +113,7 @@ def summary_of(item: Saveable) -> dict[str, Any] | None:
 
 
 def write_nested(item: Saveable, out: Writer) -> None:
-    with out.section(_kind_of(type(item))) as body:
-        item._write(body)
+    out.nested(_kind_of(type(item)), item._write)
 
 
 def read_nested(source: Reader, expected: type[Kind]) -> Kind:
@@ -121,7 +121,8 @@ def read_nested(source: Reader, expected: type[Kind]) -> Kind:
     if kind not in KINDS:
         raise FormatError(f"a sketch of kind {kind} {_UPGRADE}")
     cls: type[Kind] = _class_named(KINDS[kind])
-    source.check(issubclass(cls, expected), f"a {cls.__name__} stands for a {expected.__name__}")
+    if expected not in cls.__mro__:
+        source.check(False, f"a {cls.__name__} stands for a {expected.__name__}")
     body = source.section()
     item = cls._read(body)
     body.finish()
@@ -135,7 +136,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     >>> tm.from_bytes(tm.Distinct(error=0.05, seed=7).to_bytes())
     Distinct(error=0.05, confidence=0.95, seed=7)
     """
-    if isinstance(data, str | os.PathLike):
+    if not isinstance(data, bytes) and isinstance(data, str | os.PathLike):
         raise KeyTypeError("from_bytes takes bytes. To read a file, use tm.load(path).")
     view = memoryview(data).cast("B")
     if not view or view[: len(MAGIC)] != MAGIC[: len(view)]:

@@ -296,10 +296,13 @@ class Sketch(Saveable, Generic[S]):
     def _settled(self) -> Iterator[S]:
         """Lock the sketch, and give its state with every key from ``add`` applied."""
         with self._lock:
-            if len(self._pending):
-                batch = Batch.of(*self._pending.peek())
-                self._commit(*self._state.plan(batch), applied=len(batch))
-            yield self._state
+            yield self._with_pending()
+
+    def _with_pending(self) -> S:
+        if len(self._pending):
+            batch = Batch.of(*self._pending.peek())
+            self._commit(*self._state.plan(batch), applied=len(batch))
+        return self._state
 
     @contextmanager
     def _paired(self, other: "Sketch[S]") -> Iterator[tuple[S, S]]:
@@ -332,14 +335,19 @@ class Sketch(Saveable, Generic[S]):
         return None
 
     def _write(self, out: Writer) -> None:
-        with self._settled() as state:
-            out.count(state.seed)
-            out.number(self._unit or 0)
-            state.shape.write(out)
+        with self._lock:
+            state = self._with_pending()
+            out.remembered(_write_header, state.seed, self._unit or 0, state.shape)
             state.write(out)
 
     @classmethod
     def _read(cls, source: Reader) -> Self:
+        seed, unit, shape = source.remembered(cls._read_header)
+        state: Any = cls._state_type.read(shape, seed, source)
+        return cls._holding(state, unit or None)
+
+    @classmethod
+    def _read_header(cls, source: Reader) -> tuple[int, float, Shape]:
         seed, unit = source.count(2**64 - 1), source.number()
         source.check(unit == 0 or 1e-100 <= unit <= 1e100, "the unit is out of range")
         shape = Shape.read(source, len(cls._parameters), bool(cls._size_names))
@@ -351,8 +359,13 @@ class Sketch(Saveable, Generic[S]):
         )
         source.check(bool(shape.error) == cls._takes_error, "a goal is out of range")
         source.check(cls._state_type.fits(shape), f"no {cls.__name__} has sizes {shape.sizes}")
-        state: Any = cls._state_type.read(shape, seed, source)
-        return cls._holding(state, unit or None)
+        return seed, unit, shape
+
+
+def _write_header(out: Writer, seed: int, unit: float, shape: Shape) -> None:
+    out.count(seed)
+    out.number(unit)
+    shape.write(out)
 
 
 class SummingSketch(Sketch[S]):

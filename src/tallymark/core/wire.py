@@ -1,11 +1,11 @@
 """The fields that saved files are made of. docs/format.md describes each."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from tallymark.core.arrays import Integers, Words
 from tallymark.core.errors import CapacityError, FormatError
 
 Scalar = TypeVar("Scalar", bound=np.generic)
+Fields = TypeVar("Fields")
 
 VERSION = 2
 """The version of the format that writers write. Readers read each from 1 up to it."""
@@ -25,13 +26,13 @@ MAX_DECODED = 16 << 30
 _MAX_POWER = 289
 
 
-@lru_cache(256, typed=True)
-def _decimal(value: float) -> tuple[int, int]:
-    mantissa, _, power = f"{Decimal(repr(value)):e}".partition("e")
-    whole, _, fraction = mantissa.partition(".")
-    fraction = fraction.rstrip("0")
-    place = int(power) - len(fraction) if value else 0
-    return int(whole + fraction) * 10 ** max(place - _MAX_POWER, 0), min(place, _MAX_POWER)
+_last_read: dict[object, tuple[bytes, Any]] = {}
+
+
+@lru_cache(64)
+def _written(write: Callable[..., None], *values: Hashable) -> bytes:
+    write(out := Writer(), *values)
+    return bytes(out.data)
 
 
 class Writer:
@@ -59,13 +60,26 @@ class Writer:
 
     def number(self, value: float) -> None:
         """A float of at least 0, as its shortest decimal."""
-        digits, power = _decimal(value)
-        self.count(digits)
-        self.signed(power)
+        mantissa, _, power = f"{Decimal(repr(value)):e}".partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        fraction = fraction.rstrip("0")
+        place = int(power) - len(fraction) if value else 0
+        self.count(int(whole + fraction) * 10 ** max(place - _MAX_POWER, 0))
+        self.signed(min(place, _MAX_POWER))
+
+    def remembered(self, write: Callable[..., None], *values: Hashable) -> None:
+        """``write(self, *values)``, for a few small fields that many sketches share."""
+        self.data += _written(write, *values)
 
     def blob(self, data: bytes | bytearray) -> None:
         self.count(len(data))
         self.data += data
+
+    def nested(self, tag: int, write: Callable[["Writer"], None]) -> None:
+        """A ``section`` that one function writes."""
+        write(body := Writer(self._budget))
+        self.count(tag)
+        self.blob(body.data)
 
     @contextmanager
     def section(self, tag: int) -> Iterator["Writer"]:
@@ -123,12 +137,15 @@ class Reader:
     def claim(self, nbytes: int) -> None:
         """Count memory that is about to be allocated against the file's limit."""
         self._budget[0] -= nbytes
-        self.check(self._budget[0] >= 0, f"it would decode to more than {MAX_DECODED >> 30} GiB")
+        if self._budget[0] < 0:
+            raise _malformed(f"it would decode to more than {MAX_DECODED >> 30} GiB")
 
     def take(self, size: int) -> memoryview:
-        self.check(size <= self.left, "a field runs past its end")
+        taken = self._data[self._at : self._at + size]
+        if len(taken) != size:
+            raise _malformed("a field runs past its end")
         self._at += size
-        return self._data[self._at - size : self._at]
+        return taken
 
     def count(self, most: int = 2**63 - 1) -> int:
         data, at, value, shift = self._data, self._at, 0, 0
@@ -143,6 +160,18 @@ class Reader:
             raise _malformed("a number is out of range")
         self._at = at + 1
         return value
+
+    def remembered(self, read: Callable[["Reader"], Fields]) -> Fields:
+        """``read(self)``, or what it last gave if the same bytes come next. It claims no memory."""
+        start, key = self._at, (read, self.version)
+        found: Fields
+        data, found = _last_read.get(key, (b"", None))
+        if data and self._data[start : start + len(data)] == data:
+            self._at += len(data)
+        else:
+            found = read(self)
+            _last_read[key] = bytes(self._data[start : self._at]), found
+        return found
 
     def skips_zero(self) -> bool:
         """Pass over the next count if it is 0, and say whether it was."""
