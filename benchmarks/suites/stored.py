@@ -20,7 +20,7 @@ PEER = "DataSketches CPC, lgK 14"
 
 
 def full_sketches() -> Iterator[tuple[tm.Distinct, Any]]:
-    """Pairs with the same keys. Their counts span a doubling, over which a sketch's form repeats."""
+    """Pairs with the same keys. Their counts span a doubling, over which the form repeats."""
     for at, count in enumerate(np.geomspace(200_000, 400_000, DIFFERENT).astype(int).tolist()):
         ours, theirs = tm.Distinct(), cpc_sketch(14)
         ours.update(keys := range(at << 32, (at << 32) + count))
@@ -55,7 +55,9 @@ def run() -> Iterator[Result]:
 
     column, serialized = pa.array(saved * (STORED // DIFFERENT)), serialized * (STORED // DIFFERENT)
     loop, work = seconds(lambda: cpc_merged(serialized), 3), f"`merge_all` of {STORED:,}"
-    yield Result(work, seconds(lambda: tm.merge_all(column)), "A loop over CPC's union", loop, "s", 2)
+    yield Result(
+        work, seconds(lambda: tm.merge_all(column)), "A loop over CPC's union", loop, "s", 2
+    )
     tm.set_threads(1)
     alone = seconds(lambda: tm.merge_all(column))
     tm.set_threads(None)

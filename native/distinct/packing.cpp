@@ -173,9 +173,7 @@ void put_bytes(BitWriter& lane, const ByteCode& table, const u8* bytes, size_t s
   BitWriter out = lane;
   const u16* codes = table.code[flip];
   const u8* lengths = table.length[flip];
-  const auto put = [&](size_t i) {
-    out.put(codes[bytes[i]], lengths[bytes[i]]);
-  };
+  const auto put = [&](size_t i) { out.put(codes[bytes[i]], lengths[bytes[i]]); };
   size_t i = 0;
   for (; i + 4 <= size; i += 4) put(i), put(i + 1), put(i + 2), put(i + 3), out.flush();
   for (; i < size; ++i) put(i), out.flush();

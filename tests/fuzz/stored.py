@@ -44,7 +44,9 @@ def _loaded(data):
 
 def _merged(first, data):
     offsets = pa.py_buffer(np.array([0, len(data)]))
-    last = pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, pa.py_buffer(unpadded(data))])
+    last = pa.Array.from_buffers(
+        pa.large_binary(), 1, [None, offsets, pa.py_buffer(unpadded(data))]
+    )
     return tm.merge_all(pa.chunked_array([pa.array([first], pa.large_binary()), last]))
 
 

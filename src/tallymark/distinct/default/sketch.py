@@ -25,7 +25,7 @@ class Distinct(Sketch[BitMatrix]):
 
     Exact up to 1,024 keys at the default ``error``. Above that, each key sets one bit in a matrix
     of levels by buckets, and the count is the likeliest one given each level's bits. The relative
-    standard error is ``0.65 / sqrt(buckets)``, and a saved bucket takes 4.7 bits.
+    standard error is ``0.65 / sqrt(buckets)``, and a saved bucket takes 4.8 bits.
 
     >>> monday, tuesday = Distinct(), Distinct()
     >>> monday.update(["ann", "bo", "ann"])
