@@ -1,6 +1,7 @@
 #include "core/coder.hpp"
 
 #include "bind/bind.hpp"
+#include "core/deflate.hpp"
 
 namespace tallymark {
 namespace {
@@ -17,7 +18,14 @@ void decode_into(nb::handle coded, Array<T, 2> table) {
   without_gil([&] { decode(text_of(*view), table.data(), table.shape(0), table.shape(1)); });
 }
 
+nb::bytes deflated(nb::handle data) {
+  const auto view = borrow_buffer(data);
+  const Buffer<u8> packed = without_gil([&] { return deflate(text_of(*view)); });
+  return nb::bytes(packed.data(), packed.size());
+}
+
 const Binder binder([](nb::module_& m) {
+  m.def("deflate", deflated, "data"_a);
   m.def("encode_bits", encoded<u64, encode_bits>, "table"_a);
   m.def("decode_bits", decode_into<u64, decode_bits>, "coded"_a, "table"_a.noconvert());
   m.def("encode_integers", encoded<i64, encode_integers>, "table"_a);

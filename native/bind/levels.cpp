@@ -2,7 +2,6 @@
 
 #include "bind/bind.hpp"
 #include "moments/spectrum.hpp"
-#include "simd/loops.hpp"
 
 namespace tallymark {
 namespace {
@@ -15,12 +14,6 @@ int log_of(size_t buckets) {
 void update_bits(const Keys& keys, Array<u64, 2> matrix) {
   require(matrix.shape(0) >= 1 && matrix.shape(0) <= 64, "a matrix has 1 to 64 levels");
   set_bits(keys, int(matrix.shape(0)), log_of(64 * matrix.shape(1)), matrix.data());
-}
-
-void update_cells(const Keys& keys, Weights weights, Array<i64, 3> cells) {
-  require(cells.shape(1) == loops::kTowerLevels, "a tower has 32 levels");
-  add_to_cells(keys, weights_of(keys, weights), cells.shape(0), log_of(cells.shape(2)),
-               reinterpret_cast<u64*>(cells.data()));
 }
 
 void update_flat_cells(const Keys& keys, Weights weights, Array<i64, 2> cells) {
@@ -57,11 +50,23 @@ void crowd(Array<const double, 2> shared, Array<const double, 2> gains, Array<co
   add_crowding(shared.data(), gains.data(), {rates.data(), rates.size()}, count, out.data());
 }
 
+Array<double> crowded_sizes(Array<const u64> sizes, Array<const double> cells, Array<const i64> ends,
+                            double allowed) {
+  require(cells.size() == sizes.size(), "one count a size");
+  Buffer<double> out(ends.size());
+  for (size_t level = 0, start = 0; level < ends.size(); start = size_t(ends(level++))) {
+    const size_t end = size_t(ends(level));
+    require(start <= end && end <= sizes.size(), "a level is outside the sizes");
+    out[level] = crowded_below({sizes.data() + start, end - start}, cells.data() + start, allowed);
+  }
+  return to_numpy(std::move(out));
+}
+
 const Binder binder([](nb::module_& m) {
   m.def("set_bits", update_bits, "keys"_a, "matrix"_a.noconvert(), WithoutGil());
-  m.def("add_to_cells", update_cells, "keys"_a, "weights"_a, "cells"_a.noconvert(), WithoutGil());
   m.def("add_to_flat_cells", update_flat_cells, "keys"_a, "weights"_a, "cells"_a.noconvert(),
         WithoutGil());
+  m.def("crowded_below", crowded_sizes, "sizes"_a, "cells"_a, "ends"_a, "allowed"_a);
   m.def("versine_sums", sum_versines, "sizes"_a, "first"_a, "second"_a, "turns"_a);
   m.def("refine_spectrum", refine, "seen"_a, "useful"_a, "rates"_a, "full"_a,
         "totals"_a.noconvert(), WithoutGil());

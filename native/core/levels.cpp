@@ -1,7 +1,6 @@
 #include "core/levels.hpp"
 
 #include "simd/kernels.hpp"
-#include "simd/loops.hpp"
 
 namespace tallymark {
 
@@ -24,19 +23,6 @@ void set_bits(const Keys& keys, int levels, int log_buckets, u64* matrix) {
                             : run.keep_low(keys.block(first, count, buffer), count, ceiling, low);
     run.set_bits(low, kept, levels, log_buckets, matrix);
   }
-}
-
-void add_to_cells(const Keys& keys, const i64* weights, size_t copies, int log_buckets,
-                  u64* cells) {
-  const Kernels& run = kernels();
-  alignas(64) u64 remixed[kBlock];
-  keys.for_blocks([&](const u64* fingerprints, size_t count, size_t first) {
-    for (size_t copy = 0; copy < copies; ++copy) {
-      if (copy) run.mix(fingerprints, count, copy_salt(copy), remixed);
-      run.add_to_cells(copy ? remixed : fingerprints, weights ? weights + first : nullptr, count,
-                       log_buckets, cells + (copy * loops::kTowerLevels << log_buckets));
-    }
-  });
 }
 
 void add_to_flat_cells(const Keys& keys, const i64* weights, size_t copies, u32 buckets,

@@ -7,6 +7,11 @@
 
 namespace tallymark {
 
+// The size below which a level is too crowded for a cell to be read as one key: the least, of four
+// to an octave, for which at most `allowed` cells are large enough to reach it or to blur it.
+// The sizes ascend, and `cells` says how many have each.
+double crowded_below(std::span<const u64> sizes, const double* cells, double allowed);
+
 // For each turn, writes the sums over i of first[i] and of second[i] times
 // 1 - cos(2 pi turn sizes[i]). The sizes ascend, and a turn is in (0, 1/2].
 void versine_sums(std::span<const u64> sizes, const double* first, const double* second,

@@ -32,9 +32,9 @@ struct Kernels {
   // Sets each fingerprint's bit in a matrix of `levels` rows of 2^log_buckets bits.
   void (*set_bits)(const u64* fingerprints, size_t count, int levels, int log_buckets, u64* matrix);
 
-  // Adds each weight, or 1 where `weights` is null, to its fingerprint's cell with its sign.
-  void (*add_to_cells)(const u64* fingerprints, const i64* weights, size_t count, int log_buckets,
-                       u64* cells);
+  // Writes the number of each fingerprint's cell in a tower, and its sign as 1 or -1.
+  void (*place_in_tower)(const u64* fingerprints, size_t count, int log_buckets, u32* cells,
+                         i32* signs);
 
   // Adds, over i, first[i] and second[i] times 1 - cos(2 pi turn values[i]) to sums[0] and sums[1].
   // Each product of `turn` and a value must be below 2^50.

@@ -66,14 +66,17 @@ TALLYMARK_INLINE void join(const u64* cells, size_t count, u64 tag, const u64* b
   }
 }
 
-TALLYMARK_INLINE void add_to_cells(const u64* fingerprints, const i64* weights, size_t count,
-                                   int log_buckets, u64* cells) {
-  const auto sign = [=](size_t i) { return u64(i64(i32(fingerprints[i]) >> 31 | 1)); };
-  const auto place = [=](size_t i) { return cell_of(fingerprints[i], kTowerLevels, log_buckets); };
-  if (weights) {
-    scatter(count, place, [=](u64 cell, size_t i) { cells[cell] += sign(i) * u64(weights[i]); });
-  } else {
-    scatter(count, place, [=](u64 cell, size_t i) { cells[cell] += sign(i); });
+// AVX2 cannot count a vector's leading zeros, so the level is read from a float's exponent. With
+// the bit after the highest cleared, no rounding reaches the next power of two.
+TALLYMARK_INLINE void place_in_tower(const u64* __restrict fingerprints, size_t count,
+                                     int log_buckets, u32* __restrict cells, i32* __restrict signs) {
+  const u32 mask = (u32(1) << log_buckets) - 1;
+  for (size_t i = 0; i < count; ++i) {
+    const u32 low = load<u32>(fingerprints + i);
+    const u32 high = load<u32>(reinterpret_cast<const u8*>(fingerprints + i) + 4) >> 1;
+    const u32 level = 157 - (std::bit_cast<u32>(float(i32(high & ~(high >> 1))) + 0.5f) >> 23);
+    cells[i] = level << log_buckets | (low & mask);
+    signs[i] = i32(low) >> 31 | 1;
   }
 }
 

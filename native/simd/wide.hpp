@@ -59,9 +59,9 @@ TARGET void set_bits(const u64* fingerprints, size_t count, int levels, int log_
   loops::set_bits(fingerprints, count, levels, log_buckets, matrix);
 }
 
-TARGET void add_to_cells(const u64* fingerprints, const i64* weights, size_t count, int log_buckets,
-                         u64* cells) {
-  loops::add_to_cells(fingerprints, weights, count, log_buckets, cells);
+TARGET void place_in_tower(const u64* fingerprints, size_t count, int log_buckets, u32* cells,
+                           i32* signs) {
+  loops::place_in_tower(fingerprints, count, log_buckets, cells, signs);
 }
 
 TARGET void versines(const double* values, const float* first, const float* second, size_t count,
@@ -83,5 +83,5 @@ TARGET void merge_lanes(i64* block, size_t count) { loops::merge_lanes(block, co
 
 constexpr Kernels table(const char* name) {
   return {name,         mix,      join,          keep_low,   filter<true>, set_bits,
-          add_to_cells, versines, find_newlines, sort_lanes, merge_lanes};
+          place_in_tower, versines, find_newlines, sort_lanes, merge_lanes};
 }

@@ -13,6 +13,7 @@
 #include "keys/flat.hpp"
 #include "keys/nested.hpp"
 #include "simd/kernels.hpp"
+#include "simd/loops.hpp"
 
 #ifdef __x86_64__
 #define SIMDE_ENABLE_NATIVE_ALIASES
@@ -98,14 +99,18 @@ Words try_set_bits(const Kernels& form, Random& random, size_t count) {
   return matrix;
 }
 
-Words try_add_to_cells(const Kernels& form, Random& random, size_t count) {
-  const int log_buckets = int(random() % 7);
-  const Words in = draw_levels(random, count), weights = draw(random, count);
-  Words cells(size_t(32) << log_buckets);
-  form.add_to_cells(in.data(), nullptr, count, log_buckets, cells.data());
-  form.add_to_cells(in.data(), reinterpret_cast<const i64*>(weights.data()), count, log_buckets,
-                    cells.data());
-  return cells;
+Words try_place_in_tower(const Kernels& form, Random& random, size_t count) {
+  const int log_buckets = int(random() % 24);
+  Words in = draw_levels(random, count), all;
+  for (size_t i = 0; i < count; i += 3) in[i] = ~u64(0) >> random() % 64;  // these round upwards
+  std::vector<u32> cells(count);
+  std::vector<i32> signs(count);
+  form.place_in_tower(in.data(), count, log_buckets, cells.data(), signs.data());
+  for (size_t i = 0; i < count; ++i) {
+    expect(cells[i] == loops::cell_of(in[i], loops::kTowerLevels, log_buckets), "a tower's cell");
+    all.push_back(u64(cells[i]) << 32 | u32(signs[i]));
+  }
+  return all;
 }
 
 Words try_versines(const Kernels& form, Random& random, size_t count) {
@@ -166,7 +171,7 @@ constexpr Trial kTrials[] = {{"mix", try_mix},
                              {"keep_low", try_keep_low<false>},
                              {"mix_keep_low", try_keep_low<true>},
                              {"set_bits", try_set_bits},
-                             {"add_to_cells", try_add_to_cells},
+                             {"place_in_tower", try_place_in_tower},
                              {"versines", try_versines},
                              {"find_newlines", try_find_newlines},
                              {"sort_lanes", try_sort_lanes},

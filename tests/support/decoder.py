@@ -324,6 +324,66 @@ def distinct(fields):
     return header | {"full": full, "bits": bits}
 
 
+class LowBits:
+    """Bits, from the lowest of each byte."""
+
+    def __init__(self, code):
+        self.bits, self.at = "".join(f"{byte:08b}"[::-1] for byte in code), 0
+
+    def take(self, size):
+        self.at += size
+        require(self.at <= len(self.bits), "a code runs past its end")
+        return int(self.bits[self.at - size : self.at][::-1] or "0", 2)
+
+    def symbol(self, codes):
+        code = 0
+        for length in range(1, 13):
+            if (length, code := 2 * code + self.take(1)) in codes:
+                return codes[length, code]
+        raise Refused("a code means nothing")
+
+    def end(self):
+        require(self.bits[self.at :] in "0" * 7, "bits are left over")
+
+
+def cell_codes(bits):
+    """Each symbol, under its code's length and value."""
+    first, last = bits.take(7), bits.take(7)
+    require(first <= last <= 124, "a class is out of range")
+    symbols = [0, *range(1 + 4 * first, 5 + 4 * last)]
+    codes, used = {}, 0
+    for length, symbol in sorted((bits.take(4), x) for x in symbols if bits.take(1)):
+        require(1 <= length <= 12 and used < 4096, "the lengths make no code")
+        codes[length, used >> 12 - length] = symbol
+        used += 4096 >> length
+    return codes
+
+
+def coded_cells(code, used, buckets):
+    """For each level, the ``(bucket, value)`` of the cells that are not zero."""
+    bits, rows = LowBits(code), []
+    while (width := bits.take(5)) != 31:
+        require(len(rows) < used, "there are too many levels")
+        rows.append(row := [])
+        if not width:
+            continue
+        n = 2 ** (width - 1) + bits.take(width - 1)
+        shift, codes, bucket = max((buckets // n).bit_length() - 2, 0), cell_codes(bits), 0
+        while len(row) < n:
+            if not (symbol := bits.symbol(codes)):
+                bucket += 4 << shift
+                continue
+            kind, strides = divmod(symbol - 1, 4)
+            negative, bucket = bits.take(1), bucket + (strides << shift) + bits.take(shift)
+            extra = max(kind - 1, 0) // 2
+            size = (3 - kind % 2 << extra) + bits.take(extra) if kind else 1
+            require(bucket < buckets, "a cell is past its level")
+            row.append((bucket, -size if negative else size))
+            bucket += 1
+    bits.end()
+    return rows
+
+
 def moments(fields):
     header = sketch_header(fields, 2)
     copies, buckets = header["sizes"]
@@ -340,10 +400,14 @@ def moments(fields):
     require(divisor >= 1, "the divisor is 0")
     cells = {}
     for number in range(copies):
+        if fields.version == 1:
+            rows = map(enumerate, fields.integers(used, buckets))
+        else:
+            rows = coded_cells(fields.blob(), used, buckets)
         own = {
             (number, level, bucket): value * divisor
-            for level, row in enumerate(fields.integers(used, buckets))
-            for bucket, value in enumerate(row)
+            for level, row in enumerate(rows)
+            for bucket, value in row
             if value
         }
         require(all(abs(x) < LIMIT for x in own.values()), "a cell is out of range")

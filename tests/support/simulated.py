@@ -28,4 +28,4 @@ def simulated_moments(empty, n, seed):
     even = np.full(state.buckets, 1 / state.buckets)
     keys = random.multinomial(random.multinomial(n, _shares(tower.LEVELS), state.copies), even)
     cells = 2 * random.binomial(keys, 0.5) - keys
-    return empty._holding(replace(state, fingerprints=None, counts=cells, total=n, bound=n), None)
+    return empty._holding(state.having(cells, total=n, bound=n), None)

@@ -106,7 +106,8 @@ class Writer:
     def deflated(self, data: bytes) -> None:
         self.claim(len(data))
         self.count(len(data))
-        self.blob(zlib.compress(data))
+        # zlib packs a little tighter, and has the time to where there is little to pack.
+        self.blob(zlib.compress(data) if len(data) < 4096 else _native.deflate(data))
 
 
 def _malformed(what: str) -> FormatError:

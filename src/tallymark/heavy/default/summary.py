@@ -10,9 +10,10 @@ from tallymark import _native
 from tallymark.core.arrays import Integers
 from tallymark.core.batch import Batch
 from tallymark.core.names import read_key
-from tallymark.core.overflow import ROOMY, checked_total, exact_sum
+from tallymark.core.overflow import ROOMY, checked_total, exact_sum, largest
 from tallymark.core.shape import MAX_NBYTES, Shape
 from tallymark.core.state import State, Write
+from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader, Writer
 
 BYTES_PER_KEPT_KEY = 128
@@ -65,7 +66,14 @@ class Summary(State):
     def ranking(self) -> Integers:
         """The counters' places, heaviest first. Ties go by fingerprint, so every run agrees."""
         counters = self.counters
-        return np.lexsort((counters.fingerprints(), -counters.slack(), -counters.seen()))
+        fingerprints, seen, slack = counters.fingerprints(), counters.seen(), counters.slack()
+        bits, slacks = len(seen).bit_length(), counters.ceiling + 1
+        if (largest(seen) + 1) * slacks << bits >= LIMIT:
+            return np.lexsort((fingerprints, -slack, -seen))
+        # Where the three keys fit one integer, sorting those is several times as quick.
+        order = np.argsort(fingerprints)
+        ranks = np.sort((-(seen * slacks + slack)[order] << bits) + np.arange(len(order)))
+        return order[ranks & (1 << bits) - 1]
 
     def keys_at(self, places: Integers) -> list[Any]:
         source = Reader(self.counters.names(places))

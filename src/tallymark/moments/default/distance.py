@@ -63,7 +63,7 @@ def between_shares(
         shift = max(int(np.abs(gaps).max(initial=0)).bit_length() - 62, 0)
         cells = np.zeros_like(mine)
         cells[used] = (gaps + (1 << shift >> 1)) >> shift
-    state = replace(first, shape=shape, fingerprints=None, counts=cells, signed=True, bound=0)
+    state = first.having(cells, shape=shape, signed=True, bound=0)
     scale = (2**shift / denominator) ** p
     norm = root(mapped(estimators.moment(state, p), lambda x: x * scale), p)
     return within(norm.value, norm.low, norm.high, norm.confidence, most=2 if p >= 1 else math.inf)

@@ -1,7 +1,7 @@
 """Moments, entropies and inner products from a tower's general form, with their intervals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from statistics import median
 
 import numpy as np
@@ -24,8 +24,8 @@ _NEAR_ONE = 1e-6
 class Copy:
     """The estimator for one copy. It keeps what it solves, so that further questions are cheap."""
 
-    def __init__(self, cells: Integers, seed: int, miss: float, alone: bool) -> None:
-        self.population = Population(cells)
+    def __init__(self, population: Population, seed: int, miss: float, alone: bool) -> None:
+        self.population = population
         self._seed, self._miss, self._alone = seed, miss, alone
         self._grids: list[tuple[Spectrum, Uncertainty]] = []
 
@@ -101,11 +101,17 @@ class Copy:
         return value, low, high
 
 
+def _populations(state: Tower, sizes: tuple[int, ...] | None = None) -> list[Population]:
+    copies, buckets = sizes or state.shape.sizes
+    cells = state.general(sizes)
+    return [Population(cells, number, buckets) for number in range(copies)]
+
+
 def _copies(state: Tower) -> list[Copy]:
     if Copy not in state.solved:
         miss = miss_per_copy(state.shape.confidence, state.copies)
         state.solved[Copy] = [
-            Copy(cells, state.seed, miss, state.copies == 1) for cells in state.cells()
+            Copy(x, state.seed, miss, state.copies == 1) for x in _populations(state)
         ]
     copies: list[Copy] = state.solved[Copy]
     return copies
@@ -126,11 +132,10 @@ def moment(state: Tower, p: float) -> Estimate:
 def moment_alone(state: Tower, p: float) -> float:
     """A moment's value alone. This is much faster, since the interval is most of the cost."""
     if p == 2:
-        used = state.counts[:, : levels_used(state.counts)]
-        kind = np.int64 if state.bound < 2**31 else float  # the squares sum to at most bound^2
-        return float(median(np.einsum("ijk,ijk->i", used, used, dtype=kind).tolist()))
+        tallies = map(state.general().tally, range(state.copies))
+        return median(float(n @ x.astype(float) ** 2) * unit**2 for x, n, _, unit in tallies)
     values = []
-    for population in map(Population, state.counts):
+    for population in _populations(state):
         value = Spectrum(population, state.seed, 0).moment(p) if population.occupied else 0
         values.append(max(value, population.occupied) * population.divisor**p)
     return float(np.median(values))
@@ -146,14 +151,15 @@ def renyi(state: Tower, alpha: float) -> Estimate:
 def inner(first: Tower, second: Tower) -> Estimate:
     shape = first.shape.coarser(second.shape)
     miss, worst = miss_per_copy(shape.confidence, shape.sizes[0]), worst_error(shape)
-    pairs = zip(first.cells(shape.sizes), second.cells(shape.sizes), strict=True)
-    bracket = median_bracket(_inner(a, b, miss, worst) for a, b in pairs)
+    cells = zip(first.cells(shape.sizes), second.cells(shape.sizes), strict=True)
+    samples = zip(*(map(_sample, _populations(x, shape.sizes)) for x in (first, second)), strict=True)
+    bracket = median_bracket(_inner(*x, y, miss, worst) for x, y in zip(cells, samples, strict=True))
     if first.signed or second.signed:
         return within(*bracket, shape.confidence, -math.inf)
     return within(*bracket, shape.confidence, 0, first.total * second.total)
 
 
-def _inner(first: Integers, second: Integers, miss: float, worst: float) -> Bracket:
+def _inner(first: Integers, second: Integers, samples: Iterable[tuple[Floats, Floats]], miss: float, worst: float) -> Bracket:
     """The cells' inner product, as in the sketch of Alon, Matias and Szegedy, 1996."""
     buckets, used = first.shape[1], max(levels_used(first[None]), levels_used(second[None]))
     a, b = (cells[:used].astype(float).ravel() for cells in (first, second))
@@ -161,7 +167,7 @@ def _inner(first: Integers, second: Integers, miss: float, worst: float) -> Brac
     if not norms:
         return 0, 0, 0
     variance = max(norms**2 + value**2 - 2 * float((a * b) @ (a * b)), 0) / (3 * buckets)
-    (a_sizes, a_keys), (b_sizes, b_keys) = _sample(first), _sample(second)
+    (a_sizes, a_keys), (b_sizes, b_keys) = samples
     # A pair that is heavy on both sides counts twice when it collides.
     moves, pairs = 2 * np.outer(a_sizes, b_sizes), np.outer(a_keys, b_keys)
     jump = Collisions(moves.ravel(), pairs.ravel() * collision_rate(buckets)).likely_move(miss / 2)
@@ -170,7 +176,6 @@ def _inner(first: Integers, second: Integers, miss: float, worst: float) -> Brac
     return value, value - half, value + half
 
 
-def _sample(cells: Integers) -> tuple[Floats, Floats]:
-    population = Population(cells)
+def _sample(population: Population) -> tuple[Floats, Floats]:
     sizes, keys = population.sample()
     return sizes * population.divisor, keys

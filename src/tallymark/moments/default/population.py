@@ -1,11 +1,14 @@
 """A rough picture of the keys' sizes, read from the cells that hold one key each."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from tallymark.core.arrays import Floats, Integers, Words
-from tallymark.moments.default.tower import LEVELS, common_divisor, levels_used
+from tallymark import _native
+from tallymark._native import TowerCells
+from tallymark.core.arrays import Floats, Words
+from tallymark.moments.default.tower import LEVELS
 
 
 @dataclass(frozen=True)
@@ -30,28 +33,29 @@ class Population:
     control variate, and the stream that error bars are worked out for.
     """
 
-    def __init__(self, cells: Integers) -> None:
-        self.buckets = cells.shape[1]
-        cells = cells[: levels_used(cells[None])]
-        self.divisor = common_divisor(cells)
-        tallies = [_tally(row, self.divisor) for row in cells]
-        self.largest = max((float(sizes[-1]) for sizes, _ in tallies if len(sizes)), default=0.0)
-        self.occupied = int(sum(times.sum() for _, times in tallies))
-        self.saturated = len(tallies) == LEVELS and tallies[-1][1].sum() > 0.7 * self.buckets
+    def __init__(self, cells: TowerCells, copy: int, buckets: int) -> None:
+        self.buckets = buckets
+        sizes, times, ends, self.divisor = cells.tally(copy)
+        spans = list(pairwise([0, *ends.tolist()]))
+        depths = np.repeat(np.arange(len(spans)), [end - start for start, end in spans])
+        reals = sizes.astype(float)
+        self.largest = float(reals.max(initial=0))
+        self.occupied = int(times.sum())
+        self.saturated = len(spans) == LEVELS and times[spans[-1][0] :].sum() > 0.7 * buckets
+        self.squares = float(times @ reals**2)
 
-        crowded_below = np.array([self._crowded_below(*tally) for tally in tallies])
-        crowded_below = np.maximum.accumulate(crowded_below[::-1])[::-1]
-        self.levels: list[Level] = []
-        for depth, (sizes, times) in enumerate(tallies):
-            first_clean = np.searchsorted(-crowded_below, -sizes.astype(float))
-            keys = np.where(first_clean <= depth, times * 2.0**first_clean, 0)
-            self.levels.append(Level(sizes, times, keys, int((first_clean > depth).sum())))
-
-        self.sizes: Floats = np.concatenate(
-            [[], *(level.sizes[level.clean :] for level in self.levels)]
-        )
-        self.keys: Floats = np.concatenate([[], *(x.keys[x.clean :] for x in self.levels)])
-        self.squares = float(sum(x.cells @ x.sizes.astype(float) ** 2 for x in self.levels))
+        # Below some size, a level is too crowded for a cell to be read as one key.
+        crowded = _native.crowded_below(sizes, times, ends, buckets * crowding_allowed(buckets))
+        first_clean = np.searchsorted(-np.maximum.accumulate(crowded[::-1])[::-1], -reals)
+        clean = first_clean <= depths
+        keys = np.ldexp(times, first_clean) * clean
+        starts = np.bincount(depths[~clean], minlength=len(spans)).tolist()
+        self.levels = [
+            Level(sizes[a:b], times[a:b], keys[a:b], start)
+            for (a, b), start in zip(spans, starts, strict=True)
+        ]
+        self.sizes: Floats = reals[clean]
+        self.keys: Floats = keys[clean]
 
     def moment(self, p: float) -> float:
         return float(self.keys @ (self.sizes if p == 1 else self.sizes**p))
@@ -65,22 +69,6 @@ class Population:
         used = len(self.levels)
         rates: Floats = 0.5 ** np.minimum(np.arange(1, used + 2), used) / self.buckets
         return rates
-
-    def _crowded_below(self, sizes: Words, times: Floats) -> float:
-        """The size below which this level is too crowded for a cell to be read as one key.
-
-        It is the least size for which only a small share of the cells are large enough to reach it
-        or to blur it.
-        """
-        allowed = self.buckets * crowding_allowed(self.buckets)
-        if times.sum() <= allowed:
-            return 0
-        reach = 3 * sizes.astype(float)
-        trials = 2 ** np.arange(0, np.log2(reach[-1]) + 3, 0.25)
-        below = np.searchsorted(reach, trials)
-        blur = np.append(0, (times * reach**2).cumsum())[below] / trials**2
-        crowd = times.sum() - np.append(0, times.cumsum())[below] + blur
-        return float(trials[np.argmax(crowd <= allowed)])
 
     def sample(self) -> tuple[Floats, Floats]:
         """Two representative sizes from each quarter of an octave, and the keys each stands for."""
@@ -99,17 +87,3 @@ class Population:
 def crowding_allowed(buckets: int) -> float:
     """The share of a level's cells that may be in use, for each to be read as one key."""
     return float(min(0.3, 2.5 * buckets ** (-1 / 3)))
-
-
-def _tally(row: Integers, divisor: int) -> tuple[Words, Floats]:
-    if 4 * np.count_nonzero(occupied := row != 0) < len(row):
-        row = row[occupied]
-    sizes = np.abs(row if divisor == 1 else row // divisor)
-    if sizes.max(initial=0) <= len(sizes):
-        times = np.bincount(sizes)[1:]
-        values = np.flatnonzero(times)
-        return (values + 1).astype(np.uint64), times[values].astype(float)
-    values, times = np.unique(sizes, return_counts=True)
-    if not values[0]:
-        values, times = values[1:], times[1:]
-    return values.astype(np.uint64), times.astype(float)

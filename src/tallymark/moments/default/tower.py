@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from tallymark import _native
+from tallymark._native import TowerCells
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.batch import Batch
 from tallymark.core.errors import some_total_is_negative
@@ -21,6 +22,8 @@ MIN_BUCKETS = 256
 MAX_COPIES = 63
 BUCKETS_PER_EXACT_KEY = 16
 
+_NO_TOTALS = np.empty(0, np.int64)
+
 
 @dataclass(frozen=True, eq=False)
 class Tower(State):
@@ -28,6 +31,9 @@ class Tower(State):
 
     The cell's level and bucket are those of ``Distinct``. The sign is a bit that no bucket uses,
     so a tower folds to a smaller one exactly.
+
+    Upper levels are nearly empty and most cells are small, so they are held packed, as
+    native/moments/cells.hpp describes. ``cells()`` gives them as a plain array.
     """
 
     shape: Shape
@@ -35,12 +41,14 @@ class Tower(State):
     fingerprints: Words | None
     """In the exact form, the keys whose total is not zero, sorted."""
     counts: Integers
-    """Those keys' totals, or otherwise the cells: copies by levels by buckets."""
+    """Those keys' totals. The general form has none."""
     total: int = 0
     signed: bool = False
     """Whether some key's total may be negative."""
     bound: int = 0
     """An upper bound on the size of every count, and of every cell that folding could produce."""
+    packed: TowerCells | None = None
+    """In the general form, the cells."""
     solved: dict[Any, Any] = field(default_factory=dict, init=False)
     """A cache for the estimators. Every update makes a new state, whose cache is empty."""
 
@@ -67,7 +75,7 @@ class Tower(State):
 
     @property
     def nbytes(self) -> int:
-        return self.counts.nbytes * (2 if self.exact else 1)
+        return self.packed.nbytes if self.packed else 2 * self.counts.nbytes
 
     @property
     def roomy(self) -> bool:
@@ -88,25 +96,41 @@ class Tower(State):
             return False
         return MIN_BUCKETS <= buckets <= MAX_NBYTES // (8 * LEVELS * copies)
 
-    def _spread(self, counts: Integers, sizes: tuple[int, ...]) -> Integers:
-        """``counts`` as the cells of a tower of these sizes, modulo 2^64. It may be a view."""
-        copies, buckets = sizes
-        if self.fingerprints is None:
-            if buckets == self.buckets:
-                return counts[:copies]
-            folded: Integers = counts[:copies].reshape(copies, LEVELS, -1, buckets).sum(axis=2)
-            return folded
-        cells = np.zeros((copies, LEVELS, buckets), np.int64)
-        _native.add_to_cells(_native.from_fingerprints(self.fingerprints, self.seed), counts, cells)
+    def having(self, cells: TowerCells | Integers, **changes: Any) -> Self:
+        """The general form with these cells, packed or as copies by levels by buckets."""
+        packed = cells if isinstance(cells, TowerCells) else _pack(cells)
+        return replace(self, fingerprints=None, counts=_NO_TOTALS, packed=packed, **changes)
+
+    def _add_to(self, cells: TowerCells, sign: int = 1) -> TowerCells:
+        """Add this state to cells of its sizes or smaller ones, modulo 2^64."""
+        if self.packed:
+            cells.add_tower(self.packed, sign < 0)
+        elif self.fingerprints is not None:
+            cells.add(_native.from_fingerprints(self.fingerprints, self.seed), sign * self.counts)
         return cells
 
+    def _plain(self, sizes: tuple[int, ...]) -> Integers:
+        own = self.packed if sizes == self.shape.sizes else None
+        return _unpack(own or self._add_to(TowerCells(*sizes)), sizes)
+
     def cells(self, sizes: tuple[int, ...] | None = None) -> Integers:
-        """The general form, at these sizes or its own. It may be this state's own array."""
+        """The general form as a new array of copies by levels by buckets, folded to ``sizes``."""
         sizes = sizes or self.shape.sizes
-        cells = self._spread(self.counts, sizes)
-        if self.bound >= LIMIT:
-            check_unwrapped(cells, self._spread(self.counts >> 32, sizes))
+        cells = self._plain(sizes)
+        if self.bound >= LIMIT and (self.exact or sizes != self.shape.sizes):
+            if self.exact:
+                shadow = replace(self, counts=self.counts >> 32)
+            else:
+                shadow = self.having(self.cells() >> 32)
+            check_unwrapped(cells, shadow._plain(sizes))
         return cells
+
+    def general(self, sizes: tuple[int, ...] | None = None) -> TowerCells:
+        """Like ``cells``, but packed. It may be this state's own."""
+        sizes = sizes or self.shape.sizes
+        if self.packed and sizes == self.shape.sizes:
+            return self.packed
+        return self._add_to(TowerCells(*sizes)) if self.bound < LIMIT else _pack(self.cells(sizes))
 
     def _with_totals(self, fingerprints: Words, totals: Integers) -> Self:
         """The exact form plus these keys' totals, or the general form if they are too many."""
@@ -118,7 +142,7 @@ class Tower(State):
         order = np.argsort(fingerprints)
         order = order[totals[order] != 0]
         state = self._exact_form(fingerprints[order], totals[order])
-        return state if len(order) <= self.exact_limit else state._general_form()
+        return state if len(order) <= self.exact_limit else state.having(state.general())
 
     def _exact_form(self, fingerprints: Words, totals: Integers) -> Self:
         total, bound = exact_sum(totals), exact_sum(np.abs(totals))
@@ -126,68 +150,81 @@ class Tower(State):
             self.shape, self.seed, fingerprints, totals, checked_total(total), total != bound, bound
         )
 
-    def _general_form(self) -> Self:
-        return replace(self, fingerprints=None, counts=self.cells())
-
     def plan(self, batch: Batch) -> tuple[Self, Write]:
+        return self._planned(batch, private=False)
+
+    def absorbed(self, batch: Batch) -> Self:
+        return self._planned(batch, private=True)[0]
+
+    def _planned(self, batch: Batch, private: bool) -> tuple[Self, Write]:
         if self.exact and (tally := batch.tally(self.exact_limit)):
             return self._with_totals(tally[0].fingerprints(), tally[1]), None
-        state = replace(
-            self._general_form() if self.exact else self,
+        having = partial(
+            self.having,
             total=checked_total(self.total + batch.total),
             signed=self.signed or batch.signed,
             bound=self.bound + batch.mass,
         )
-        if state.bound < LIMIT:
-            return state, partial(_native.add_to_cells, batch.keys, batch.weights, state.counts)
-        cells, shadow = state.counts.copy(), state.counts >> 32
-        _native.add_to_cells(batch.keys, batch.weights, cells)
-        _native.add_to_cells(batch.keys, batch.each_weight() >> 32, shadow)
-        check_unwrapped(cells, shadow)
-        return replace(state, counts=cells, bound=_bound_of(cells)), None
+        cells = self.general()
+        if self.bound + batch.mass >= LIMIT:
+            shadow, cells = _pack(self.cells() >> 32), cells.copy()
+            cells.add(batch.keys, batch.weights)
+            shadow.add(batch.keys, batch.each_weight() >> 32)
+            check_unwrapped(plain := _unpack(cells, self.shape.sizes), _unpack(shadow, self.shape.sizes))
+            return having(cells, bound=_bound_of(plain)), None
+        # Cells grow as they take keys, and a write must not run out of memory. So room is made
+        # beforehand for a small batch, and a large one goes to a copy.
+        if self.packed and not private:
+            if len(batch) <= self.exact_limit:
+                cells.reserve(len(batch))
+                return having(cells), partial(cells.add, batch.keys, batch.weights)
+            cells = cells.copy()
+        cells.add(batch.keys, batch.weights)
+        return having(cells), None
 
     def merged(self, other: Self, sign: int = 1) -> Self:
         shape = self.shape.coarser(other.shape)
         if self.exact and other.fingerprints is not None:
             return replace(self, shape=shape)._with_totals(other.fingerprints, sign * other.counts)
-        total = checked_total(self.total + sign * other.total)
+        having = partial(
+            self.having,
+            shape=shape,
+            total=checked_total(self.total + sign * other.total),
+            signed=self.signed or other.signed or (sign < 0 and other.bound > 0),
+        )
+        if (bound := self.bound + other.bound) < LIMIT:
+            cells = TowerCells(*shape.sizes)
+            # The larger goes first, since empty cells take it as a plain copy.
+            for state, its_sign in sorted([(self, 1), (other, sign)], key=lambda x: -x[0].nbytes):
+                state._add_to(cells, its_sign)
+            return having(cells, bound=bound)
         mine, theirs = self.cells(shape.sizes), other.cells(shape.sizes)
-        combine = np.add if sign > 0 else np.subtract
-        # Rows that stay zero are never written, so the system need not find memory for them.
-        cells = np.zeros(mine.shape, np.int64)
-        used = max(levels_used(mine), levels_used(theirs))
-        combine(mine[:, :used], theirs[:, :used], out=cells[:, :used])
-        bound = self.bound + other.bound
-        if bound >= LIMIT:
-            check_unwrapped(cells, combine(mine >> 32, theirs >> 32))
-            bound = _bound_of(cells)
-        signed = self.signed or other.signed or (sign < 0 and other.bound > 0)
-        return type(self)(shape, self.seed, None, cells, total, signed, bound)
+        check_unwrapped(plain := mine + sign * theirs, (mine >> 32) + sign * (theirs >> 32))
+        return having(plain, bound=_bound_of(plain))
 
     def joined(self, other: Self) -> Self:
         bound = self.bound + other.bound
-        if self.exact or other.exact or self.shape != other.shape or bound >= LIMIT:
+        if not self.packed or self.shape != other.shape or bound >= LIMIT:
             return self.merged(other)
-        total, used = checked_total(self.total + other.total), levels_used(other.counts)
-        self.counts[:, :used] += other.counts[:, :used]
-        return replace(self, total=total, signed=self.signed or other.signed, bound=bound)
+        total, signed = checked_total(self.total + other.total), self.signed or other.signed
+        return self.having(other._add_to(self.packed), total=total, signed=signed, bound=bound)
 
     def unsigned(self) -> Self:
         """A copy, for a stream that is said to have no negative total."""
-        if _bound_of(self.counts[None] if self.exact else self.counts) > self.total:
+        if _bound_of(self.counts[None] if self.exact else self.cells()) > self.total:
             raise some_total_is_negative()
         if not self.total:
             return self.empty(self.shape, self.seed)
-        return replace(self, counts=self.counts.copy(), signed=False, bound=self.total)
+        return replace(self.copy(), signed=False, bound=self.total)
 
     def copy(self) -> Self:
-        return replace(self, counts=self.counts.copy())
+        return replace(self, counts=self.counts.copy(), packed=self.packed and self.packed.copy())
 
     def same(self, other: Self) -> bool:
         if self.fingerprints is not None and other.fingerprints is not None:
             same_keys = np.array_equal(self.fingerprints, other.fingerprints)
             return same_keys and np.array_equal(self.counts, other.counts)
-        mine, theirs = (x._spread(x.counts, x.shape.sizes) for x in (self, other))
+        mine, theirs = (x._plain(x.shape.sizes) for x in (self, other))
         return self.total == other.total and np.array_equal(mine, theirs)
 
     def write(self, out: Writer) -> None:
@@ -198,13 +235,18 @@ class Tower(State):
             return
         out.count(self.signed)
         out.signed(self.total)
-        cells = self.counts[:, : levels_used(self.counts)]
-        divisor = common_divisor(cells)
-        out.claim(max(cells.nbytes, self.nbytes // 4))
+        cells = self.general()
+        divisor = cells.divisor()
+        codes, levels = zip(*(cells.encode(x, divisor) for x in range(self.copies)), strict=True)
+        out.claim(self._plain_nbytes(max(levels)))
         out.count(divisor)
-        out.count(cells.shape[1])
-        for copy in cells:
-            out.blob(_native.encode_integers(copy // divisor))
+        out.count(max(levels))
+        for code in codes:
+            out.blob(code)
+
+    def _plain_nbytes(self, used: int) -> int:
+        """What ``cells()`` takes, where levels that stay zero take address space and no memory."""
+        return 8 * self.copies * max(used, LEVELS // 4) * self.buckets
 
     @classmethod
     def read(cls, shape: Shape, seed: int, source: Reader) -> Self:
@@ -217,19 +259,34 @@ class Tower(State):
             return state._exact_form(fingerprints, totals)
         signed, total = source.flag(), source.signed()
         divisor, used = source.count(), source.count(LEVELS)
-        # Levels that stay zero take address space, and no memory.
-        source.claim(8 * state.copies * max(used, LEVELS // 4) * state.buckets)
-        cells = np.zeros((state.copies, LEVELS, state.buckets), np.int64)
-        for copy in cells:
-            _native.decode_integers(source.blob(), copy[:used])
-        source.check(
-            divisor > 0 and largest(cells[:, :used]) * divisor < LIMIT, "a cell is too big"
-        )
-        if divisor > 1:
-            cells[:, :used] *= divisor
-        bound = _bound_of(cells[:, :used])
+        source.claim(state._plain_nbytes(used))
+        source.check(divisor > 0, "a cell is too big")
+        cells, bound = TowerCells(*shape.sizes), 0
+        if source.version == 1:
+            plain = np.zeros((state.copies, used, state.buckets), np.int64)
+            for copy in plain:
+                _native.decode_integers(source.blob(), copy)
+            source.check(largest(plain) * divisor < LIMIT, "a cell is too big")
+            plain *= divisor
+            cells.add_plain(plain)
+            bound = _bound_of(plain)
+        else:
+            for number in range(state.copies):
+                high, low = cells.decode(number, source.blob(), used, divisor)
+                bound = max(bound, high << 64 | low)
         source.check(signed or 0 < total >= bound, "the cells pass their total")
-        return cls(shape, seed, None, cells, total, signed, max(bound, abs(total)))
+        return state.having(cells, total=total, signed=signed, bound=max(bound, abs(total)))
+
+
+def _pack(plain: Integers) -> TowerCells:
+    cells = TowerCells(len(plain), plain.shape[2])
+    cells.add_plain(np.ascontiguousarray(plain))
+    return cells
+
+
+def _unpack(cells: TowerCells, sizes: tuple[int, ...]) -> Integers:
+    cells.write_plain(plain := np.zeros((sizes[0], LEVELS, sizes[1]), np.int64))
+    return plain
 
 
 def levels_used(cells: Integers) -> int:
@@ -238,12 +295,6 @@ def levels_used(cells: Integers) -> int:
     while level and not cells[:, level - 1].any():
         level -= 1
     return level
-
-
-def common_divisor(cells: Integers) -> int:
-    if abs(int(np.gcd.reduce(cells[..., :64], axis=None))) == 1:
-        return 1
-    return abs(int(np.gcd.reduce(cells, axis=None))) or 1
 
 
 def _bound_of(cells: Integers) -> int:
