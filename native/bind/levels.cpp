@@ -50,8 +50,8 @@ void crowd(Array<const double, 2> shared, Array<const double, 2> gains, Array<co
   add_crowding(shared.data(), gains.data(), {rates.data(), rates.size()}, count, out.data());
 }
 
-Array<double> crowded_sizes(Array<const u64> sizes, Array<const double> cells, Array<const i64> ends,
-                            double allowed) {
+Array<double> crowded_sizes(Array<const u64> sizes, Array<const double> cells,
+                            Array<const i64> ends, double allowed) {
   require(cells.size() == sizes.size(), "one count a size");
   Buffer<double> out(ends.size());
   for (size_t level = 0, start = 0; level < ends.size(); start = size_t(ends(level++))) {

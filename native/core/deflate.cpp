@@ -79,7 +79,8 @@ class Matcher {
 };
 
 struct Code {
-  explicit Code(std::vector<u8> given) : lengths(std::move(given)), bits(canonical_codes(lengths)) {}
+  explicit Code(std::vector<u8> given)
+      : lengths(std::move(given)), bits(canonical_codes(lengths)) {}
   std::vector<u8> lengths;
   std::vector<u16> bits;
 };

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "core/prefix_code.hpp"
+#include "simd/loops.hpp"
 
 namespace tallymark {
 namespace {
@@ -30,6 +31,56 @@ u32 shift_for(size_t buckets, size_t cells) {
   return u32(std::max(int(std::bit_width(buckets / cells)) - 2, 0));
 }
 
+// The symbols in use are 0, and those of the classes from `first` on.
+u32 symbol_after(u32 symbol, u32 first) { return symbol ? symbol + 1 : 1 + kStrides * first; }
+
+// For a level with too few cells to pay for lengths of its own.
+std::vector<u8> usual_lengths(u32 first, u32 last) {
+  std::vector<u8> lengths(1 + kStrides * (last + 1));
+  lengths[0] = 2;
+  for (u32 symbol = symbol_after(0, first); symbol < lengths.size(); ++symbol)
+    lengths[symbol] = u8(2 + (symbol - 1) % kStrides / 2 + u32(std::bit_width(last - first)));
+  return lengths;
+}
+
+// Chooses the lengths of the codes, and writes them.
+std::vector<u8> write_lengths(const u32* counts, BitWriter& out) {
+  u32 first = kClasses, last = 0;
+  for (u32 symbol = 1; symbol < kSymbols; ++symbol) {
+    if (counts[symbol]) last = (symbol - 1) / kStrides, first = std::min(first, last);
+  }
+  for (const u32 small : {first, last - first})
+    small < 3 ? out.put(small, 2) : out.put(3 + 4 * small, 9);
+  const std::vector<u8> usual = usual_lengths(first, last);
+  const std::vector<u8> own = code_lengths({counts, usual.size()}, kLongest);
+  i64 saved = 0;
+  for (u32 at = 0; at < own.size(); at = symbol_after(at, first))
+    saved += i64(counts[at]) * (usual[at] - own[at]) - (own[at] ? 5 : 1);
+  out.put(saved > 0, 1);
+  if (saved <= 0) return usual;
+  for (u32 at = 0; at < own.size(); at = symbol_after(at, first))
+    own[at] ? out.put(1 + 2 * own[at], 5) : out.put(0, 1);
+  return own;
+}
+
+std::vector<u8> read_lengths(BitReader& in) {
+  const auto small = [&] {
+    const u64 value = in.take(2);
+    return u32(value < 3 ? value : in.take(7));
+  };
+  const u32 first = small(), last = first + small();
+  if (last >= kClasses) throw FormatError("a coded cell is too big");
+  std::vector<u8> lengths = usual_lengths(first, last);
+  if (!in.take(1)) return lengths;
+  for (u32 at = 0; at < lengths.size(); at = symbol_after(at, first)) {
+    const bool used = in.take(1);
+    lengths[at] = u8(used ? in.take(4) : 0);
+    if (used && (!lengths[at] || lengths[at] > kLongest))
+      throw FormatError("a code has a wrong length");
+  }
+  return lengths;
+}
+
 // What a symbol means. Its code is followed by a sign, the gap's last bits and the size's.
 struct Meaning {
   u64 least = 0, size_mask = 0;
@@ -46,65 +97,72 @@ std::vector<Meaning> meanings_of(std::span<const u8> lengths, u32 shift) {
   for (u32 symbol = 1; symbol < lengths.size(); ++symbol) {
     const u32 kind = (symbol - 1) / kStrides, extra = extra_bits(kind);
     const u8 length = lengths[symbol], head = u8(length + 1 + shift);
-    meanings[symbol] = {least_size(kind), (u64(1) << extra) - 1, (symbol - 1) % kStrides << shift,
-                        codes[symbol],    length,                head,
+    meanings[symbol] = {least_size(kind),
+                        (u64(1) << extra) - 1,
+                        (symbol - 1) % kStrides << shift,
+                        codes[symbol],
+                        length,
+                        head,
                         head + extra};
   }
   return meanings;
 }
 
-BitWriter encode_level(const LevelCells& level, u32 shift, u16* symbols, BitWriter out) {
-  const u32* buckets = level.buckets.data();
+// Overwrites each cell's bucket with the gap before it.
+BitWriter encode_level(LevelCells& level, u32 shift, u16* symbols, BitWriter header) {
+  u32* gaps = level.buckets.data();
   const i64* values = level.values.data();
   const size_t size = level.size;
-  u32 counts[2][kSymbols] = {};  // two, so that equal symbols wait less
-  for (u32 i = 0, next = 0; i < size; next = buckets[i++] + 1) {
+  for (size_t i = size - 1; i; --i) gaps[i] -= gaps[i - 1] + 1;
+  u32 leaps = 0;
+  for (size_t i = 0; i < size; ++i) leaps += (gaps[i] >> shift) / kStrides;
+  for (size_t i = 0; i < size; ++i) {
     const u64 amount = magnitude(values[i]);
-    require(amount < u64(1) << 63, "a cell is out of range");
-    const u32 kind = amount < kSmallClasses.size() ? kSmallClasses[amount] : class_of(amount);
-    const u32 strides = (buckets[i] - next) >> shift;
-    if (strides >= kStrides) counts[0][0] += strides / kStrides;
-    ++counts[i % 2][symbols[i] = u16(1 + kStrides * kind + strides % kStrides)];
+    u32 kind = kSmallClasses[amount % kSmallClasses.size()];
+    if (amount >= kSmallClasses.size()) [[unlikely]]
+      require((kind = class_of(amount)) < kClasses, "a cell is out of range");
+    symbols[i] = u16(1 + kStrides * kind + (gaps[i] >> shift) % kStrides);
   }
-  u32 first = kClasses, last = 0;
-  for (u32 symbol = 1; symbol < kSymbols; ++symbol) {
-    if (counts[0][symbol] += counts[1][symbol])
-      last = (symbol - 1) / kStrides, first = std::min(first, last);
-  }
-  const std::vector<u8> lengths = code_lengths({counts[0], 1 + kStrides * (last + 1)}, kLongest);
-  out.put(first | last << 7, 14);
-  for (u32 symbol = 0; symbol < lengths.size(); symbol = symbol ? symbol + 1 : 1 + kStrides * first)
-    lengths[symbol] ? out.put(1 + 2 * lengths[symbol], 5) : out.put(0, 1);
+  u32 counts[2][kSymbols] = {{leaps}};  // two, so that equal symbols wait less
+  loops::scatter(
+      size, [=](size_t i) { return symbols[i]; },
+      [&](u64 symbol, size_t i) { ++counts[i % 2][symbol]; });
+  for (u32 symbol = 0; symbol < kSymbols; ++symbol) counts[0][symbol] += counts[1][symbol];
+  const std::vector<Meaning> table = meanings_of(write_lengths(counts[0], header), shift);
 
-  const std::vector<Meaning> table = meanings_of(lengths, shift);
   const Meaning* meanings = table.data();
-  const u32 leap = kStrides << shift;
-  for (u32 i = 0, next = 0; i < size; next = buckets[i++] + 1) {
-    const Meaning& is = meanings[symbols[i]];
-    u32 gap = buckets[i] - next - is.gap;
-    for (; gap >= leap; gap -= leap) out.put(meanings[0].code, meanings[0].length);
-    const u64 head = is.code | (2 * u64(gap) + (values[i] < 0)) << is.length;
-    const u64 rest = magnitude(values[i]) - is.least;
-    if (is.all <= 56) [[likely]] {
-      out.put(head | rest << is.head, is.all);
-    } else {
-      out.put(head, is.head);
-      out.put(rest & 0xFFFF, 16);
-      out.put(rest >> 16, is.all - is.head - 16);
-    }
-  }
+  const u32 leap = kStrides << shift, gap_mask = (1 << shift) - 1;
+  const auto head_of = [=](size_t i, const Meaning& is) {
+    return is.code | (2 * u64(gaps[i] & gap_mask) + (values[i] < 0)) << is.length;
+  };
+  BitWriter out = header;
+  // A cell's bits are worked out ahead, above their number, unless they are many or need a leap.
+  loops::scatter(
+      size,
+      [=](size_t i) __attribute__((always_inline)) -> u64 {
+        const Meaning& is = meanings[symbols[i]];
+        const u64 bits = head_of(i, is) | (magnitude(values[i]) - is.least) << is.head;
+        return (bits << 8 | is.all) | (gaps[i] >= leap ? 255 : 0);
+      },
+      [&](u64 ready, size_t i) __attribute__((always_inline)) {
+        if (u8(ready) <= 56) [[likely]]
+          return out.put(ready >> 8, u8(ready));
+        for (u32 gap = gaps[i]; gap >= leap; gap -= leap)
+          out.put(meanings[0].code, meanings[0].length);
+        const Meaning& is = meanings[symbols[i]];
+        const u64 rest = magnitude(values[i]) - is.least;
+        const u32 extra = is.all - is.head, low = extra / 2;
+        out.put(head_of(i, is), is.head);
+        out.put(rest & ((u64(1) << low) - 1), low);
+        out.put(rest >> low, extra - low);
+      });
   return out;
 }
 
-BitReader decode_level(BitReader in, size_t buckets, LevelCells& level) {
-  const u32 shift = shift_for(buckets, level.size), first = u32(in.take(7)), last = u32(in.take(7));
-  if (first > last || last >= kClasses) throw FormatError("a coded cell is too big");
-  std::vector<u8> lengths(1 + kStrides * (last + 1));
-  for (u32 at = 0; at < lengths.size(); at = at ? at + 1 : 1 + kStrides * first) {
-    if (!in.take(1)) continue;
-    lengths[at] = u8(in.take(4));
-    if (!lengths[at] || lengths[at] > kLongest) throw FormatError("a code has a wrong length");
-  }
+BitReader decode_level(BitReader header, size_t buckets, LevelCells& level) {
+  const u32 shift = shift_for(buckets, level.size);
+  const std::vector<u8> lengths = read_lengths(header);
+  BitReader in = header;
   std::vector<Meaning> table = meanings_of(lengths, shift);
   // For each run of bits: the symbol that it starts with, and all that symbol's bits.
   const size_t runs = size_t(1) << *std::max_element(lengths.begin(), lengths.end());

@@ -15,7 +15,10 @@ constexpr size_t kEntryBytes = 24;
 // Calls `work` with a zero of the integer type that has this many bytes.
 template <class Work>
 auto with_width(size_t width, Work work) {
-  return width == 1 ? work(i8()) : width == 2 ? work(i16()) : width == 4 ? work(i32()) : work(i64());
+  return width == 1   ? work(i8())
+         : width == 2 ? work(i16())
+         : width == 4 ? work(i32())
+                      : work(i64());
 }
 
 template <class T>
@@ -26,6 +29,27 @@ TALLYMARK_INLINE T get(const u8* array, size_t at) {
 template <class T>
 TALLYMARK_INLINE void put(u8* array, size_t at, T value) {
   std::memcpy(array + at * sizeof(T), &value, sizeof value);
+}
+
+// Lists, in `left`, the amounts whose cell is not below `limit` or would overflow.
+template <class T, class Amount>
+__attribute__((noinline)) size_t add_where_they_fit(const u32* cells, const Amount* amounts,
+                                                    size_t count, u8* dense, size_t limit,
+                                                    u16* left) {
+  using Step = std::conditional_t<sizeof(Amount) < 8, T, Amount>;  // a sign fits any width
+  u16* end = left;
+  loops::scatter(
+      count, [=](size_t i) { return cells[i]; },
+      [&](u64 cell, size_t i) {
+        T sum;
+        if (cell < limit && !__builtin_add_overflow(get<T>(dense, cell), Step(amounts[i]), &sum))
+            [[likely]] {
+          put(dense, cell, sum);
+        } else {
+          *end++ = u16(i);
+        }
+      });
+  return size_t(end - left);
 }
 
 }  // namespace
@@ -54,23 +78,17 @@ void SparseCells::reserve(size_t more) {
 
 template <class Amount>
 void Cells::scatter(const u32* cells, const Amount* amounts, size_t count) {
-  with_width(width_, [=, this]<class T>(T) {
-    using Step = std::conditional_t<sizeof(Amount) < 8, T, Amount>;  // a sign fits any width
-    u8* const dense = dense_.data();
-    const u32 limit = u32(depth_) << log_buckets_;
-#pragma GCC unroll 4
-    for (size_t i = 0; i < count; ++i) {
-      const u32 cell = cells[i];
-      T sum;
-      if (cell >= limit) [[unlikely]] {
-        sparse_.add(cell, u64(amounts[i]));
-      } else if (__builtin_add_overflow(get<T>(dense, cell), Step(amounts[i]), &sum)) [[unlikely]] {
-        sparse_.add(cell, u64(get<T>(dense, cell)) + u64(amounts[i]));
-        put<T>(dense, cell, 0);
-        ++overflows_;
-      } else {
-        put(dense, cell, sum);
-      }
+  const size_t limit = size_t(depth_) << log_buckets_;
+  with_width(width_, [&]<class T>(T) {
+    // The loop that takes most amounts calls nothing, so all that it needs stays in registers.
+    u16 left[kBlock];
+    const size_t unplaced =
+        add_where_they_fit<T>(cells, amounts, count, dense_.data(), limit, left);
+    for (size_t i = 0; i < unplaced; ++i) {
+      const u32 cell = cells[left[i]];
+      const bool overflowed = cell < limit;
+      sparse_.add(cell, u64(amounts[left[i]]) + u64(overflowed ? get<T>(dense_.data(), cell) : 0));
+      if (overflowed) put<T>(dense_.data(), cell, 0), ++overflows_;
     }
   });
 }
@@ -213,8 +231,10 @@ void Cells::for_levels(const std::function<void(int, LevelCells&)>& visit) const
       for (size_t bucket = 0;; ++entry) {
         const size_t next = std::min(entry->first - base, end);
         if (row) {
-#pragma GCC unroll 4
-          for (; bucket < next; ++bucket) keep(bucket, get<T>(row, bucket));
+          loops::scatter(
+              next - bucket, [=](size_t i) { return u64(get<T>(row, bucket + i)); },
+              [&](u64 value, size_t i) { keep(bucket + i, i64(value)); });
+          bucket = next;
         }
         if (next == end) return size;
         keep(next, i64(u64(entry->second) + u64(row ? get<T>(row, bucket++) : 0)));
@@ -251,15 +271,17 @@ SizeTally tally_sizes(const Cells& cells) {
     u64* sizes = reinterpret_cast<u64*>(found.values.data());
     size_t large = 0;
     u64 reach = 0;
-    for (size_t i = 0, n = found.size; i < n; ++i) {
-      u64 size = magnitude(i64(sizes[i]));
-      if (divisor > 1) size /= divisor;
-      if (size < small) {
-        ++times[size][i % 2], reach |= size;  // two counts, so that equal sizes wait less
-      } else {
-        sizes[large++] = size;
-      }
-    }
+    for (size_t i = 0; divisor > 1 && i < found.size; ++i)
+      sizes[i] = magnitude(i64(sizes[i])) / divisor;
+    loops::scatter(
+        found.size, [=](size_t i) { return magnitude(i64(sizes[i])); },
+        [&, small](u64 size, size_t i) {
+          if (size < small) [[likely]] {
+            ++times[size][i % 2], reach |= size;  // two counts, so that equal sizes wait less
+          } else {
+            sizes[large++] = size;
+          }
+        });
     for (u64 size = 1; size <= reach; ++size) {
       if (const u32 count = times[size][0] + times[size][1])
         tally.sizes.push_back(size), tally.cells.push_back(count), times[size] = {};

@@ -75,7 +75,7 @@ class Cells {
   friend void add_to_tower(const Keys&, const i64*, std::span<Cells>);
 
   template <class Amount>
-  void scatter(const u32* cells, const Amount* amounts, size_t count);
+  void scatter(const u32* cells, const Amount* amounts, size_t count);  // at most kBlock
   void review();
   void lay_out(int depth, size_t width);
 

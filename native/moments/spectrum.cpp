@@ -76,8 +76,9 @@ void versine_sums(std::span<const u64> sizes, const double* first, const double*
     for (size_t sum = 0; sum < 2; ++sum) {
       out[sum] = square / 2 * (powers[small][sum] - square / 12 * powers[small][2 + sum]);
     }
-    if (small < huge) kernels().versines(values.data() + small, firsts.data() + small, seconds.data() + small,
-                       huge - small, turn, out);
+    if (small < huge)
+      kernels().versines(values.data() + small, firsts.data() + small, seconds.data() + small,
+                         huge - small, turn, out);
     // A double would lose the phase of a huge size. In fixed point, whole turns wrap away.
     phases.clear();
     const u64 fixed_turn = u64(turn * 0x1p64);

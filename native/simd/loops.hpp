@@ -69,7 +69,8 @@ TALLYMARK_INLINE void join(const u64* cells, size_t count, u64 tag, const u64* b
 // AVX2 cannot count a vector's leading zeros, so the level is read from a float's exponent. With
 // the bit after the highest cleared, no rounding reaches the next power of two.
 TALLYMARK_INLINE void place_in_tower(const u64* __restrict fingerprints, size_t count,
-                                     int log_buckets, u32* __restrict cells, i32* __restrict signs) {
+                                     int log_buckets, u32* __restrict cells,
+                                     i32* __restrict signs) {
   const u32 mask = (u32(1) << log_buckets) - 1;
   for (size_t i = 0; i < count; ++i) {
     const u32 low = load<u32>(fingerprints + i);

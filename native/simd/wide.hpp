@@ -82,6 +82,6 @@ TARGET void sort_lanes(i64* block) { loops::sort_lanes(block); }
 TARGET void merge_lanes(i64* block, size_t count) { loops::merge_lanes(block, count); }
 
 constexpr Kernels table(const char* name) {
-  return {name,         mix,      join,          keep_low,   filter<true>, set_bits,
+  return {name,           mix,      join,          keep_low,   filter<true>, set_bits,
           place_in_tower, versines, find_newlines, sort_lanes, merge_lanes};
 }

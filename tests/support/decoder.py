@@ -348,11 +348,15 @@ class LowBits:
 
 def cell_codes(bits):
     """Each symbol, under its code's length and value."""
-    first, last = bits.take(7), bits.take(7)
-    require(first <= last <= 124, "a class is out of range")
-    symbols = [0, *range(1 + 4 * first, 5 + 4 * last)]
+    first, more = (x if (x := bits.take(2)) < 3 else bits.take(7) for _ in range(2))
+    require(first + more <= 124, "a class is out of range")
+    symbols = [0, *range(1 + 4 * first, 5 + 4 * (first + more))]
+    if bits.take(1):
+        lengths = [(bits.take(4), x) for x in symbols if bits.take(1)]
+    else:
+        lengths = [(2 + (x and (x - 1) % 4 // 2 + more.bit_length()), x) for x in symbols]
     codes, used = {}, 0
-    for length, symbol in sorted((bits.take(4), x) for x in symbols if bits.take(1)):
+    for length, symbol in sorted(lengths):
         require(1 <= length <= 12 and used < 4096, "the lengths make no code")
         codes[length, used >> 12 - length] = symbol
         used += 4096 >> length

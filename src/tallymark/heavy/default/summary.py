@@ -73,7 +73,8 @@ class Summary(State):
         # Where the three keys fit one integer, sorting those is several times as quick.
         order = np.argsort(fingerprints)
         ranks = np.sort((-(seen * slacks + slack)[order] << bits) + np.arange(len(order)))
-        return order[ranks & (1 << bits) - 1]
+        places: Integers = order[ranks & (1 << bits) - 1]
+        return places
 
     def keys_at(self, places: Integers) -> list[Any]:
         source = Reader(self.counters.names(places))

@@ -152,14 +152,24 @@ def inner(first: Tower, second: Tower) -> Estimate:
     shape = first.shape.coarser(second.shape)
     miss, worst = miss_per_copy(shape.confidence, shape.sizes[0]), worst_error(shape)
     cells = zip(first.cells(shape.sizes), second.cells(shape.sizes), strict=True)
-    samples = zip(*(map(_sample, _populations(x, shape.sizes)) for x in (first, second)), strict=True)
-    bracket = median_bracket(_inner(*x, y, miss, worst) for x, y in zip(cells, samples, strict=True))
+    samples = zip(
+        *(map(_sample, _populations(x, shape.sizes)) for x in (first, second)), strict=True
+    )
+    bracket = median_bracket(
+        _inner(*x, y, miss, worst) for x, y in zip(cells, samples, strict=True)
+    )
     if first.signed or second.signed:
         return within(*bracket, shape.confidence, -math.inf)
     return within(*bracket, shape.confidence, 0, first.total * second.total)
 
 
-def _inner(first: Integers, second: Integers, samples: Iterable[tuple[Floats, Floats]], miss: float, worst: float) -> Bracket:
+def _inner(
+    first: Integers,
+    second: Integers,
+    samples: Iterable[tuple[Floats, Floats]],
+    miss: float,
+    worst: float,
+) -> Bracket:
     """The cells' inner product, as in the sketch of Alon, Matias and Szegedy, 1996."""
     buckets, used = first.shape[1], max(levels_used(first[None]), levels_used(second[None]))
     a, b = (cells[:used].astype(float).ravel() for cells in (first, second))

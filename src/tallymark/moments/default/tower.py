@@ -170,7 +170,9 @@ class Tower(State):
             shadow, cells = _pack(self.cells() >> 32), cells.copy()
             cells.add(batch.keys, batch.weights)
             shadow.add(batch.keys, batch.each_weight() >> 32)
-            check_unwrapped(plain := _unpack(cells, self.shape.sizes), _unpack(shadow, self.shape.sizes))
+            check_unwrapped(
+                plain := _unpack(cells, self.shape.sizes), _unpack(shadow, self.shape.sizes)
+            )
             return having(cells, bound=_bound_of(plain)), None
         # Cells grow as they take keys, and a write must not run out of memory. So room is made
         # beforehand for a small batch, and a large one goes to a copy.
