@@ -80,7 +80,7 @@ class Copy:
                 one = spectrum.weights(1)
                 rest = spectrum.weights(alpha) - one
                 noise = spectrum.grid_errors(one)
-                variance = uncertainty.covariance(one, one) + noise @ noise
+                variance = uncertainty.covariance(one, one) + float(noise @ noise)
                 shared = uncertainty.covariance(rest, one) + spectrum.grid_errors(rest) @ noise
                 # This keeps the slope in bounds where F1 has hardly any variance.
                 floor = (spectrum.moment(1) / self.population.buckets) ** 2
