@@ -19,6 +19,15 @@ nb::bytes names(const Groups& groups, Numbers chosen) {
   return to_bytes(out);
 }
 
+// Which names are present, the integers or each text's end, and the text if they are text.
+std::optional<std::tuple<Array<u8>, Array<i64>, std::optional<nb::bytes>>> plain_names(
+    const Groups& groups, Numbers chosen) {
+  auto out = groups.plain_names(chosen.data(), chosen.size());
+  if (!out) return std::nullopt;
+  return std::tuple(to_numpy(std::move(out->present)), to_numpy(std::move(out->words)),
+                    out->type == Type::kText ? std::optional(to_bytes(out->text)) : std::nullopt);
+}
+
 Array<i64> add(GroupKeys& table, const Keys& keys, Numbers groups, Weights weights, Weights masses,
                bool zeros) {
   return to_numpy(without_gil([&] {
@@ -28,8 +37,9 @@ Array<i64> add(GroupKeys& table, const Keys& keys, Numbers groups, Weights weigh
 }
 
 std::tuple<Array<i64>, Array<u64>, Array<i64>, Array<i64>, nb::bytes> entries(
-    const GroupKeys& table, Numbers groups) {
-  GroupEntries out = without_gil([&] { return table.entries(groups.data(), groups.size()); });
+    const GroupKeys& table, Numbers groups, bool sorted) {
+  GroupEntries out =
+      without_gil([&] { return table.entries(groups.data(), groups.size(), sorted); });
   return {to_numpy(std::move(out.sizes)), to_numpy(std::move(out.fingerprints)),
           to_numpy(std::move(out.totals)), to_numpy(std::move(out.masses)), to_bytes(out.names)};
 }
@@ -50,6 +60,15 @@ Array<u64> matrices(const GroupKeys& table, Numbers groups) {
   return to_numpy(std::move(out));
 }
 
+Array<i64> ones(const GroupKeys& table, Numbers groups) {
+  Buffer<i64> out(groups.size() * GroupKeys::kLevels);
+  for (size_t i = 0; i < groups.size(); ++i) {
+    require(table.size(size_t(groups(i))) < 0, "this group is not a matrix");
+    table.count_ones(size_t(groups(i)), out.data() + i * GroupKeys::kLevels);
+  }
+  return to_numpy(std::move(out));
+}
+
 void add_matrix(GroupKeys& table, size_t group, Array<const u64, 2> matrix) {
   require(matrix.size() == table.matrix_words(), "the matrix is of another size");
   table.add_matrix(group, matrix.data());
@@ -65,12 +84,14 @@ const Binder binder([](nb::module_& m) {
       .def("fingerprints", [](const Groups& groups) { return to_numpy(groups.fingerprints); })
       .def("rows", [](const Groups& groups) { return to_numpy(groups.rows); })
       .def("rows_of", [](const Groups& groups, size_t group) { return groups.rows.at(group); })
+      .def("plain_names", plain_names, "groups"_a)
       .def("names", names, "groups"_a);
   nb::class_<GroupKeys>(m, "GroupKeys")
       .def(nb::init<size_t, bool, size_t>(), "limit"_a, "named"_a, "buckets"_a)
       .def_prop_ro("nbytes", &GroupKeys::nbytes)
       .def("add", add, "keys"_a, "groups"_a, "weights"_a, "masses"_a, "zeros"_a)
-      .def("entries", entries, "groups"_a)
+      .def("entries", entries, "groups"_a, "sorted"_a)
+      .def("ones", ones, "groups"_a)
       .def("sizes", sizes, "groups"_a)
       .def("clear", &GroupKeys::clear, "group"_a)
       .def("matrices", matrices, "groups"_a)

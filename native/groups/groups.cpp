@@ -1,18 +1,22 @@
 #include "groups/groups.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "simd/loops.hpp"
 
 namespace tallymark {
 namespace {
 
-constexpr size_t kSearched = 16, kNamed = 4, kSparse = 16384;
+constexpr size_t kSearched = 16, kNamed = 4, kSparse = 16384, kAhead = 8;
 
-// Sets each key's bit in its group's matrix. Rows whose group has no matrix yet are listed in
-// `others`, and their number is returned.
+// A list is indexed afresh for a run of rows, if it has at most this many keys for each row.
+constexpr size_t kReindexed = 12;
+
+// Sets the bit of each of the `kept` rows in its group's matrix. The rows whose group has no matrix
+// yet are left in `kept`, and their number is returned.
 size_t set_bits_by_group(const u64* fingerprints, const i64* groups, size_t count, int log_buckets,
-                         u64* const* matrices, u32* others) {
+                         u64* const* matrices, u32* kept, size_t kept_count) {
   // A double's exponent counts the leading zeros, in a loop that any processor can vectorise.
   constexpr u64 kTwoTo52 = u64(0x433) << 52;
   constexpr int kLast = GroupKeys::kLevels - 1;
@@ -24,14 +28,32 @@ size_t set_bits_by_group(const u64* fingerprints, const i64* groups, size_t coun
     cells[i] = level << log_buckets | (fingerprints[i] & ((u64(1) << log_buckets) - 1));
   }
   size_t left = 0;
-  for (size_t i = 0; i < count; ++i) {
+  for (size_t at = 0; at < kept_count; ++at) {
+    const u32 i = kept[at];
     if (u64* matrix = matrices[groups[i]]) [[likely]] {
       matrix[cells[i] / 64] |= u64(1) << cells[i] % 64;
     } else {
-      others[left++] = u32(i);
+      kept[left++] = i;
     }
   }
   return left;
+}
+
+// Unlike std::popcount, this vectorises where the processor is not known to have an instruction.
+TALLYMARK_INLINE i64 ones_in(u64 word) {
+  word -= word >> 1 & 0x5555555555555555;
+  word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
+  word = (word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f;
+  word += word >> 8, word += word >> 16, word += word >> 32;
+  return i64(word & 127);
+}
+
+template <class Slots>
+TALLYMARK_INLINE u32& free_slot(Slots& slots, u64 fingerprint) {
+  const size_t mask = slots.size() - 1;
+  size_t at = fingerprint & mask;
+  while (slots[at]) at = (at + 1) & mask;
+  return slots[at];
 }
 
 }  // namespace
@@ -71,6 +93,64 @@ std::string_view Groups::name(size_t group) const {
 
 size_t Groups::nbytes() const { return 24 * rows.capacity() + names_.size() + index_.nbytes(); }
 
+std::optional<PlainNames> Groups::plain_names(const i64* groups, size_t count) const {
+  PlainNames out;
+  for (size_t i = 0; i < count; ++i) {
+    std::string_view rest = name(size_t(groups[i]));
+    const Type type = Type(rest[0]);
+    out.present.push_back(type != Type::kMissing);
+    if (type == Type::kMissing) {
+      out.words.push_back(i64(out.text.size()));
+      continue;
+    }
+    if (out.type == Type::kMissing) out.type = type;
+    if (type != out.type || (type != Type::kText && type != Type::kInteger)) return std::nullopt;
+    // The type and the size come first.
+    do rest.remove_prefix(1);
+    while (rest[0] & 128);
+    rest.remove_prefix(1);
+    if (type == Type::kText) {
+      out.words.push_back(i64((out.text += rest).size()));
+      continue;
+    }
+    if (rest.size() > sizeof(i64)) return std::nullopt;
+    i64 value = !rest.empty() && rest.back() & 128 ? -1 : 0;
+    std::memcpy(&value, rest.data(), rest.size());
+    out.words.push_back(value);
+  }
+  if (out.type == Type::kMissing) return std::nullopt;
+  return out;
+}
+
+// The arguments of `add`, and its result.
+struct GroupKeys::Rows {
+  const Keys& keys;
+  const i64 *groups, *weights, *masses;
+  bool zeros;
+  Buffer<i64> crowded;
+
+  u64 weight(size_t row) const { return weights ? u64(weights[row]) : 1; }
+  u64 mass(size_t row) const { return masses ? u64(masses[row]) : magnitude(i64(weight(row))); }
+};
+
+// Some rows of one group. `rows` is null if there are no weights or names to look up.
+struct GroupKeys::Run {
+  const u64* fingerprints;
+  const u32* rows;
+  size_t size;
+
+  size_t row(size_t i) const { return rows ? rows[i] : 0; }
+  Run slice(size_t from, size_t count) const {
+    return {fingerprints + from, rows ? rows + from : nullptr, count};
+  }
+};
+
+// One list and its index, which stay in the cache from group to group.
+struct GroupKeys::Scratch {
+  Buffer<u64> words;
+  Buffer<u32> slots;
+};
+
 GroupKeys::GroupKeys(size_t limit, bool named, size_t buckets)
     : limit_(limit),
       stride_(buckets ? 1
@@ -102,6 +182,14 @@ TALLYMARK_INLINE u64* GroupKeys::find(Members& members, u64 fingerprint) const {
   return nullptr;
 }
 
+void GroupKeys::index(Members& members) const {
+  const auto& words = members.words;
+  members.slots.assign(std::bit_ceil(3 * words.size() / stride_), 0);
+  for (size_t start = 0; start < words.size(); start += stride_) {
+    free_slot(members.slots, words[start]) = u32(start + 1);
+  }
+}
+
 u64* GroupKeys::append(Members& members, u64 fingerprint) const {
   auto& [words, slots, names, is_matrix] = members;
   const size_t start = words.size(), count = start / stride_ + 1;
@@ -109,13 +197,11 @@ u64* GroupKeys::append(Members& members, u64 fingerprint) const {
   if (start == words.capacity()) words.reserve((count + count / 2 + 1) * stride_);
   words.resize(start + stride_);
   words[start] = fingerprint;
-  if (count > kSearched) {
-    size_t from = start;
-    if (2 * count > slots.size()) slots.assign(std::bit_ceil(3 * count), 0), from = 0;
-    for (const size_t mask = slots.size() - 1; from <= start; from += stride_) {
-      size_t at = words[from] & mask;
-      while (slots[at]) at = (at + 1) & mask;
-      slots[at] = u32(from + 1);
+  if (!slots.empty()) {
+    if (2 * count > slots.size()) {
+      index(members);
+    } else {
+      free_slot(slots, fingerprint) = u32(start + 1);
     }
   }
   return words.data() + start;
@@ -128,53 +214,164 @@ void GroupKeys::make_matrix(Members& members) {
   nbytes_ += made.nbytes() - members.nbytes();
   std::swap(members, made);
   matrices_[size_t(&members - members_.data())] = members.words.data();
+  ++matrix_count_;
+}
+
+TALLYMARK_INLINE void GroupKeys::add_one(Members& members, u64 fingerprint, const Rows& rows,
+                                         size_t row) const {
+  if (members.slots.empty() && members.words.size() > kSearched * stride_) index(members);
+  u64* key = find(members, fingerprint);
+  if (!key) {
+    key = append(members, fingerprint);
+    if (stride_ == kNamed) rows.keys.name(row, {members.names}), key[3] = members.names.size();
+  }
+  if (stride_ > 1) key[1] += rows.weight(row);
+  if (stride_ > 2) key[2] += rows.mass(row);
+}
+
+// Indexes the group's list afresh in `scratch`, and adds the run there.
+template <size_t kStride>
+void GroupKeys::add_many(Members& members, const Run& run, const Rows& rows,
+                         Scratch& scratch) const {
+  size_t end = members.words.size();
+  const size_t most = end / kStride + run.size;
+  require(most * kStride < UINT32_MAX - kNamed, "a group has too many keys");
+  scratch.words.resize(most * kStride);
+  scratch.slots.assign(std::bit_ceil(most * (most < 512 ? 16 : 4)), 0);
+  u64* __restrict words = scratch.words.data();
+  u32* slots = scratch.slots.data();
+  const size_t mask = scratch.slots.size() - 1;
+  std::copy_n(members.words.data(), end, words);
+  for (size_t start = 0; start < end; start += kStride) {
+    free_slot(scratch.slots, words[start]) = u32(start + 1);
+  }
+  for (size_t i = 0; i < run.size; ++i) {
+    // The key is put after the list, and a free slot points there. So no branch asks if it is new.
+    const u64 fingerprint = run.fingerprints[i];
+    words[end] = fingerprint;
+    std::fill_n(words + end + 1, kStride - 1, 0);
+    size_t at = fingerprint & mask, start;
+    while (words[start = std::min<u32>(slots[at] - 1, u32(end))] != fingerprint) {
+      at = (at + 1) & mask;
+    }
+    slots[at] = u32(start + 1);
+    if constexpr (kStride > 1) words[start + 1] += rows.weight(run.row(i));
+    if constexpr (kStride == kNamed) {
+      words[start + 2] += rows.mass(run.row(i));
+      if (start == end) {
+        rows.keys.name(run.row(i), {members.names});
+        words[start + 3] = members.names.size();
+      }
+    }
+    end += (start == end) * kStride;
+  }
+  if (end > members.words.size()) members.slots = std::vector<u32>();
+  members.words.assign(words, words + end);
+}
+
+void GroupKeys::add_run(size_t group, Run run, Rows& rows, Scratch& scratch) {
+  Members& members = members_[group];
+  while (run.size && !members.is_matrix) {
+    // A list that can become a matrix takes no more than it needs for that.
+    const Run part = run.slice(0, buckets_ ? std::min(run.size, 2 * limit_ + 1) : run.size);
+    const size_t before = members.words.size(), full = limit_ * stride_;
+    nbytes_ -= members.nbytes();
+    if (part.size < 3 || before > kReindexed * part.size * stride_) {
+      for (size_t i = 0; i < part.size; ++i) {
+        add_one(members, part.fingerprints[i], rows, part.row(i));
+      }
+    } else if (stride_ == kNamed) {
+      add_many<kNamed>(members, part, rows, scratch);
+    } else {
+      buckets_ ? add_many<1>(members, part, rows, scratch)
+               : add_many<2>(members, part, rows, scratch);
+    }
+    nbytes_ += members.nbytes();
+    if (before <= full && members.words.size() > full) {
+      buckets_ ? make_matrix(members) : rows.crowded.push_back(i64(group));
+    }
+    run = run.slice(part.size, run.size - part.size);
+  }
+  if (run.size) {
+    loops::set_bits(run.fingerprints, run.size, kLevels, std::countr_zero(buckets_),
+                    members.words.data());
+  }
+}
+
+// Sets the bits of rows whose group has a matrix. Calls visit(fingerprint, row) for each of the
+// others that counts.
+template <class Visit>
+TALLYMARK_INLINE void GroupKeys::for_listed(const Rows& rows, Visit visit) {
+  const u64 missing = rows.keys.hasher().missing();
+  const bool may_miss = rows.keys.column->may_miss, may_skip = rows.weights && !rows.zeros;
+  rows.keys.for_blocks([&](const u64* block, size_t count, size_t first) {
+    u32 kept[kBlock];
+    size_t left = count;
+    if (may_miss || may_skip) {
+      left = 0;
+      for (size_t i = 0; i < count; ++i) {
+        kept[left] = u32(i);
+        left += !(may_miss && block[i] == missing) && !(may_skip && !rows.weights[first + i]);
+      }
+    } else {
+      std::iota(kept, kept + count, 0);
+    }
+    if (matrix_count_) {
+      left = set_bits_by_group(block, rows.groups + first, count, std::countr_zero(buckets_),
+                               matrices_.data(), kept, left);
+    }
+    for (size_t i = 0; i < left; ++i) visit(block[kept[i]], first + kept[i]);
+  });
+}
+
+void GroupKeys::add_in_order(Rows& rows) {
+  Scratch unused;
+  for_listed(rows, [&](u64 fingerprint, size_t row) {
+    const u32 only = u32(row);
+    add_run(size_t(rows.groups[row]), {&fingerprint, &only, 1}, rows, unused);
+  });
+}
+
+// Sorts the rows by group, so that each list is fetched once, and grows once.
+void GroupKeys::add_by_group(Rows& rows) {
+  std::vector<u32> starts(members_.size());
+  for (size_t row = 0; row < rows.keys.size; ++row) ++starts[size_t(rows.groups[row])];
+  u32 total = 0;
+  for (size_t group = 0; group < starts.size(); ++group) {
+    const bool listed = !buckets_ || !matrices_[group];
+    total += listed * std::exchange(starts[group], total);
+  }
+  const bool looked_up = stride_ == kNamed || (stride_ > 1 && rows.weights);
+  Buffer<u64> fingerprints(total);
+  Buffer<u32> places(looked_up ? total : 0);
+  std::vector<u32> ends = starts;
+  for_listed(rows, [&, groups = rows.groups, next = ends.data(), sorted = fingerprints.data()](
+                       u64 fingerprint, size_t row) {
+    const u32 at = next[groups[row]]++;
+    sorted[at] = fingerprint;
+    if (looked_up) places[at] = u32(row);
+  });
+  const Run all{fingerprints.data(), looked_up ? places.data() : nullptr, total};
+  Scratch scratch;
+  for (size_t group = 0; group < starts.size(); ++group) {
+    if (group + kAhead < starts.size()) __builtin_prefetch(members_[group + kAhead].words.data());
+    add_run(group, all.slice(starts[group], ends[group] - starts[group]), rows, scratch);
+  }
 }
 
 Buffer<i64> GroupKeys::add(const Keys& keys, const i64* groups, const i64* weights,
                            const i64* masses, bool zeros) {
-  Buffer<i64> crowded;
-  const u64 missing = keys.hasher().missing();
-  const bool may_miss = keys.column->may_miss;
-  const int log_buckets = std::countr_zero(buckets_);
-  keys.for_blocks([&](const u64* block, size_t count, size_t first) {
-    u64 greatest = 0;
-    for (size_t i = 0; i < count; ++i) greatest |= u64(groups[first + i]);
-    if (greatest >= members_.size()) {
-      at(size_t(*std::max_element(groups + first, groups + first + count, std::less<u64>())));
-    }
-    // Rows whose group has a matrix are handled in a separate tight loop, so that their cache
-    // misses overlap.
-    u32 others[kBlock];
-    size_t left = 0;
-    if (buckets_ && !weights && !may_miss) {
-      left = set_bits_by_group(block, groups + first, count, log_buckets, matrices_.data(), others);
-    } else {
-      std::iota(others, others + (left = count), 0);
-    }
-    for (size_t other = 0; other < left; ++other) {
-      const size_t i = others[other], row = first + i;
-      const i64 weight = weights ? weights[row] : 1;
-      if ((may_miss && block[i] == missing) || (!weight && !zeros)) continue;
-      Members& members = members_[size_t(groups[row])];
-      if (members.is_matrix) {
-        loops::set_bits(block + i, 1, kLevels, log_buckets, members.words.data());
-        continue;
-      }
-      u64* key = find(members, block[i]);
-      if (!key) {
-        nbytes_ -= members.nbytes();
-        key = append(members, block[i]);
-        if (stride_ == kNamed) keys.name(row, {members.names}), key[3] = members.names.size();
-        nbytes_ += members.nbytes();
-        if (members.words.size() == (limit_ + 1) * stride_) {
-          buckets_ ? make_matrix(members) : crowded.push_back(groups[row]);
-        }
-      }
-      if (stride_ > 1) key[1] += u64(weight);
-      if (stride_ > 2) key[2] += masses ? u64(masses[row]) : magnitude(weight);
-    }
-  });
-  return crowded;
+  require(keys.size < UINT32_MAX, "too many keys in one batch");
+  // A sign bit shows a number that is negative or new, in a loop that vectorises.
+  u64 outside = 0;
+  for (size_t row = 0; row < keys.size; ++row) {
+    outside |= u64(groups[row]) | (members_.size() - 1 - u64(groups[row]));
+  }
+  if (outside >> 63) at(size_t(*std::max_element(groups, groups + keys.size, std::less<u64>())));
+  Rows rows{keys, groups, weights, masses, zeros, {}};
+  const bool sorts = matrix_count_ < members_.size() && 2 * keys.size > members_.size();
+  sorts ? add_by_group(rows) : add_in_order(rows);
+  return std::move(rows.crowded);
 }
 
 i64 GroupKeys::size(size_t group) const {
@@ -182,28 +379,47 @@ i64 GroupKeys::size(size_t group) const {
   return members_[group].is_matrix ? -1 : i64(members_[group].words.size() / stride_);
 }
 
-GroupEntries GroupKeys::entries(const i64* groups, size_t count) const {
+GroupEntries GroupKeys::entries(const i64* groups, size_t count, bool sorted) const {
   GroupEntries out;
-  std::vector<std::pair<u64, size_t>> order;
+  size_t total = 0;
   for (size_t i = 0; i < count; ++i) {
-    out.sizes.push_back(std::max<i64>(size(size_t(groups[i])), 0));
-    if (!out.sizes.back()) continue;
+    total += size_t(out.sizes.emplace_back(std::max<i64>(size(size_t(groups[i])), 0)));
+  }
+  out.fingerprints.resize(total);
+  out.totals.resize(total);
+  out.masses.resize(stride_ == kNamed ? total : 0);
+  std::vector<std::pair<u64, size_t>> order;
+  for (size_t i = 0, next = 0; i < count; ++i) {
+    if (!out.sizes[i]) continue;
     const Members& members = members_[size_t(groups[i])];
-    order.clear();
-    for (size_t at = 0; at < members.words.size(); at += stride_)
-      order.emplace_back(members.words[at], at);
-    std::sort(order.begin(), order.end());
-    for (const auto& [fingerprint, at] : order) {
+    const auto copy = [&](size_t at) {
       const u64* key = members.words.data() + at;
-      out.fingerprints.push_back(fingerprint);
-      out.totals.push_back(stride_ > 1 ? i64(key[1]) : 1);
-      if (stride_ < kNamed) continue;
-      out.masses.push_back(i64(key[2]));
-      const size_t start = at ? key[-1] : 0;
-      out.names.append(members.names, start, key[3] - start);
+      out.fingerprints[next] = key[0];
+      out.totals[next] = stride_ > 1 ? i64(key[1]) : 1;
+      if (stride_ == kNamed) {
+        out.masses[next] = i64(key[2]);
+        const size_t start = at ? key[-1] : 0;
+        out.names.append(members.names, start, key[3] - start);
+      }
+      ++next;
+    };
+    order.clear();
+    for (size_t at = 0; at < members.words.size(); at += stride_) {
+      sorted ? void(order.emplace_back(members.words[at], at)) : copy(at);
     }
+    std::sort(order.begin(), order.end());
+    for (const auto& entry : order) copy(entry.second);
   }
   return out;
+}
+
+void GroupKeys::count_ones(size_t group, i64* levels) const {
+  const u64* words = matrix(group);
+  for (int level = 0; level < kLevels; ++level, words += buckets_ / 64) {
+    i64 ones = 0;
+    for (size_t i = 0; i < buckets_ / 64; ++i) ones += ones_in(words[i]);
+    levels[level] = ones;
+  }
 }
 
 void GroupKeys::clear(size_t group) {

@@ -1,10 +1,20 @@
 // The tables behind Grouped: see tallymark/groups/store.py.
 #pragma once
 
+#include <optional>
+
 #include "core/index.hpp"
 #include "keys/stored.hpp"
 
 namespace tallymark {
+
+// Names as the buffers of an Arrow array.
+struct PlainNames {
+  Type type = Type::kMissing;
+  Buffer<u8> present;
+  Buffer<i64> words;  // the integers, or where each text ends
+  std::string text;
+};
 
 // Numbers each group from 0, in order of appearance, and keeps its name and its count of rows.
 class Groups {
@@ -20,6 +30,9 @@ class Groups {
   std::string_view name(size_t group) const;
   size_t nbytes() const;
 
+  // These groups' names, if each is missing or else all are int64 or all are text.
+  std::optional<PlainNames> plain_names(const i64* groups, size_t count) const;
+
   Buffer<u64> fingerprints;
   Buffer<i64> rows;
 
@@ -29,7 +42,7 @@ class Groups {
   Index index_;
 };
 
-// Keys that were taken out of groups: group by group, and by fingerprint within each.
+// Keys that were taken out of groups: group by group.
 struct GroupEntries {
   Buffer<i64> sizes;
   Buffer<u64> fingerprints;
@@ -51,12 +64,14 @@ class GroupKeys {
   Buffer<i64> add(const Keys& keys, const i64* groups, const i64* weights, const i64* masses,
                   bool zeros);
 
-  GroupEntries entries(const i64* groups, size_t count) const;
+  // Each group's keys are in order of fingerprint if `sorted`, and otherwise of appearance.
+  GroupEntries entries(const i64* groups, size_t count, bool sorted) const;
   void clear(size_t group);
 
   // The number of keys, or -1 for a matrix.
   i64 size(size_t group) const;
   const u64* matrix(size_t group) const { return members_[group].words.data(); }
+  void count_ones(size_t group, i64* levels) const;
   void add_matrix(size_t group, const u64* matrix);
 
   size_t matrix_words() const { return kLevels * buckets_ / 64; }
@@ -67,19 +82,32 @@ class GroupKeys {
  private:
   struct Members {
     std::vector<u64> words;  // for each key its fingerprint, total, mass and name's end, if kept
-    std::vector<u32> slots;  // an index, once the keys are too many to search
+    std::vector<u32> slots;  // an index, for keys that come a few at a time to a long list
     std::string names;
     bool is_matrix = false;
 
     size_t nbytes() const { return 8 * words.capacity() + 4 * slots.capacity() + names.size(); }
   };
 
+  struct Rows;
+  struct Run;
+  struct Scratch;
+
   Members& at(size_t group);
+  void add_in_order(Rows& rows);
+  void add_by_group(Rows& rows);
+  template <class Visit>
+  void for_listed(const Rows& rows, Visit visit);
+  void add_one(Members& members, u64 fingerprint, const Rows& rows, size_t row) const;
+  template <size_t kStride>
+  void add_many(Members& members, const Run& run, const Rows& rows, Scratch& scratch) const;
+  void add_run(size_t group, Run run, Rows& rows, Scratch& scratch);
+  void index(Members& members) const;
   u64* find(Members& members, u64 fingerprint) const;
   u64* append(Members& members, u64 fingerprint) const;
   void make_matrix(Members& members);
 
-  size_t limit_, stride_, buckets_, nbytes_ = 0;
+  size_t limit_, stride_, buckets_, nbytes_ = 0, matrix_count_ = 0;
   std::vector<Members> members_;
   std::vector<u64*> matrices_;  // null for a group that still lists its keys
 };

@@ -22,6 +22,7 @@ from support.sketches import build, sketch_classes
 from tallymark.core.state import Law
 from tallymark.core.threads import uninterrupted
 from tallymark.groups import index as group_index
+from tallymark.groups.export import value_column
 from tallymark.readers.notes import Notes
 from tallymark.tables.profile.run import run_profile
 from tallymark.tables.profile.spec import ProfileOptions
@@ -130,6 +131,69 @@ def test_the_table_agrees_with_each_sketch_and_covers():
     assert sum(not x["low"] <= x["rows"] <= x["high"] for x in rows) <= allowed_misses(300, 0.05)
     asked = grouped_by(tm.Moments(), [1, "a", 1], [1, 2, 3]).to_arrow(lambda x: x.entropy())
     assert asked.select(["group", "value"]).to_pydict() == {"group": ["1", "a"], "value": [1, 0]}
+
+
+@pytest.mark.parametrize("groups", [3, 200, 20_000])
+@pytest.mark.parametrize(
+    "template", [tm.Distinct(error=0.05), tm.Moments(), tm.HeavyHitters()], ids=repr
+)
+def test_batches_of_any_size_list_the_same_keys(template, groups):
+    """A batch is sorted by group or not, and a list is indexed afresh or not, by their sizes."""
+    random = np.random.default_rng(groups)
+    owners, weights = random.integers(0, groups, 70_000), random.integers(0, 4, 70_000)
+    keys = pa.array(random.zipf(1.2, 70_000) % 400, mask=random.random(70_000) < 0.1)
+    whole, pieces = grouped_by(template, owners, keys, weights), tm.Grouped(template)
+    cuts = [0, *np.sort(random.choice(3000, 300)), 30_000, 30_001, 30_050, 70_000]
+    for part in map(slice, cuts, cuts[1:]):
+        pieces.update(owners[part], keys[part], weights[part])
+    assert pieces.to_bytes() == whole.to_bytes()
+    for group in list(whole)[:3]:
+        here = owners == group
+        assert whole[group] == direct(template, keys.filter(here), weights[here])
+
+
+def test_listed_groups_of_moments_are_exact_until_they_change():
+    random = np.random.default_rng(0)
+    groups = np.repeat([0, 1, 2, 3], [60_000, 9000, 3000, 50])
+    keys, weights = random.integers(0, 40_000, len(groups)), random.integers(-2, 5, len(groups))
+    grouped = tm.from_bytes(grouped_by(tm.Moments(), groups, keys, weights).to_bytes())
+    kept = []
+    rows = grouped.to_arrow(lambda x: kept.append(x) or x.entropy()).to_pylist()
+    assert [x["exact"] for x in rows] == [False, True, True, True]
+    grouped.update(groups, keys)
+    for group, sketch in list(enumerate(kept))[1:]:
+        here = groups == group
+        totals = np.abs(np.bincount(keys[here], weights[here]).astype(int))
+        assert rows[group]["value"] == pytest.approx(shapes.renyi(totals[totals > 0], 1))
+        alone = direct(tm.Moments(), keys[here], weights[here])
+        assert sketch.moment(2).value == totals @ totals
+        assert sketch.to_bytes() == alone.to_bytes() and sketch.moment(2).value == totals @ totals
+        for change in lambda x: x.add("new", 9), lambda x: x.update([1]), lambda x: x.merge(x):
+            changed, expected = grouped[group], grouped[group].copy()
+            change(changed), change(expected)
+            assert changed.entropy() == expected.entropy() and changed == expected
+    assert grouped.template == tm.Moments()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [0, -1, 127, 128, -129, 2**63 - 1, -(2**63), None],
+        ["", "é", "x" * 300, None],
+        [2**63, 1],
+        [1, "a"],
+        [1, 2.5],
+        [b"a", b"b"],
+        [True, None],
+        [None],
+        [],
+        pa.array([b"\xff", b"a"]).view(pa.string()),
+    ],
+    ids=range(10),
+)
+def test_the_column_of_groups_has_their_values(names):
+    grouped = grouped_by(tm.Distinct(), names, [1] * len(names))
+    assert grouped.to_arrow()["group"].combine_chunks() == value_column(list(grouped))
 
 
 @pytest.mark.parametrize(

@@ -268,6 +268,10 @@ class Sketch(Saveable, Generic[S]):
     def _admit(self, keys: Keys) -> None:
         """For a template: note what these keys show, so that later ones can be held to it."""
 
+    def _of_totals(self, keys: Keys, totals: Integers) -> Self | None:
+        """For a template: see ``Driver.of_totals``."""
+        return None
+
     def _in_units(self, steps: Estimate, power: float = 1) -> Estimate:
         return mapped(steps, lambda x: in_units(x, self._unit, power))
 

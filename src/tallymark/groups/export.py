@@ -13,17 +13,15 @@ from tallymark.groups.index import GroupIndex
 from tallymark.groups.store import GroupStore
 
 _FIELDS = "value", "low", "high", "confidence", "exact"
-_MATRIX_BYTES = 1 << 24
+_AT_A_TIME = 1 << 10
 
 
 def distinct_columns(store: GroupStore, groups: Integers) -> dict[str, Any]:
     """The fields of each group's distinct count, worked out for all of them at once."""
     sizes, confidence = store.sizes(groups), store.templates[0].confidence
     figures, large = np.tile(sizes.astype(float), (3, 1)), np.flatnonzero(sizes < 0)
-    step = max(_MATRIX_BYTES // (5 * store.buckets), 1)
-    for part in (large[at : at + step] for at in range(0, len(large), step)):
-        ones = np.bitwise_count(store.matrices(groups[part])).sum(axis=2, dtype=np.int64)
-        figures[:, part] = count_brackets(ones, store.buckets, confidence)
+    for part in (large[at : at + _AT_A_TIME] for at in range(0, len(large), _AT_A_TIME)):
+        figures[:, part] = count_brackets(store.ones(groups[part]), store.buckets, confidence)
     return dict(zip(_FIELDS, (*figures, np.full(len(groups), confidence), sizes >= 0), strict=True))
 
 
@@ -59,12 +57,14 @@ def grouped_table(
     import pyarrow as pa
 
     order = index.by_size()
-    columns = {"group": value_column(index.values(order)), "rows": index.rows()[order]}
+    if (names := index.plain_column(order)) is None:
+        names = value_column(index.values(order))
+    columns = {"group": names, "rows": index.rows()[order]}
     if ask is None and store.buckets:
         columns |= distinct_columns(store, order)
     elif ask := ask or getattr(type(store.templates[0]), "estimate", None):
-        columns |= estimate_column([ask(store.sketches(group)[0]) for group in order.tolist()])
+        columns |= estimate_column([ask(x[0]) for x in store.each(order)])
     if sketches or "value" not in columns:
-        saved = (store.sketches(group)[0].to_bytes() for group in order.tolist())
+        saved = (x[0].to_bytes() for x in store.each(order))
         columns["sketch"] = pa.array(saved, pa.large_binary())
     return pa.table(columns)

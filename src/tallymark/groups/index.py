@@ -60,7 +60,10 @@ class GroupIndex:
 
     def by_size(self) -> Integers:
         """The numbers, the group of most rows first. Ties go by fingerprint, so all runs agree."""
-        return np.lexsort((self._groups.fingerprints(), -self.rows()))
+        order, rows = self._groups.fingerprints().argsort(), self.rows()
+        behind = rows.max(initial=0) - rows[order]
+        # NumPy sorts narrow integers by radix.
+        return order[behind.astype(np.min_scalar_type(behind.max(initial=0))).argsort(stable=True)]
 
     def keys(self, numbers: Integers) -> Keys:
         return _native.from_names(self._groups.names(numbers), len(numbers), self.seed)
@@ -68,6 +71,26 @@ class GroupIndex:
     def values(self, numbers: Integers) -> list[Any]:
         source = Reader(self._groups.names(numbers))
         return [read_key(source) for _ in range(len(numbers))]
+
+    def plain_column(self, numbers: Integers) -> Any:
+        """The groups as an Arrow array where they are all int64 or all text, or else ``None``."""
+        import pyarrow as pa
+
+        if (found := self._groups.plain_names(numbers)) is None:
+            return None
+        present, words, text = found
+        mask = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+        if text is None:
+            return pa.Array.from_buffers(pa.int64(), len(words), [mask, pa.py_buffer(words)])
+        if len(text) >= 2**31:
+            return None
+        buffers = [mask, pa.py_buffer(np.append(0, words).astype(np.int32)), pa.py_buffer(text)]
+        column = pa.Array.from_buffers(pa.string(), len(words), buffers)
+        try:
+            column.validate(full=True)
+        except pa.ArrowInvalid:  # it is not UTF-8
+            return None
+        return column
 
     def absorb(self, other: "GroupIndex", into: Callable[[Any], Any] | None = None) -> Integers:
         """Add another's groups, each renamed by ``into``, and return the numbers that they get."""

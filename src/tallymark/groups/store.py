@@ -7,7 +7,8 @@ proportion to its keys, and Python runs once for thousands of keys.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ from tallymark.distinct.default.sketch import Distinct
 _MOST_LISTED = 20_000
 _BYTES_A_KEY = 64
 _AT_A_TIME = 1 << 18
+_LISTED_AT_A_TIME = 1 << 14
+_FEWEST_ROWS, _ROWS_A_GROUP, _MOST_ROWS = 1 << 16, 1 << 9, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,13 @@ class _Lists:
     totals: Integers
     masses: Integers | None
     names: bytes
+
+    def apart(self) -> Iterator["_Lists"]:
+        """Each group's own, without ``names``."""
+        for at, (start, stop) in enumerate(pairwise([0, *self.sizes.cumsum().tolist()])):
+            masses = None if self.masses is None else self.masses[start:stop]
+            keys = self.keys.slice(start, stop)
+            yield _Lists(self.sizes[at : at + 1], keys, self.totals[start:stop], masses, b"")
 
 
 class GroupStore:
@@ -52,6 +62,7 @@ class GroupStore:
         if len(templates) == 1 and isinstance(state := Driver(templates[0]).state, BitMatrix):
             # For Distinct alone, the extension also keeps the large groups' bit matrices.
             self._limit, self.buckets = state.exact_limit, state.buckets
+        self._order_free = all(Law.ORDER_FREE in traits(x).laws for x in templates)
         self._lists = _native.GroupKeys(self._limit, self._named, self.buckets)
         self._large: dict[int, list[Sketch[Any]]] = {}
 
@@ -68,11 +79,20 @@ class GroupStore:
             )
         return 0 if self.buckets else self.mass + mass
 
+    def rows_at_a_time(self, groups: int) -> int:
+        """A good size of batch. The extension sorts each by group, so many groups want many rows.
+
+        It is fixed for sketches whose contents depend on when the lists are emptied into them.
+        """
+        wanted = groups * _ROWS_A_GROUP if self._order_free else 0
+        return min(max(wanted, _FEWEST_ROWS), _MOST_ROWS)
+
     def add(self, keys: Keys, groups: Integers, weights: Integers | None, zeros: bool) -> None:
         """With ``zeros``, a key of weight 0 still appears in a distinct count."""
         self.mass = self.with_room(len(keys) if weights is None else exact_sum(np.abs(weights)))
-        for at in range(0, len(keys), _AT_A_TIME):
-            rows = slice(at, at + _AT_A_TIME)
+        step = _MOST_ROWS if self._order_free else _AT_A_TIME
+        for at in range(0, len(keys), step):
+            rows = slice(at, at + step)
             steps = None if weights is None else weights[rows]
             self._drain(
                 self._lists.add(keys.slice(at, rows.stop), groups[rows], steps, None, zeros)
@@ -82,11 +102,13 @@ class GroupStore:
         for group in groups.tolist():
             if group not in self._large:
                 self._large[group] = [x.empty_like() for x in self.templates]
-            self._pour(group, self._large[group])
+            _pour(self._listed(np.array([group])), self._large[group])
             self._lists.clear(group)
 
-    def _listed(self, groups: Integers) -> _Lists:
-        sizes, fingerprints, totals, masses, names = self._lists.entries(groups)
+    def _listed(self, groups: Integers, saved: bool = False) -> _Lists:
+        """The keys are sorted within each group, wherever their order could show."""
+        in_order = saved or self._named or not self._order_free
+        sizes, fingerprints, totals, masses, names = self._lists.entries(groups, in_order)
         if self._named:
             return _Lists(
                 sizes, _native.from_names(names, len(totals), self._seed), totals, masses, names
@@ -95,23 +117,35 @@ class GroupStore:
             sizes, _native.from_fingerprints(fingerprints, self._seed), totals, None, names
         )
 
-    def _pour(self, group: int, sketches: list[Sketch[Any]]) -> None:
-        listed = self._listed(np.array([group]))
-        for sketch in sketches if len(listed.keys) else ():
-            plain = Law.LINEAR in traits(sketch).laws or listed.masses is None
-            weights = listed.totals if plain else listed.masses
-            Driver(sketch).apply(
-                Batch.of(listed.keys, None if isinstance(sketch, Distinct) else weights)
-            )
-
     def sketches(self, group: int) -> list[Any]:
         """New sketches of all of a group's keys."""
-        if self.buckets and self.sizes(chosen := np.array([group]))[0] < 0:
-            state = replace(Driver(self.templates[0]).state, words=self.matrices(chosen)[0])
-            return [holding(Distinct, state, self.templates[0].unit)]
+        return self._sketches(group, self._listed(np.array([group])))
+
+    def each(self, groups: Integers) -> Iterator[list[Any]]:
+        """The ``sketches`` of each of these groups in turn."""
+        for part in _runs(groups, self._lists.sizes(groups).clip(0), _LISTED_AT_A_TIME):
+            lists = self._listed(part)
+            yield from map(self._sketches, part.tolist(), lists.apart())
+
+    def _sketches(self, group: int, listed: _Lists) -> list[Any]:
+        first = self.templates[0]
+        if self.buckets:
+            words = np.sort(listed.keys.fingerprints())
+            if not len(words) and self._lists.sizes(chosen := np.array([group]))[0] < 0:
+                words = self.matrices(chosen)[0]
+            return [
+                holding(Distinct, BitMatrix(Driver(first).shape, self._seed, words), first.unit)
+            ]
+        if len(self.templates) == 1 and group not in self._large:
+            if (known := Driver(first).of_totals(listed.keys, listed.totals)) is not None:
+                return [known]
         sketches = [x.copy() for x in self._large.get(group, self.templates)]
-        self._pour(group, sketches)
+        _pour(listed, sketches)
         return sketches
+
+    def ones(self, groups: Integers) -> Integers:
+        """How many bits are set at each level of these groups' matrices."""
+        return self._lists.ones(groups).reshape(len(groups), LEVELS)
 
     def sizes(self, groups: Integers) -> Integers:
         """How many keys each group has, or -1 where it is large."""
@@ -159,7 +193,7 @@ class GroupStore:
         sizes = other.sizes(every)
         for group in every[sizes < 0].tolist():
             self._add_sketches(int(numbers[group]), other.sketches(group), sign)
-        for part in _runs(every[sizes > 0], sizes[sizes > 0]):
+        for part in _runs(every[sizes > 0], sizes[sizes > 0], _AT_A_TIME):
             self._add_lists(other._listed(part), numbers[part], sign)
 
     def same(self, other: "GroupStore", mine: Integers, theirs: Integers) -> bool:
@@ -171,7 +205,7 @@ class GroupStore:
         for template in self.templates:
             write_nested(template, out)
         sizes = self.sizes(order)
-        listed = self._listed(order[sizes > 0])
+        listed = self._listed(order[sizes > 0], saved=True)
         out.count(self.mass)
         out.integers(sizes)
         out.claim(len(listed.keys) * _BYTES_A_KEY)
@@ -229,6 +263,15 @@ class GroupStore:
         return any(Law.LINEAR in traits(x).laws for x in self.templates)
 
 
-def _runs(groups: Integers, sizes: Integers) -> Iterator[Integers]:
-    """The groups, in runs of a bounded number of keys."""
-    return iter(np.split(groups, np.flatnonzero(np.diff(sizes.cumsum() // _AT_A_TIME)) + 1))
+def _pour(listed: _Lists, sketches: list[Sketch[Any]]) -> None:
+    for sketch in sketches if len(listed.keys) else ():
+        plain = Law.LINEAR in traits(sketch).laws or listed.masses is None
+        weights = listed.totals if plain else listed.masses
+        Driver(sketch).apply(
+            Batch.of(listed.keys, None if isinstance(sketch, Distinct) else weights)
+        )
+
+
+def _runs(groups: Integers, sizes: Integers, keys: int) -> Iterator[Integers]:
+    """The groups, in runs of about this many keys."""
+    return iter(np.split(groups, np.flatnonzero(np.diff(sizes.cumsum() // keys)) + 1))

@@ -18,8 +18,6 @@ from tallymark.core.threads import uninterrupted
 from tallymark.groups.index import GroupIndex
 from tallymark.groups.store import GroupStore
 
-_AT_A_TIME = 1 << 16
-
 
 def group_keys(groups: Any, seed: int) -> Keys:
     """One column, a table's rows, or several columns in a dict or as arrays in a list."""
@@ -80,8 +78,9 @@ class GroupTable:
         self.index.check_room(groups)
         Driver(self.store.templates[0]).admit(keys)
         with uninterrupted():
-            for at in range(0, len(keys), _AT_A_TIME):
-                stop = at + _AT_A_TIME
+            stop = 0
+            while (at := stop) < len(keys):
+                stop = at + self.store.rows_at_a_time(len(self.index))
                 found = self.index.number(groups.slice(at, stop))
                 steps = None if weights is None else weights[at:stop]
                 self.store.add(keys.slice(at, stop), found, steps, zeros=False)

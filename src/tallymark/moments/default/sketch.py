@@ -1,10 +1,14 @@
 """The default sketch for frequency moments and entropy."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Self
 
+from tallymark._native import Keys
 from tallymark.core.arrays import Integers
+from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate, exactly, mapped
@@ -36,6 +40,8 @@ class Moments(SummingSketch[Tower]):
 
     _laws = Law.MERGE | Law.FOLD | Law.ORDER_FREE | Law.LINEAR
     _state_type = Tower
+    _unbuilt: tuple[Keys, Integers, exact.Sizes] | None = None
+    """Every key and its total, which go into the state when a question needs more than them."""
 
     def __init__(
         self,
@@ -66,10 +72,10 @@ class Moments(SummingSketch[Tower]):
     def moment(self, p: float) -> Estimate:
         """The sum of ``|x| ** p``. At 0 it counts the keys whose total is not zero."""
         p = checked_order("p", p)
+        if sizes := self._sizes():
+            return self._in_units(exactly(sizes.moment(p), self.confidence), p)
         with self._settled() as state:
-            if sizes := exact.sizes_of(state):
-                steps = exactly(sizes.moment(p), self.confidence)
-            elif p == 1 and not state.signed:
+            if p == 1 and not state.signed:
                 steps = exactly(state.total, self.confidence)
             else:
                 steps = estimators.moment(state, p)
@@ -90,12 +96,11 @@ class Moments(SummingSketch[Tower]):
             raise InputError(f"base must be above 1, such as 2 or math.e, not {base!r}.")
         if alpha == 0:
             nats = mapped(self.moment(0), lambda keys: math.log(max(keys, 1)))
+        elif sizes := self._sizes():
+            nats = exactly(sizes.renyi(alpha), self.confidence)
         else:
             with self._settled() as state:
-                if sizes := exact.sizes_of(state):
-                    nats = exactly(sizes.renyi(alpha), self.confidence)
-                else:
-                    nats = estimators.renyi(state, alpha)
+                nats = estimators.renyi(state, alpha)
         return mapped(nats, lambda x: x / math.log(base))
 
     def tsallis(self, alpha: float) -> Estimate:
@@ -135,6 +140,29 @@ class Moments(SummingSketch[Tower]):
                 return (self - other).norm(p)
             steps = exact_moment_of_difference(mine, theirs, p, (1, 1))
         return root(self._in_units(exactly(steps, min(self.confidence, other.confidence)), p), p)
+
+    def _of_totals(self, keys: Keys, totals: Integers) -> Self:
+        sketch = self._holding(self._state, self._unit)
+        sketch._unbuilt = keys, totals, exact.Sizes(totals)
+        sketch._pending.open = False  # so that ``add`` builds the state first
+        return sketch
+
+    def _sizes(self) -> exact.Sizes | None:
+        """The totals' sizes, if this sketch knows every one."""
+        if unbuilt := self._unbuilt:
+            return unbuilt[2]
+        with self._settled() as state:
+            return exact.sizes_of(state)
+
+    @contextmanager
+    def _settled(self) -> Iterator[Tower]:
+        with super()._settled() as state:
+            if self._unbuilt:
+                keys, totals, _ = self._unbuilt
+                state = state.copy().absorbed(Batch.of(keys, totals))
+                state.solved["totals"] = totals
+                self._state, self._unbuilt = state, None
+            yield state
 
 
 def tell_totals(sketch: Moments, totals: Integers) -> None:
