@@ -52,6 +52,7 @@ const Binder binder([](nb::module_& m) {
   nb::class_<Keys>(m, "Keys")
       .def("__len__", [](const Keys& keys) { return keys.size; })
       .def_prop_ro("may_miss", [](const Keys& keys) { return keys.column->may_miss; })
+      .def_prop_ro("is_coded", [](const Keys& keys) { return bool(keys.column->coded().values); })
       .def("fingerprints", fingerprints)
       .def("name", name, "row"_a)
       .def("slice", slice, "start"_a, "stop"_a)

@@ -8,7 +8,7 @@
 namespace tallymark {
 namespace {
 
-constexpr size_t kSearched = 16, kNamed = 4, kSparse = 16384, kAhead = 8;
+constexpr size_t kSearched = 16, kNamed = 4, kSparse = 16384, kAhead = 8, kRowsAnEntry = 8;
 
 // A list is indexed afresh for a run of rows, if it has at most this many keys for each row.
 constexpr size_t kReindexed = 12;
@@ -27,15 +27,19 @@ size_t set_bits_by_group(const u64* fingerprints, const i64* groups, size_t coun
     const u64 level = 1023 + kLast - (std::bit_cast<u64>(top) >> 52);
     cells[i] = level << log_buckets | (fingerprints[i] & ((u64(1) << log_buckets) - 1));
   }
-  size_t left = 0;
+  // Every word is asked for before any is written, so that the cache misses overlap.
+  u64* words[kBlock];
+  size_t left = 0, found = 0;
   for (size_t at = 0; at < kept_count; ++at) {
     const u32 i = kept[at];
     if (u64* matrix = matrices[groups[i]]) [[likely]] {
-      matrix[cells[i] / 64] |= u64(1) << cells[i] % 64;
+      __builtin_prefetch(words[found] = matrix + cells[i] / 64);
+      cells[found++] = cells[i];
     } else {
       kept[left++] = i;
     }
   }
+  for (size_t i = 0; i < found; ++i) *words[i] |= u64(1) << cells[i] % 64;
   return left;
 }
 
@@ -58,7 +62,7 @@ TALLYMARK_INLINE u32& free_slot(Slots& slots, u64 fingerprint) {
 
 }  // namespace
 
-void Groups::number(const Keys& keys, const i64* counts, i64* out) {
+void Groups::look_up(const Keys& keys, i64* out) {
   keys.for_blocks([&](const u64* block, size_t count, size_t first) {
     // While groups are few, a very sparse index costs little, and hardly ever probes twice.
     if (const size_t room = size() + count + std::min(8 * size(), kSparse); room > index_.room()) {
@@ -73,13 +77,31 @@ void Groups::number(const Keys& keys, const i64* counts, i64* out) {
       rows.push_back(0);
       index_.slot(block[i], fingerprints.data()) = u32(size());
     }
-    i64* __restrict totals = rows.data();
-    if (counts) {
-      for (size_t i = 0; i < count; ++i) totals[numbers[i]] += counts[first + i];
-    } else {
-      for (size_t i = 0; i < count; ++i) ++totals[numbers[i]];
-    }
   });
+}
+
+// Each entry of a dictionary is looked up once, at the first row that has it.
+void Groups::look_up_codes(const Keys& keys, const i64* codes, size_t entries, i64* out) {
+  std::vector<i64> known(entries + 1, -1);
+  i64* numbers = known.data() + 1;
+  for (size_t row = 0, count = keys.size; row < count; ++row) {
+    i64& number = numbers[std::max<i64>(codes[row], -1)];
+    if (number < 0) [[unlikely]] look_up(keys.slice(row, 1), &number);
+    out[row] = number;
+  }
+}
+
+void Groups::number(const Keys& keys, const i64* counts, i64* out) {
+  const auto [values, codes] = keys.column->coded();
+  if (values && values->size * kRowsAnEntry <= keys.size) {
+    look_up_codes(keys, codes + keys.start, values->size, out);
+  } else {
+    look_up(keys, out);
+  }
+  i64* __restrict totals = rows.data();
+  for (size_t row = 0, count = keys.size; row < count; ++row) {
+    totals[out[row]] += counts ? counts[row] : 1;
+  }
 }
 
 i64 Groups::find(u64 fingerprint) {

@@ -37,6 +37,9 @@ class Groups {
   Buffer<i64> rows;
 
  private:
+  void look_up(const Keys& keys, i64* out);
+  void look_up_codes(const Keys& keys, const i64* codes, size_t entries, i64* out);
+
   std::string names_;
   std::vector<size_t> ends_;
   Index index_;

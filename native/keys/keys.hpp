@@ -43,6 +43,14 @@ struct Cell {
   bool present;
 };
 
+struct Keys;
+
+// A column as places among fewer values. A negative code is missing.
+struct Coded {
+  const Keys* values = nullptr;
+  const i64* codes = nullptr;
+};
+
 // No method needs the GIL. A missing key hashes to `hasher.missing()`.
 struct Column {
   explicit Column(const Hasher& hasher) : hasher(hasher) {}
@@ -55,6 +63,9 @@ struct Column {
   // Where fingerprints are stored already, or the keys are plain int64, kernels read them in place.
   virtual const u64* hashed() const { return nullptr; }
   virtual const u64* integers() const { return nullptr; }
+
+  // Likewise for a dictionary.
+  virtual Coded coded() const { return {}; }
 
   // Likewise for doubles, for the sketches of values.
   virtual const double* reals() const { return nullptr; }

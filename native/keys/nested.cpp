@@ -116,6 +116,7 @@ struct Dictionary final : Column {
   void name(size_t row, NameWriter out) const override {
     codes[row] < 0 ? out.missing() : values.name(size_t(codes[row]), out);
   }
+  Coded coded() const override { return {&values, codes.data()}; }
   Plain plain() const override { return values.column->plain(); }
   bool read(size_t start, size_t count, Cell* out) const override {
     return read_rows(values, codes.data() + start, count, out);

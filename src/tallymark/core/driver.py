@@ -93,7 +93,7 @@ class Driver(Generic[S]):
         self._sketch._admit(keys)
 
     def of_totals(self, keys: Keys, totals: Integers) -> Sketch[S] | None:
-        """A sketch like this template, of every key's total, if its kind gains from knowing them."""
+        """A sketch like this template from every key's total, if its kind gains by that."""
         return self._sketch._of_totals(keys, totals)
 
     def apply(self, batch: Batch) -> None:

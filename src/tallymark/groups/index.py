@@ -63,7 +63,8 @@ class GroupIndex:
         order, rows = self._groups.fingerprints().argsort(), self.rows()
         behind = rows.max(initial=0) - rows[order]
         # NumPy sorts narrow integers by radix.
-        return order[behind.astype(np.min_scalar_type(behind.max(initial=0))).argsort(stable=True)]
+        narrow = behind.astype(np.min_scalar_type(behind.max(initial=0)))
+        return order.take(np.argsort(narrow, stable=True))
 
     def keys(self, numbers: Integers) -> Keys:
         return _native.from_names(self._groups.names(numbers), len(numbers), self.seed)

@@ -136,9 +136,9 @@ class GroupStore:
             return [
                 holding(Distinct, BitMatrix(Driver(first).shape, self._seed, words), first.unit)
             ]
-        if len(self.templates) == 1 and group not in self._large:
-            if (known := Driver(first).of_totals(listed.keys, listed.totals)) is not None:
-                return [known]
+        whole = len(self.templates) == 1 and group not in self._large
+        if whole and (known := Driver(first).of_totals(listed.keys, listed.totals)) is not None:
+            return [known]
         sketches = [x.copy() for x in self._large.get(group, self.templates)]
         _pour(listed, sketches)
         return sketches
