@@ -1,4 +1,4 @@
-"""Distinct counts by group, and what a second thread gives."""
+"""Distinct counts and entropies by group, and what a second thread gives."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ import pyarrow.parquet as pq
 
 import tallymark as tm
 from benchmarks import data
-from benchmarks.measure import Result, seconds
+from benchmarks.measure import TALLYMARK, Result, duckdb_process, process, seconds
+from benchmarks.orders import orders as shop_orders
+from benchmarks.orders import orders_file
 from benchmarks.suites.diff import orders
 
 
@@ -47,8 +49,41 @@ def by_group() -> Iterator[Result]:
         )
 
 
+def many_groups(rows: int = 5_000_000) -> Iterator[Result]:
+    """The orders' emails, in groups drawn at random, on one thread."""
+    emails = shop_orders(rows)["email"]
+    for groups, template, ask, exact, aim in (
+        (100_000, tm.Distinct(), None, "count(distinct k)", 1.5),
+        (2000, tm.Moments(), lambda sketch: sketch.entropy(), "entropy(k)", 1),
+    ):
+        table = pa.table({"g": np.random.default_rng(1).integers(0, groups, rows), "k": emails})
+        connection = duckdb.connect(config={"threads": 1})
+        connection.from_arrow(table).create("t")
+
+        def ours(table=table, template=template, ask=ask) -> pa.Table:
+            grouped = tm.Grouped(template)
+            grouped.update(table["g"], table["k"])
+            return grouped.to_arrow(ask)
+
+        def theirs(connection=connection, exact=exact) -> pa.Table:
+            return connection.sql(f"select g, {exact} from t group by g").to_arrow_table()
+
+        work = f"`Grouped({type(template).__name__}())`, {rows:,} rows in {groups:,} groups"
+        yield Result(work, seconds(ours, 3), f"DuckDB `{exact}`", seconds(theirs, 3), "s", aim)
+
+
+def by_country(rows: int = 20_000_000) -> Iterator[Result]:
+    path = orders_file(rows)
+    ours, _ = process(TALLYMARK, "distinct", "-c", "email", "--by", "country", path)
+    query = f"select country, approx_count_distinct(email) from '{path}' group by country"
+    work = f"`distinct -c email --by country`, {rows:,} rows of Parquet"
+    yield Result(work, ours, "DuckDB `approx_count_distinct`", duckdb_process(query)[0], "s", 1)
+
+
 def run() -> Iterator[Result]:
     yield from by_group()
+    yield from many_groups()
+    yield from by_country()
     with tempfile.TemporaryDirectory() as folder:
         pq.write_table(orders(), path := Path(folder, "orders.parquet"))
         one, two = (seconds(lambda n=n: tm.profile(path, threads=n), 3) for n in (1, 2))

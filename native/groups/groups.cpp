@@ -86,7 +86,8 @@ void Groups::look_up_codes(const Keys& keys, const i64* codes, size_t entries, i
   i64* numbers = known.data() + 1;
   for (size_t row = 0, count = keys.size; row < count; ++row) {
     i64& number = numbers[std::max<i64>(codes[row], -1)];
-    if (number < 0) [[unlikely]] look_up(keys.slice(row, 1), &number);
+    if (number < 0) [[unlikely]]
+      look_up(keys.slice(row, 1), &number);
     out[row] = number;
   }
 }

@@ -11,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -194,6 +195,22 @@ def test_listed_groups_of_moments_are_exact_until_they_change():
 def test_the_column_of_groups_has_their_values(names):
     grouped = grouped_by(tm.Distinct(), names, [1] * len(names))
     assert grouped.to_arrow()["group"].combine_chunks() == value_column(list(grouped))
+
+
+@pytest.mark.parametrize("rows", [20, 150_000])
+def test_groups_in_a_dictionary_are_their_values(rows, command, tmp_path):
+    """Entries may repeat, be missing or go unused."""
+    random = np.random.default_rng(rows)
+    codes = pa.array(random.integers(0, 5, rows), mask=random.random(rows) < 0.1)
+    coded = pa.DictionaryArray.from_arrays(codes, ["b", None, "a", "b", "c", "unused"])[3:]
+    table = pa.table({"g": coded.dictionary_decode(), "k": random.integers(0, rows, rows - 3)})
+    expected = grouped_by(tm.Distinct(), table["g"], table["k"]).to_bytes()
+    assert grouped_by(tm.Distinct(), coded, table["k"]).to_bytes() == expected
+    pq.write_table(table, path := tmp_path / "t.parquet", row_group_size=40_000)
+    for threads in 1, 3:
+        saved = tmp_path / f"saved-{threads}"
+        command("distinct", "-c", "k", "--by", "g", "--threads", threads, "--save", saved, path)
+        assert saved.read_bytes() == expected
 
 
 @pytest.mark.parametrize(

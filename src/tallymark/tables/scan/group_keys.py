@@ -25,7 +25,7 @@ def check_memory(nbytes: int, groups: int) -> None:
 
 def hashed_with_groups(part: Part, by: tuple[str, ...], columns: Any) -> Hashed:
     """Hash ``columns`` on this thread. The groups are the last entry of the first dict."""
-    found = [*columns, (f"\0{GROUPS}", *part.key(by))]
-    # A dictionary has its entries hashed, and its groups are numbered by their codes.
-    keys = {name: x if x.is_coded else x.hash_once([]) for name, x, _ in found}
+    found = [*columns, (last := f"\0{GROUPS}", *part.key(by))]
+    # Groups in a dictionary are numbered by their codes.
+    keys = {name: x if name == last and x.is_coded else x.hash_once([]) for name, x, _ in found}
     return keys, {name.lstrip("\0"): kinds for name, _, kinds in found}, part.weights
