@@ -20,7 +20,7 @@ for route in "$@"; do
         -Cbuild-dir=build/native -w "$scratch/dist" .
       wanted=("$scratch"/dist/*.whl)
       if [[ $route == oldest ]]; then
-        wanted+=($("$python" scripts/requirements.py --oldest))
+        mapfile -t -O 1 wanted < <("$python" scripts/requirements.py --oldest)
       fi
       ;;
     sdist)

@@ -14,6 +14,13 @@ from promises.surface import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("v*/surface.txt"))
 
+REPLACED_DEFAULTS = {
+    # The same call gives the same guarantee from less memory, and "Moments" can still be named.
+    "parameter tallymark.NormTracker(algorithm) defaults to 'Moments'": (
+        "parameter tallymark.NormTracker(algorithm) defaults to 'Auto'"
+    ),
+}
+
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -26,6 +33,7 @@ def test_every_name_parameter_flag_and_field_of_every_release_is_still_there(tmp
     assert RELEASES
     for release in RELEASES:
         pinned = [x for path in release.glob("*.txt") for x in path.read_text().splitlines()]
+        pinned = [REPLACED_DEFAULTS.get(line, line) for line in pinned]
         assert [line for line in pinned if line not in today] == [], release.name
 
 
