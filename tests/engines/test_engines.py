@@ -217,6 +217,30 @@ def test_no_rows_and_mistakes(cluster, flights):
 
 
 @pytest.mark.parametrize("cluster", ["spark"], indirect=True)
+def test_spark_writes_parquet_and_duckdb_rolls_it_up(cluster, tmp_path):
+    import duckdb
+
+    from tallymark.engines.duckdb import register
+
+    rows = cluster.session.range(0, 30_000, 1, 5).selectExpr("id % 2 g", "id % 10 day", "id")
+    # Each group has five sketches to merge, and so spans batches.
+    cluster.session.conf.set(setting := "spark.sql.execution.arrow.maxRecordsPerBatch", 3)
+    try:
+        daily = cluster.engine.sketch_by(rows, ["g", "day"], "id", tm.Distinct())
+        daily.write.parquet(str(folder := tmp_path / "daily"))
+    finally:
+        cluster.session.conf.unset(setting)
+    register(connection := duckdb.connect())
+    files = f"'{folder}/*.parquet'"
+    asked = f"select count(*), tallymark_merge(sketch) from {files} group by g order by g"
+    expected = [local(tm.Distinct(), {"id": range(g, 30_000, 2)}, "id") for g in (0, 1)]
+    assert connection.sql(asked).fetchall() == [(5, saved) for saved in expected]
+    cluster.engine.register(cluster.session)
+    asked = f"select tallymark_merge(sketch) from parquet.`{folder}` group by g order by g"
+    assert [bytes(row[0]) for row in cluster.session.sql(asked).collect()] == expected
+
+
+@pytest.mark.parametrize("cluster", ["spark"], indirect=True)
 def test_stored_sketches_roll_up_in_sql(cluster):
     rows = [
         (day, f"u{user}", tm.Distinct(), tm.HeavyHitters()) for day in range(3) for user in (day, 9)
