@@ -151,8 +151,13 @@ def cluster(request, tmp_path_factory):
 @pytest.mark.parametrize("partitions", PARTITIONS)
 def test_the_bytes_are_those_of_one_machine(cluster, flights, partitions):
     names, options = ["dep_time", "price", "time.hour"], {"error": 0.1, "seed": 7, "top": 0}
-    found = cluster.engine.profile(cluster.frame(flights, partitions), columns=names, **options)
-    assert found.to_bytes() == tm.profile(flights, columns=names, **options).to_bytes()
+    frame = cluster.frame(flights, partitions)
+    # The bytes of Quantiles depend on the order of the rows, so whole profiles agree without them.
+    plain = {"columns": names, "no_values": True, **options}
+    assert (
+        cluster.engine.profile(frame, **plain).to_bytes() == tm.profile(flights, **plain).to_bytes()
+    )
+    found = cluster.engine.profile(frame, columns=names, **options)
     for name in names:
         assert found[name].moments.to_bytes() == local(TEMPLATE, flights, name)
         assert found[name].distinct.to_bytes() == local(
