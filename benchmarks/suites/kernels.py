@@ -1,5 +1,6 @@
 """The default sketches on ten million keys in memory, on one thread."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ import tallymark as tm
 from benchmarks import data
 from benchmarks.measure import Result, seconds
 from tallymark import _native
+from tallymark.core.driver import Driver
 
 
 def per_key(work: Callable[[], object], repeats: int = 5) -> float:
@@ -69,6 +71,26 @@ def small_calls() -> Iterator[Result]:
         yield Result(f"A first `{question}()`{name}", took, "Its `update`", building, "ms")
 
 
+def memory_and_files() -> Iterator[Result]:
+    """The peer of saving is zlib at its quickest, on the bytes that the sketch stands for."""
+    for size, aim in (20_000, None), (data.ROWS, 4.2):
+        (sketch := tm.Moments()).update(data.integers()[:size])
+        plain = Driver(sketch).state.cells()
+        work = f"`Moments().nbytes`, {size:,} keys"
+        yield Result(work, sketch.nbytes / 1e3, "Plain cells", plain.nbytes / 1e3, "kB", aim)
+    (heavy := tm.HeavyHitters()).update(data.as_strings(data.integers()[:19_000]))
+    names = Driver(heavy).state.counters.names(np.arange(len(heavy.top(19_000))))
+    for item, raw in (sketch, plain.astype(np.int16).tobytes()), (heavy, names):
+        name, saved, packed = type(item).__name__, item.to_bytes(), zlib.compress(raw, 1)
+        for verb, mine, peer in (
+            ("saving", item.to_bytes, partial(zlib.compress, raw, 1)),
+            ("loading", partial(tm.from_bytes, saved), partial(zlib.decompress, packed)),
+        ):
+            took, theirs = (seconds(x, 9) * 1e3 for x in (mine, peer))
+            yield Result(f"`{name}`, {verb}", took, "zlib, level 1", theirs, "ms")
+        yield Result(f"`{name}`, saved", len(saved) / 1e3, "The same", len(packed) / 1e3, "kB")
+
+
 def run() -> Iterator[Result]:
     tm.set_threads(1)
     result = partial(Result, unit="ns")
@@ -100,10 +122,11 @@ def run() -> Iterator[Result]:
     yield result("`Distinct.add`, one key a call", took, "The same loop", theirs, aim=0.4)
 
     took, theirs = ours(tm.Moments, integers, "entropy"), duckdb_query(integers, "entropy(x)")
-    yield result("`Moments`, then `entropy()`", took, "DuckDB `entropy`", theirs, aim=20)
+    yield result("`Moments`, then `entropy()`", took, "DuckDB `entropy`", theirs, aim=30)
 
     for name, keys in ("uniform", integers), ("Zipf", data.zipf()):
         took, theirs = ours(tm.HeavyHitters, keys, "top"), duckdb_query(keys, "approx_top_k(x, 10)")
         yield result(f"`HeavyHitters`, {name}", took, "DuckDB `approx_top_k`", theirs, aim=2)
     yield from small_calls()
+    yield from memory_and_files()
     tm.set_threads(None)

@@ -13,12 +13,7 @@ auto each_entry(const Counters& counters, Read read) {
 }
 
 nb::bytes names(const Counters& counters, Array<const i64> places) {
-  std::string out;
-  for (size_t i = 0; i < places.size(); ++i) {
-    require(size_t(places(i)) < counters.size(), "no such place");
-    out += counters.name(size_t(places(i)));
-  }
-  return to_bytes(out);
+  return to_bytes(counters.names({places.data(), places.size()}));
 }
 
 void restore(Counters& counters, const Keys& keys, Array<const i64> seen, Array<const i64> slack,

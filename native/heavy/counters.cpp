@@ -232,16 +232,31 @@ Counters Counters::merged(const Counters& other) const {
   return sum;
 }
 
+std::string Counters::names(std::span<const i64> places) const {
+  size_t size = 0;
+  for (const i64 place : places) {
+    require(size_t(place) < size_, "no such place");
+    size += name(size_t(place)).size();
+  }
+  std::string out(size, 0);
+  char* at = out.data();
+  for (const i64 place : places) at = std::ranges::copy(name(size_t(place)), at).out;
+  return out;
+}
+
 void Counters::restore(const Keys& keys, const i64* seen, const i64* slack, i64 ceiling) {
   require(!size_ && keys.size <= 2 * kept_, "these counters cannot be restored");
   make_room(keys.size);
   ceiling_ = ceiling;
   keys.for_blocks([&](const u64* block, size_t count, size_t first) {
     for (size_t i = 0, row = first; i < count; ++i, ++row) {
-      if (find(block[i]) >= 0) throw FormatError("a stored key is listed twice");
-      std::string name;
-      keys.name(row, {name});
-      append(block[i], {seen[row], slack[row], 0, name.size()}, name);
+      u32& slot = index_.slot(block[i], fingerprints_.data());
+      if (slot) throw FormatError("a stored key is listed twice");
+      const size_t where = names_.size();
+      keys.name(row, {names_});
+      fingerprints_[row] = block[i];
+      entries_[row] = {seen[row], slack[row], where, names_.size() - where};
+      slot = u32(named_ = ++size_);
     }
   });
 }

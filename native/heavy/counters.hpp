@@ -1,6 +1,8 @@
 // The table behind HeavyHitters: see tallymark/heavy/default/sketch.py for the method.
 #pragma once
 
+#include <span>
+
 #include "core/index.hpp"
 #include "keys/stored.hpp"
 
@@ -28,6 +30,7 @@ class Counters {
   i64 seen(size_t place) const { return entries_[place].seen; }
   i64 slack(size_t place) const { return entries_[place].slack; }
   std::string_view name(size_t place) const;
+  std::string names(std::span<const i64> places) const;  // end to end
   size_t nbytes() const;
 
  private:

@@ -42,12 +42,12 @@ __attribute__((noinline)) size_t add_where_they_fit(const u32* cells, const Amou
       count, [=](size_t i) { return cells[i]; },
       [&](u64 cell, size_t i) {
         T sum;
-        if (cell < limit && !__builtin_add_overflow(get<T>(dense, cell), Step(amounts[i]), &sum))
-            [[likely]] {
-          put(dense, cell, sum);
-        } else {
-          *end++ = u16(i);
+        if (__builtin_expect(cell < limit, true)) {
+          const bool overflows =
+              __builtin_add_overflow(get<T>(dense, cell), Step(amounts[i]), &sum);
+          if (__builtin_expect(!overflows, true)) return put(dense, cell, sum);
         }
+        *end++ = u16(i);
       });
   return size_t(end - left);
 }

@@ -97,12 +97,35 @@ TARGET size_t sift(const u64* in, size_t count, u64 tag, u64 ceiling, u64* out) 
   return filter<true>(out, picked, tag, ceiling, out);
 }
 
+// The compiler parts the words' halves with shuffles across lanes, which are slow. These are not.
+TARGET void place_by_halves(const u64* fingerprints, size_t count, int log_buckets, u32* cells,
+                            i32* signs) {
+  using Integers = i32 __attribute__((vector_size(32)));
+  const u32 mask = (u32(1) << log_buckets) - 1;
+  const __m256i shift = _mm256_set1_epi32(log_buckets);
+  size_t i = 0;
+  for (; i + 8 <= count; i += 8) {
+    const float* at = reinterpret_cast<const float*>(fingerprints + i);
+    const __m256 a = _mm256_loadu2_m128(at + 8, at), b = _mm256_loadu2_m128(at + 12, at + 4);
+    const Halves low = Halves(_mm256_shuffle_ps(a, b, 0x88));
+    const Halves high = Halves(_mm256_shuffle_ps(a, b, 0xDD)) >> 1;
+    const Floats top = _mm256_cvtepi32_ps(__m256i(high & ~(high >> 1))) + 0.5f;
+    const Halves level = 157 - (Halves(top) >> 23);
+    const Halves cell = Halves(_mm256_sllv_epi32(__m256i(level), shift)) | (low & mask);
+    const Integers sign = Integers(low) >> 31 | 1;
+    std::memcpy(cells + i, &cell, sizeof cell);
+    std::memcpy(signs + i, &sign, sizeof sign);
+  }
+  loops::place_in_tower(fingerprints + i, count - i, log_buckets, cells + i, signs + i);
+}
+
 }  // namespace
 }  // namespace avx2
 
 constinit const Kernels kAvx2 = [] {
   Kernels table = avx2::table("avx2");
   table.mix_keep_low = avx2::sift;
+  table.place_in_tower = avx2::place_by_halves;
   return table;
 }();
 

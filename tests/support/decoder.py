@@ -430,7 +430,11 @@ def heavy_hitters(fields):
     packed.end()
     require(not any(kind == 0 or (kind == 3 and math.isnan(x)) for kind, x in names), "no key")
     require(len(set(names)) == n, "a key repeats")
-    (drops,), (gaps,) = fields.integers(1, n), fields.integers(1, n)
+    (ties,) = fields.integers(1, fields.count(n)) if fields.version > 1 else [[0] * n]
+    require(min(ties, default=0) >= 0 and sum(ties) + len(ties) == n, "the runs are wrong")
+    (drops,), (gaps,) = fields.integers(1, len(ties)), fields.integers(1, len(ties))
+    drops = [x for more, drop in zip(ties, drops, strict=True) for x in [0] * more + [drop]]
+    gaps = [gap for more, gap in zip(ties, gaps, strict=True) for _ in range(more + 1)]
     seen = list(accumulate(reversed(drops)))[::-1]
     listed = []
     for name, drop, gap, low in zip(names, drops, gaps, seen, strict=True):

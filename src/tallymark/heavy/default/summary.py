@@ -95,8 +95,13 @@ class Summary(State):
         out.count(self.counters.ceiling)
         out.count(len(order))
         out.deflated(self.counters.names(order))
-        out.integers(-np.diff(self.counters.seen()[order], append=0))
-        out.integers(self.counters.ceiling - self.counters.slack()[order])
+        # Most keys tie with their neighbours, so bounds are written once for each run.
+        seen, slack = self.counters.seen()[order], self.counters.slack()[order]
+        ends = np.flatnonzero(np.diff(seen, append=0) | np.diff(slack, append=0))
+        out.count(len(ends))
+        out.integers(np.diff(ends, prepend=-1) - 1)
+        out.integers(-np.diff(seen[ends], append=0))
+        out.integers(self.counters.ceiling - slack[ends])
 
     @classmethod
     def read(cls, shape: Shape, seed: int, source: Reader) -> Self:
@@ -105,12 +110,15 @@ class Summary(State):
         source.claim(size * BYTES_PER_KEPT_KEY)
         keys = _native.from_names(source.deflated(), size, seed)
         source.check(not keys.may_miss, "a stored key is missing")
-        drops, gaps = source.integers(size), source.integers(size)
+        runs = source.integers(source.count(size)) + 1 if source.version > 1 else np.ones(size, np.int64)
+        source.check(runs.min(initial=1) > 0 and exact_sum(runs) == size, "runs are wrong")
+        drops, gaps = source.integers(len(runs)), source.integers(len(runs))
         source.check(drops.min(initial=0) >= 0 and exact_sum(drops) <= total, "counts are wrong")
-        seen = drops[::-1].cumsum()[::-1].copy()
+        seen = drops[::-1].cumsum()[::-1]
         source.check(((gaps >= 0) & (gaps <= ceiling) & (seen > gaps)).all(), "bounds are wrong")
-        listed = exact_sum(seen - gaps) + ceiling * (shape.sizes[0] + 1)
-        source.check(max(listed, exact_sum(seen)) <= total, "counts pass their total")
+        source.check((seen <= total // runs).all(), "counts pass their total")
+        listed = exact_sum((seen - gaps) * runs) + ceiling * (shape.sizes[0] + 1)
+        source.check(max(listed, exact_sum(seen * runs)) <= total, "counts pass their total")
         state = cls(shape, seed, _native.Counters(shape.sizes[0]), total)
-        state.counters.restore(keys, seen, ceiling - gaps, ceiling)
+        state.counters.restore(keys, seen.repeat(runs), (ceiling - gaps).repeat(runs), ceiling)
         return state
