@@ -136,3 +136,15 @@ def test_bounds_hold_where_large_batches_pass_over_light_keys(error, shape, size
     assert all(count.low <= counts[key] <= count.high for key, count in listed)
     counts[[key for key, _ in listed]] = 0
     assert counts.max() <= sketch.ceiling
+
+
+@pytest.mark.parametrize("bits", [0, 20, 36, 40, 44, 48, 50, 51])
+@pytest.mark.parametrize("error", [0.0001, 0.001])
+def test_the_ranking_is_by_bounds_and_then_by_fingerprint(bits, error):
+    sketch = tm.HeavyHitters(error=error)
+    sketch.update(np.arange(3000), np.arange(3000) % 3 + 1)
+    sketch.update(np.arange(3000, 3040), np.full(40, 2**bits))
+    counters = sketch._state.counters
+    expected = np.lexsort((counters.fingerprints(), -counters.slack(), -counters.seen()))
+    assert np.array_equal(sketch._state.ranking(), expected)
+    assert tm.from_bytes(sketch.to_bytes()) == sketch

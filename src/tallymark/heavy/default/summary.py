@@ -13,7 +13,6 @@ from tallymark.core.names import read_key
 from tallymark.core.overflow import ROOMY, checked_total, exact_sum, largest
 from tallymark.core.shape import MAX_NBYTES, Shape
 from tallymark.core.state import State, Write
-from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader, Writer
 
 BYTES_PER_KEPT_KEY = 128
@@ -67,14 +66,19 @@ class Summary(State):
         """The counters' places, heaviest first. Ties go by fingerprint, so every run agrees."""
         counters = self.counters
         fingerprints, seen, slack = counters.fingerprints(), counters.seen(), counters.slack()
+        # Sorting plain integers is quick. Each holds a key's bounds, as much of its fingerprint as
+        # fits, and its place. Just those that tie but for their places need all three columns.
         bits, slacks = len(seen).bit_length(), counters.ceiling + 1
-        if (largest(seen) + 1) * slacks << bits >= LIMIT:
+        spare = 63 - bits - ((largest(seen) + 1) * slacks).bit_length()
+        if spare < 1:
             return np.lexsort((fingerprints, -slack, -seen))
-        # Where the three keys fit one integer, sorting those is several times as quick.
-        order = np.argsort(fingerprints)
-        ranks = np.sort((-(seen * slacks + slack)[order] << bits) + np.arange(len(order)))
-        places: Integers = order[ranks & (1 << bits) - 1]
-        return places
+        ranks = (fingerprints >> 64 - spare).view(np.int64) - (seen * slacks + slack << spare)
+        ranks = np.sort(ranks << bits | np.arange(len(seen)))
+        order: Integers = ranks & (1 << bits) - 1
+        ties = np.flatnonzero(ranks[1:] ^ ranks[:-1] < 1 << bits)
+        tied = order[at := np.union1d(ties, ties + 1)]
+        order[at] = tied[np.lexsort((fingerprints[tied], -slack[tied], -seen[tied]))]
+        return order
 
     def keys_at(self, places: Integers) -> list[Any]:
         source = Reader(self.counters.names(places))
@@ -110,7 +114,11 @@ class Summary(State):
         source.claim(size * BYTES_PER_KEPT_KEY)
         keys = _native.from_names(source.deflated(), size, seed)
         source.check(not keys.may_miss, "a stored key is missing")
-        runs = source.integers(source.count(size)) + 1 if source.version > 1 else np.ones(size, np.int64)
+        runs = (
+            source.integers(source.count(size)) + 1
+            if source.version > 1
+            else np.ones(size, np.int64)
+        )
         source.check(runs.min(initial=1) > 0 and exact_sum(runs) == size, "runs are wrong")
         drops, gaps = source.integers(len(runs)), source.integers(len(runs))
         source.check(drops.min(initial=0) >= 0 and exact_sum(drops) <= total, "counts are wrong")
