@@ -1,6 +1,7 @@
 #include "groups/groups.hpp"
 
 #include "bind/bind.hpp"
+#include "distinct/packing.hpp"
 
 namespace tallymark {
 namespace {
@@ -61,10 +62,15 @@ Array<u64> matrices(const GroupKeys& table, Numbers groups) {
 }
 
 Array<i64> ones(const GroupKeys& table, Numbers groups) {
-  Buffer<i64> out(groups.size() * GroupKeys::kLevels);
+  constexpr size_t kLevels = GroupKeys::kLevels;
+  const size_t width = table.matrix_words() / kLevels;
+  Buffer<i64> out(groups.size() * kLevels);
   for (size_t i = 0; i < groups.size(); ++i) {
     require(table.size(size_t(groups(i))) < 0, "this group is not a matrix");
-    table.count_ones(size_t(groups(i)), out.data() + i * GroupKeys::kLevels);
+    const u64* matrix = table.matrix(size_t(groups(i)));
+    for (size_t level = 0; level < kLevels; ++level) {
+      out[i * kLevels + level] = i64(count_ones(matrix + level * width, width));
+    }
   }
   return to_numpy(std::move(out));
 }

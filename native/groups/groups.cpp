@@ -43,15 +43,6 @@ size_t set_bits_by_group(const u64* fingerprints, const i64* groups, size_t coun
   return left;
 }
 
-// Unlike std::popcount, this vectorises where the processor is not known to have an instruction.
-TALLYMARK_INLINE i64 ones_in(u64 word) {
-  word -= word >> 1 & 0x5555555555555555;
-  word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
-  word = (word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f;
-  word += word >> 8, word += word >> 16, word += word >> 32;
-  return i64(word & 127);
-}
-
 template <class Slots>
 TALLYMARK_INLINE u32& free_slot(Slots& slots, u64 fingerprint) {
   const size_t mask = slots.size() - 1;
@@ -434,15 +425,6 @@ GroupEntries GroupKeys::entries(const i64* groups, size_t count, bool sorted) co
     for (const auto& entry : order) copy(entry.second);
   }
   return out;
-}
-
-void GroupKeys::count_ones(size_t group, i64* levels) const {
-  const u64* words = matrix(group);
-  for (int level = 0; level < kLevels; ++level, words += buckets_ / 64) {
-    i64 ones = 0;
-    for (size_t i = 0; i < buckets_ / 64; ++i) ones += ones_in(words[i]);
-    levels[level] = ones;
-  }
 }
 
 void GroupKeys::clear(size_t group) {

@@ -74,7 +74,6 @@ class GroupKeys {
   // The number of keys, or -1 for a matrix.
   i64 size(size_t group) const;
   const u64* matrix(size_t group) const { return members_[group].words.data(); }
-  void count_ones(size_t group, i64* levels) const;
   void add_matrix(size_t group, const u64* matrix);
 
   size_t matrix_words() const { return kLevels * buckets_ / 64; }

@@ -130,6 +130,10 @@ def test_the_table_agrees_with_each_sketch_and_covers():
     for row in rows:
         assert tm.from_bytes(row["sketch"]).estimate().to_dict().items() <= row.items()
     assert sum(not x["low"] <= x["rows"] <= x["high"] for x in rows) <= allowed_misses(300, 0.05)
+    assert grouped.to_arrow(lambda x: x.estimate()) == grouped.to_arrow()
+    more = np.arange(-500, 0)
+    grown = grouped.to_arrow(lambda x: x.update(more) or x.estimate())["value"].to_pylist()
+    assert grown == [(x + direct(x, more)).estimate().value for x in grouped.values()]
     asked = grouped_by(tm.Moments(), [1, "a", 1], [1, 2, 3]).to_arrow(lambda x: x.entropy())
     assert asked.select(["group", "value"]).to_pydict() == {"group": ["1", "a"], "value": [1, 0]}
 

@@ -65,8 +65,7 @@ def _answers(
         fields = (column.tolist() for column in columns.values())
         yield from (("distinct", rounded(Estimate(*row))) for row in zip(*fields, strict=True))
         return
-    for group in order.tolist():
-        (sketch,) = store.sketches(group)
+    for group, (sketch,) in zip(order.tolist(), store.each(order), strict=True):
         if hasattr(sketch, "top"):
             yield "top", sketch.top(n)
         elif hasattr(sketch, "quantile"):

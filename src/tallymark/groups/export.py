@@ -8,20 +8,17 @@ import numpy as np
 from tallymark.core.arrays import Integers
 from tallymark.core.canonical import canonical_text
 from tallymark.core.estimate import Estimate
-from tallymark.distinct.default.likelihood import count_brackets
 from tallymark.groups.index import GroupIndex
 from tallymark.groups.store import GroupStore
 
 _FIELDS = "value", "low", "high", "confidence", "exact"
-_AT_A_TIME = 1 << 10
 
 
 def distinct_columns(store: GroupStore, groups: Integers) -> dict[str, Any]:
     """The fields of each group's distinct count, worked out for all of them at once."""
     sizes, confidence = store.sizes(groups), store.templates[0].confidence
     figures, large = np.tile(sizes.astype(float), (3, 1)), np.flatnonzero(sizes < 0)
-    for part in (large[at : at + _AT_A_TIME] for at in range(0, len(large), _AT_A_TIME)):
-        figures[:, part] = count_brackets(store.ones(groups[part]), store.buckets, confidence)
+    figures[:, large] = store.brackets(groups[large])
     return dict(zip(_FIELDS, (*figures, np.full(len(groups), confidence), sizes >= 0), strict=True))
 
 

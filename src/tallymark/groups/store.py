@@ -15,7 +15,7 @@ import numpy as np
 
 from tallymark import _native
 from tallymark._native import Keys
-from tallymark.core.arrays import Integers
+from tallymark.core.arrays import Floats, Integers
 from tallymark.core.batch import Batch
 from tallymark.core.driver import Driver, holding, traits
 from tallymark.core.errors import CounterOverflowError, KeyTypeError
@@ -26,12 +26,13 @@ from tallymark.core.state import Law
 from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader, Writer
 from tallymark.distinct.default.bit_matrix import LEVELS, BitMatrix
+from tallymark.distinct.default.likelihood import count_brackets
 from tallymark.distinct.default.sketch import Distinct
 
 _MOST_LISTED = 20_000
 _BYTES_A_KEY = 64
 _AT_A_TIME = 1 << 18
-_LISTED_AT_A_TIME = 1 << 14
+_LISTED_AT_A_TIME, _SOLVED_AT_A_TIME = 1 << 14, 1 << 10
 _FEWEST_ROWS, _ROWS_A_GROUP, _MOST_ROWS = 1 << 16, 1 << 9, 1 << 20
 
 
@@ -122,20 +123,22 @@ class GroupStore:
         return self._sketches(group, self._listed(np.array([group])))
 
     def each(self, groups: Integers) -> Iterator[list[Any]]:
-        """The ``sketches`` of each of these groups in turn."""
-        for part in _runs(groups, self._lists.sizes(groups).clip(0), _LISTED_AT_A_TIME):
-            lists = self._listed(part)
-            yield from map(self._sketches, part.tolist(), lists.apart())
+        """The ``sketches`` of each of these groups in turn, ready to be asked questions."""
+        for part in _runs(groups, self._lists.sizes(groups).clip(16), _LISTED_AT_A_TIME):
+            large = part[self._lists.sizes(part) < 0]
+            solved = dict(zip(large.tolist(), self.brackets(large).T.tolist(), strict=True))
+            for group, listed in zip(part.tolist(), self._listed(part).apart(), strict=True):
+                yield self._sketches(group, listed, solved.get(group))
 
-    def _sketches(self, group: int, listed: _Lists) -> list[Any]:
+    def _sketches(self, group: int, listed: _Lists, bracket: Any = None) -> list[Any]:
         first = self.templates[0]
         if self.buckets:
             words = np.sort(listed.keys.fingerprints())
             if not len(words) and self._lists.sizes(chosen := np.array([group]))[0] < 0:
                 words = self.matrices(chosen)[0]
-            return [
-                holding(Distinct, BitMatrix(Driver(first).shape, self._seed, words), first.unit)
-            ]
+            state = BitMatrix(Driver(first).shape, self._seed, words)
+            object.__setattr__(state, "bracket", bracket)
+            return [holding(Distinct, state, first.unit)]
         whole = len(self.templates) == 1 and group not in self._large
         if whole and (known := Driver(first).of_totals(listed.keys, listed.totals)) is not None:
             return [known]
@@ -143,9 +146,14 @@ class GroupStore:
         _pour(listed, sketches)
         return sketches
 
-    def ones(self, groups: Integers) -> Integers:
-        """How many bits are set at each level of these groups' matrices."""
-        return self._lists.ones(groups).reshape(len(groups), LEVELS)
+    def brackets(self, groups: Integers) -> Floats:
+        """The count, its low end and its high end, for each of these groups that have matrices."""
+        found, confidence = np.empty((3, len(groups))), self.templates[0].confidence
+        for at in range(0, len(groups), _SOLVED_AT_A_TIME):
+            part = slice(at, at + _SOLVED_AT_A_TIME)
+            ones = self._lists.ones(groups[part]).reshape(-1, LEVELS)
+            found[:, part] = count_brackets(ones, self.buckets, confidence)
+        return found
 
     def sizes(self, groups: Integers) -> Integers:
         """How many keys each group has, or -1 where it is large."""
@@ -197,9 +205,9 @@ class GroupStore:
             self._add_lists(other._listed(part), numbers[part], sign)
 
     def same(self, other: "GroupStore", mine: Integers, theirs: Integers) -> bool:
-        pairs = zip(mine.tolist(), theirs.tolist(), strict=True)
+        pairs = zip(self.each(mine), other.each(theirs), strict=True)
         alike = self.templates == other.templates
-        return alike and all(self.sketches(a) == other.sketches(b) for a, b in pairs)
+        return alike and all(a == b for a, b in pairs)
 
     def write(self, out: Writer, order: Integers) -> None:
         for template in self.templates:

@@ -36,6 +36,8 @@ class BitMatrix(State):
     """An upper bound on the count, such as the number of rows a profile read. It is not saved."""
     known: int | None = field(default=None, init=False)
     """The count, where another sketch knows it. It is not saved, and any change forgets it."""
+    bracket: list[float] | None = field(default=None, init=False)
+    """The estimate and its ends, if they were solved with many others. It goes likewise."""
 
     @property
     def buckets(self) -> int:
@@ -87,7 +89,7 @@ class BitMatrix(State):
         return replace(self, words=state.matrix(self.buckets))
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
-        if self.most < math.inf or self.known is not None:
+        if self.most < math.inf or self.known is not None or self.bracket:
             return replace(self, most=math.inf).plan(batch)
         state = self
         if self.exact:

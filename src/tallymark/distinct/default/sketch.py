@@ -62,8 +62,12 @@ class Distinct(Sketch[BitMatrix]):
                 return exactly(len(state.words), self.confidence)
             if state.known is not None:
                 return exactly(state.known, self.confidence)
-            ones = state.ones(state.buckets)
-        value, low, high = count_brackets(ones[None], state.buckets, self.confidence)[:, 0]
+            value, low, high = (
+                state.bracket
+                or count_brackets(state.ones(state.buckets)[None], state.buckets, self.confidence)[
+                    :, 0
+                ]
+            )
         return rounded(within(value, low, high, self.confidence, most=state.most))
 
     def intersection(self, other: "Distinct") -> Estimate:
