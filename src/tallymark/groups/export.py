@@ -64,4 +64,15 @@ def grouped_table(
     if sketches or "value" not in columns:
         saved = (x[0].to_bytes() for x in store.each(order))
         columns["sketch"] = pa.array(saved, pa.large_binary())
-    return pa.table(columns)
+    return pa.Table.from_arrays(list(map(_as_arrow, columns.values())), list(columns))
+
+
+def _as_arrow(column: Any) -> Any:
+    """Unlike ``pa.array``, this does not import pandas."""
+    import pyarrow as pa
+
+    if not isinstance(column, np.ndarray):
+        return column
+    data = np.packbits(column, bitorder="little") if column.dtype == bool else column
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(data))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), buffers)

@@ -16,10 +16,12 @@ class Sizes:
 
     def __init__(self, totals: Integers) -> None:
         sizes = np.abs(totals) if totals.min(initial=0) < 0 else totals
-        small = np.bincount(np.minimum(sizes, _SMALL))[1:_SMALL]
-        large, times = np.unique(sizes[sizes >= _SMALL], return_counts=True)
-        self.sizes = np.concatenate([np.flatnonzero(small) + 1, large])
-        self.keys = np.concatenate([small[small > 0], times])
+        times = np.bincount(np.minimum(sizes, _SMALL))
+        self.sizes = times[1:_SMALL].nonzero()[0] + 1
+        self.keys = times[self.sizes]
+        if len(times) > _SMALL:
+            large, times = np.unique(sizes[sizes >= _SMALL], return_counts=True)
+            self.sizes, self.keys = np.append(self.sizes, large), np.append(self.keys, times)
         self.count = int(self.keys.sum())
 
     def moment(self, p: float) -> float:
