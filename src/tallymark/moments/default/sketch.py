@@ -1,8 +1,6 @@
 """The default sketch for frequency moments and entropy."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Real
 from typing import Self
 
@@ -154,15 +152,13 @@ class Moments(SummingSketch[Tower]):
         with self._settled() as state:
             return exact.sizes_of(state)
 
-    @contextmanager
-    def _settled(self) -> Iterator[Tower]:
-        with super()._settled() as state:
-            if self._unbuilt:
-                keys, totals, _ = self._unbuilt
-                state = state.copy().absorbed(Batch.of(keys, totals))
-                state.solved["totals"] = totals
-                self._state, self._unbuilt = state, None
-            yield state
+    def _with_pending(self) -> Tower:
+        if self._unbuilt:
+            keys, totals, _ = self._unbuilt
+            state = self._state.copy().absorbed(Batch.of(keys, totals))
+            state.solved["totals"] = totals
+            self._state, self._unbuilt = state, None
+        return super()._with_pending()
 
 
 def tell_totals(sketch: Moments, totals: Integers) -> None:
