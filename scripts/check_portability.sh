@@ -11,7 +11,7 @@ out=build/portability
 # The flags that the extension is built with.
 flags=(-std=c++20 -Inative -Wall -Wextra -fvisibility=hidden -ffp-contract=off -fno-math-errno)
 checked=(native/hash/{hasher,xxh3}.cpp native/keys/{flat,nested,stored,names}.cpp
-  native/simd/{portable,avx2,dispatch}.cpp tests/native/check_kernels.cpp)
+  native/distinct/packing.cpp native/simd/{portable,avx2,dispatch}.cpp tests/native/check_kernels.cpp)
 
 lacks() {
   echo "$1 is missing. On Debian or Ubuntu: apt-get install $2" >&2

@@ -26,7 +26,6 @@ nb::bytes deflated(nb::handle data) {
 
 const Binder binder([](nb::module_& m) {
   m.def("deflate", deflated, "data"_a);
-  m.def("encode_bits", encoded<u64, encode_bits>, "table"_a);
   m.def("decode_bits", decode_into<u64, decode_bits>, "coded"_a, "table"_a.noconvert());
   m.def("encode_integers", encoded<i64, encode_integers>, "table"_a);
   m.def("decode_integers", decode_into<i64, decode_integers>, "coded"_a, "table"_a.noconvert());

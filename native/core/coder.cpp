@@ -124,16 +124,6 @@ struct IntegerModel {
 
 }  // namespace
 
-std::string encode_bits(const u64* words, size_t rows, size_t width) {
-  check_row<InputError>(64 * width);
-  Encoder coder;
-  for (size_t row = 0; row < rows; ++row, words += width) {
-    Context context;
-    for (size_t i = 0; i < 64 * width; ++i) coder.code(words[i / 64] >> i % 64 & 1, context);
-  }
-  return coder.finish();
-}
-
 void decode_bits(std::string_view coded, u64* words, size_t rows, size_t width) {
   check_row<FormatError>(64 * width);
   Decoder coder(coded);

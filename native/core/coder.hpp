@@ -10,7 +10,7 @@ namespace tallymark {
 
 // Each codes `rows` rows of `width` elements, and starts its statistics afresh with every row.
 // The decoders fill zeroed buffers, and throw FormatError unless they use exactly all of `coded`.
-std::string encode_bits(const u64* words, size_t rows, size_t width);
+// Just format version 1 has bits in this code, so nothing writes them.
 void decode_bits(std::string_view coded, u64* words, size_t rows, size_t width);
 
 std::string encode_integers(const i64* values, size_t rows, size_t width);

@@ -117,13 +117,13 @@ def test_absurd_contents_are_refused_in_little_memory(case):
 
 
 def test_the_columns_of_a_profile_share_one_limit(monkeypatch):
-    matrix = sketch(1, [2**16], 1, 0, 1, blob(_native.encode_bits(np.ones((1, 1024), np.uint64))))
+    matrix = sketch(1, [2**16], 1, 0, 1, blob(_native.pack_bits(np.ones((1, 1024), np.uint64))))
     columns = [column(b"%d" % at, parts=[matrix, NO_TOTALS]) for at in range(4)]
-    whole = tm.from_bytes(saved(profile(*columns)))
+    whole = tm.from_bytes(saved(profile(*columns), VERSION))
     monkeypatch.setattr(wire, "MAX_DECODED", whole.nbytes - 1)
-    assert len(tm.from_bytes(saved(profile(*columns[:3]))).columns) == 3
+    assert len(tm.from_bytes(saved(profile(*columns[:3]), VERSION)).columns) == 3
     with pytest.raises(tm.FormatError, match="would decode to more"):
-        tm.from_bytes(saved(profile(*columns)))
+        tm.from_bytes(saved(profile(*columns), VERSION))
     with pytest.raises(tm.CapacityError, match="would decode to more"):
         whole.to_bytes()
 
@@ -133,8 +133,9 @@ def test_the_coder_refuses_a_row_that_would_wrap_its_counts(name, width):
     no_rows = np.zeros((0, width), np.uint64 if name == "bits" else np.int64)
     with pytest.raises(tm.FormatError, match="too long"):
         getattr(_native, f"decode_{name}")(bytes(4), no_rows)
-    with pytest.raises(tm.InputError, match="too long"):
-        getattr(_native, f"encode_{name}")(no_rows)
+    if name == "integers":
+        with pytest.raises(tm.InputError, match="too long"):
+            _native.encode_integers(no_rows)
 
 
 LATER = {

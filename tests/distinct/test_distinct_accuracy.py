@@ -112,7 +112,7 @@ def test_a_large_sketch_merged_with_a_small_one_loses_no_keys():
 
 
 def test_saved_bits_times_variance():
-    """The product is near 2.05. Enough seeds put 2.2 several standard errors above that."""
+    """The product is near 2.1. Enough seeds put 2.2 about three standard errors above that."""
     n, keys = 60_000, np.arange(60_000)
     bits, errors = [], []
     for seed in range(8000):

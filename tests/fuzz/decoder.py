@@ -25,15 +25,22 @@ _MOST_DECODED = 8 << 20
 
 
 @cache
+def _files():
+    return [path.read_bytes() for path in files()]
+
+
+@cache
 def _seeds():
-    return [tm.load(path) for path in files()]
+    return list(map(tm.from_bytes, _files()))
 
 
 def make(random):
-    item = random.choice(_seeds())
-    if random.random() < 0.75:
-        return forged(random, item)
-    return sealed(mutated(random, item.to_bytes()[:-4]))
+    if random.random() < 0.7:
+        return forged(random, random.choice(_seeds()))
+    # Forgeries are in the newest version, so these are what reach the older ones' decoders.
+    data = random.choice(_files())[:-4]
+    edited = mutated(random, data)
+    return sealed(edited.ljust(len(data), b"\0")[: len(data)] if random.random() < 0.7 else edited)
 
 
 def check(data):

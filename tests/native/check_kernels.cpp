@@ -9,6 +9,7 @@
 #include <functional>
 #include <random>
 
+#include "distinct/packing.hpp"
 #include "hash/hasher.hpp"
 #include "keys/flat.hpp"
 #include "keys/nested.hpp"
@@ -277,6 +278,23 @@ std::vector<std::pair<std::string, Key>> vectors() {
   };
 }
 
+// Rows from nearly empty to nearly full come back, and have one code on every architecture.
+void check_packing() {
+  Random random(1);
+  u64 digest = 0;
+  for (size_t width : {1, 2, 256}) {
+    constexpr size_t kRows = 65;
+    Words words(kRows * width), found(words.size());
+    for (size_t bit = 0; bit < 64 * words.size(); ++bit)
+      words[bit / 64] |= u64(random() % 64 < bit / 64 / width) << bit % 64;
+    const std::string code = pack_bits(words.data(), kRows, width);
+    unpack_bits(code, found.data(), kRows, width);
+    expect(found == words, "packed bits come back changed");
+    for (const char byte : code) digest = mix(digest + u8(byte) + 1);
+  }
+  std::printf("pack_bits %016" PRIx64 "\n", digest);
+}
+
 void check_vectors(const char* path) {
   std::ifstream file(path);
   std::vector<std::string> rows;
@@ -310,6 +328,7 @@ int main(int count, char** arguments) {
     return 2;
   }
   tallymark::check_kernels();
+  tallymark::check_packing();
   tallymark::check_vectors(arguments[1]);
   return tallymark::failures > 0;
 }
