@@ -8,7 +8,8 @@ namespace {
 // The copies of one tower.
 struct Copies {
   Copies(size_t copies, size_t buckets) : all(copies, Cells(std::countr_zero(buckets))) {
-    require(copies && std::has_single_bit(buckets) && buckets <= 1 << 23, "no tower has that size");
+    require(copies && std::has_single_bit(buckets) && buckets >= 256 && buckets <= 1 << 23,
+            "no tower has that size");
   }
   std::vector<Cells> all;
 };

@@ -52,6 +52,23 @@ __attribute__((noinline)) size_t add_where_they_fit(const u32* cells, const Amou
   return size_t(end - left);
 }
 
+constexpr size_t kRun = 64;
+
+// Adds or subtracts a run of integers that are no wider than `T`, unless one of them overflows.
+template <class T, class Theirs>
+TALLYMARK_INLINE bool add_run(u8* mine, const u8* theirs, bool subtract) {
+  // a - b is a + ~b + 1. A sum has overflowed if its sign differs from those of both terms.
+  const T flip = subtract ? -1 : 0;
+  T sums[kRun], overflows = 0;
+  for (size_t i = 0; i < kRun; ++i) {
+    const T a = get<T>(mine, i), b = T(get<Theirs>(theirs, i)) ^ flip;
+    sums[i] = T(u64(a) + u64(b) - u64(flip));
+    overflows |= (sums[i] ^ a) & (sums[i] ^ b);
+  }
+  if (overflows >= 0) std::memcpy(mine, sums, sizeof sums);
+  return overflows >= 0;
+}
+
 }  // namespace
 
 void SparseCells::add(u32 cell, u64 amount) {
@@ -165,11 +182,33 @@ void add_to_tower(const Keys& keys, const i64* weights, std::span<Cells> copies)
   });
 }
 
+void Cells::add_alike(const Cells& other, bool subtract) {
+  if (other.depth_ > depth_ || other.width_ > width_)
+    lay_out(std::max(depth_, other.depth_), std::max(width_, other.width_));
+  const auto add = [&](u32 cell, i64 amount) {
+    amount = subtract ? i64(0 - u64(amount)) : amount;
+    scatter(&cell, &amount, 1);
+  };
+  with_width(other.width_, [&]<class Theirs>(Theirs) {
+    for (size_t at = 0; at < other.dense_.size() / sizeof(Theirs); at += kRun) {
+      const u8* theirs = other.dense_.data() + at * sizeof(Theirs);
+      const bool fitted = with_width(width_, [&]<class T>(T) {
+        return add_run<T, Theirs>(dense_.data() + at * sizeof(T), theirs, subtract);
+      });
+      if (fitted) continue;
+      for (size_t i = 0; i < kRun; ++i) add(u32(at + i), get<Theirs>(theirs, i));
+      review();
+    }
+  });
+  other.sparse_.for_each([&](u32 cell, i64 sum) { add(cell, sum), review(); });
+}
+
 void Cells::add_cells(const Cells& other, bool subtract) {
   if (!subtract && !depth_ && !sparse_.size() && log_buckets_ == other.log_buckets_) {
     *this = other;
     return;
   }
+  if (log_buckets_ == other.log_buckets_) return add_alike(other, subtract);
   other.for_levels([&](int level, LevelCells& found) {
     for (size_t i = 0; subtract && i < found.size; ++i)
       found.values[i] = i64(0 - u64(found.values[i]));

@@ -76,6 +76,7 @@ class Cells {
 
   template <class Amount>
   void scatter(const u32* cells, const Amount* amounts, size_t count);  // at most kBlock
+  void add_alike(const Cells& other, bool subtract);                    // of the same buckets
   void review();
   void lay_out(int depth, size_t width);
 

@@ -30,7 +30,8 @@ def test_any_run_of_updates_and_merges_gives_the_plain_sums(seed):
         most = 2 ** int(random.integers(0, 2 + 2 * seed))
         weights = random.integers(-most, most + 1, len(keys))
         sign = random.choice([0, 0, 1, -1])
-        other = tm.Moments(error=0.05, confidence=0.99) if sign else sketch
+        finer = tm.Moments(error=0.05, confidence=0.99)
+        other = (finer if step % 3 == 0 else sketch.empty_like()) if sign else sketch
         other.update(keys, weights)
         if sign:
             sketch = sketch + other if sign > 0 else sketch - other
