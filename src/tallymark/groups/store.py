@@ -33,7 +33,7 @@ _MOST_LISTED = 20_000
 _BYTES_A_KEY = 64
 _AT_A_TIME = 1 << 18
 _LISTED_AT_A_TIME, _SOLVED_AT_A_TIME = 1 << 14, 1 << 10
-_FEWEST_ROWS, _ROWS_A_GROUP, _MOST_ROWS = 1 << 16, 1 << 9, 1 << 20
+_FEWEST_ROWS, _ROWS_A_GROUP, _MOST_ROWS = 1 << 16, 1 << 9, 1 << 21
 
 
 @dataclass(frozen=True)

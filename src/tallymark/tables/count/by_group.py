@@ -10,7 +10,12 @@ from tallymark.core.sketch import Sketch
 from tallymark.distinct.default.sketch import Distinct
 from tallymark.groups.grouped import Grouped, table_of
 from tallymark.tables.scan.column_kinds import KindLedger
-from tallymark.tables.scan.group_keys import Hashed, check_memory, hashed_with_groups
+from tallymark.tables.scan.group_keys import (
+    Hashed,
+    check_memory,
+    hashed_with_groups,
+    keep_freed_memory,
+)
 from tallymark.tables.scan.key_sketcher import NEGATIVE, NO_KEY
 from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.part import Part
@@ -26,6 +31,7 @@ def sketch_groups(
     def work(part: Part) -> Hashed:
         return hashed_with_groups(part, by, [("+".join(specs), *part.key(specs))])
 
+    keep_freed_memory()
     for table, (keys, kinds, weights) in Scan(source, replace(request, also=by), work):
         ledger.add(table, table.table.name, kinds)
         counted, groups = keys.values()
