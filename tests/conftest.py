@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import signal
 import zipfile
 from dataclasses import dataclass
 from importlib import metadata
@@ -13,6 +14,9 @@ from hypothesis import HealthCheck, settings
 
 # Tests run in several processes, in which spinning BLAS threads would slow each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 

@@ -3,9 +3,34 @@
 #include "core/index.hpp"
 
 namespace tallymark {
+namespace {
+
+// Counts a dictionary's codes, and then tallies the first row of each, since entries may be equal.
+std::optional<Tally> tally_codes(const Keys& keys, Coded coded, size_t limit) {
+  std::vector<u32> counts(coded.values->size + 1);
+  auto firsts = std::make_shared<Picked>(keys);
+  const i64* const codes = coded.codes + keys.start;
+  const auto count_of = [&](size_t row) -> u32& {
+    return counts[size_t(std::max<i64>(codes[row], -1) + 1)];
+  };
+  for (size_t row = 0; row < keys.size; ++row) {
+    if (!count_of(row)++) firsts->rows.push_back(u32(row));
+  }
+  Buffer<i64> totals;
+  for (const u32 row : firsts->rows) {
+    totals.push_back(count_of(row));
+    keys.hash(row, 1, &firsts->fingerprints.emplace_back());
+  }
+  firsts->may_miss = keys.column->may_miss;
+  return tally(all_of(firsts), totals.data(), limit);
+}
+
+}  // namespace
 
 std::optional<Tally> tally(const Keys& keys, const i64* weights, size_t limit) {
   require(keys.size < UINT32_MAX, "too many keys in one batch");
+  const Coded coded = weights ? Coded{} : keys.column->coded();
+  if (coded.values && 4 * coded.values->size < keys.size) return tally_codes(keys, coded, limit);
   auto column = std::make_shared<Picked>(keys);
   Buffer<i64> totals;
   Index index;

@@ -128,8 +128,10 @@ size_t Counters::count(const u64* block, size_t count, Row row_of, Weight weight
 // have a counter already, and the ceiling rises once by the most that such a bucket holds.
 bool Counters::sift(const Keys& keys, size_t first, size_t size) {
   constexpr size_t kSteps = 64, kExamples = 256;
-  Buffer<u64> words(size);
-  keys.hash(first, size, words.data());
+  Buffer<u64> heavy(size + 1);
+  const u64* const stored = keys.column->hashed();
+  if (!stored) keys.hash(first, size, heavy.data());
+  const std::span<const u64> words(stored ? stored + keys.start + first : heavy.data(), size);
   const size_t buckets = std::bit_floor(size);
   const int drop = 64 - std::countr_zero(buckets);
   std::vector<u8> load(buckets);
@@ -166,12 +168,12 @@ bool Counters::sift(const Keys& keys, size_t first, size_t size) {
   }
   for (size_t i = 0; i < size; ++i) {
     const u64 word = words[i];
-    words[kept] = word, rows[kept] = u32(i);
+    heavy[kept] = word, rows[kept] = u32(i);
     kept += load[word >> drop] > rise;
   }
   // The light keys are none of the others, so their ceiling need not add to the others' prunings.
   const i64 of_light = ceiling_ + i64(rise);
-  count(words.data(), kept, [&](size_t i) { return first + rows[i]; }, [](size_t) { return 1; });
+  count(heavy.data(), kept, [&](size_t i) { return first + rows[i]; }, [](size_t) { return 1; });
   drop_up_to(std::max(ceiling_, of_light));
   for (size_t at = 0; at < examples.size() && size_ < kept_; ++at) {
     if (find(examples[at].first) < 0)

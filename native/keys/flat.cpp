@@ -10,7 +10,7 @@ namespace tallymark {
 namespace {
 
 // A codec reads one value: it has `width`, `may_miss`, `hash` and `name`. If its values are of a
-// plain type, it also has `plain` and `read`.
+// plain type, it also has `plain` and `read`, and may say that eight bytes of it are its word.
 template <class Codec>
 struct Flat : Column {
   Flat(const Hasher& hasher, Codec codec, Strided values)
@@ -34,10 +34,12 @@ struct Flat : Column {
     }
     return fits;
   }
-  const double* reals() const override {
-    const bool doubles = Flat::plain().type == Type::kFloat && codec.width == 8;
-    const bool adjacent = values.stride == 8 && uintptr_t(values.data) % 8 == 0;
-    return doubles && adjacent ? reinterpret_cast<const double*>(values.data) : nullptr;
+  const u64* words() const override {
+    const bool in_place = codec.width == 8 && values.stride == 8 && uintptr_t(values.data) % 8 == 0;
+    if constexpr (requires { codec.is_word(); }) {
+      if (in_place && codec.is_word()) return reinterpret_cast<const u64*>(values.data);
+    }
+    return nullptr;
   }
 
   Codec codec;
@@ -54,6 +56,7 @@ struct Integer {
   }
   void name(const u8* at, NameWriter out) const { out.integer(load<T>(at)); }
   Plain plain() const { return {Type::kInteger, 0}; }
+  bool is_word() const { return std::is_signed_v<T>; }
   bool read(const u8* at, Cell& out) const {
     out = {u64(load<T>(at)), 0, true};
     return !std::is_same_v<T, u64> || i64(out.word) >= 0;
@@ -71,11 +74,7 @@ struct SmallIntegers final : Flat<Integer<T>> {
     }
     kernels().mix(wide ? wide + start : out, count, this->hasher.tag(Tag::kInteger), out);
   }
-  const u64* integers() const override {
-    const Strided& values = this->values;
-    const bool plain = sizeof(T) == 8 && values.stride == 8 && uintptr_t(values.data) % 8 == 0;
-    return plain ? reinterpret_cast<const u64*>(values.data) : nullptr;
-  }
+  const u64* integers() const override { return Flat<Integer<T>>::words(); }
 };
 
 struct Boolean {
@@ -105,6 +104,7 @@ struct Real {
     std::isnan(value) ? out.missing() : out.real(value);
   }
   Plain plain() const { return {Type::kFloat, 0}; }
+  bool is_word() const { return true; }
   bool read(const u8* at, Cell& out) const {
     const double value = double(load<T>(at));
     out = {std::bit_cast<u64>(value), 0, !std::isnan(value)};
@@ -169,6 +169,7 @@ struct Ticks {
   Plain plain() const {
     return {type, kPerSecond == 1 ? 0 : kPerSecond == 1000 ? -3 : kPerSecond == 1000000 ? -6 : -9};
   }
+  bool is_word() const { return scale == 1 && !may_miss; }
   bool read(const u8* at, Cell& out) const {
     out = {u64(i64(load<T>(at))) * u64(scale), 0, !is_missing(at)};
     return true;

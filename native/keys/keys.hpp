@@ -67,8 +67,8 @@ struct Column {
   // Likewise for a dictionary.
   virtual Coded coded() const { return {}; }
 
-  // Likewise for doubles, for the sketches of values.
-  virtual const double* reals() const { return nullptr; }
+  // Likewise for the words of a plain type, of which none is missing unless it is a NaN.
+  virtual const u64* words() const { return nullptr; }
 
   // Writes the cells of some rows, in the column's plain type. Returns false if one does not fit.
   virtual Plain plain() const { return {}; }

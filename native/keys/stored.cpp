@@ -18,18 +18,25 @@ struct Blanked final : Stored {
       out[i].present &= fingerprints[start + i] != missing;
     return true;
   }
-  const double* reals() const override {
-    const double* all = may_miss ? nullptr : source.column->reals();
+  const u64* words() const override {
+    const u64* all = may_miss ? nullptr : source.column->words();
     return all ? all + source.start : nullptr;
+  }
+  Coded coded() const override {
+    const Coded all = has_blanks ? Coded{} : source.column->coded();
+    return all.values ? Coded{all.values, all.codes + source.start} : all;
   }
 
   Keys source;
+  bool has_blanks = false;
 };
 
 }  // namespace
 
 Keys hash_once(const Keys& keys, const std::vector<u64>& blanks) {
+  if (blanks.empty() && keys.column->hashed() && !keys.column->may_miss) return keys;
   auto column = std::make_shared<Blanked>(keys);
+  column->has_blanks = !blanks.empty();
   column->fingerprints.resize(keys.size);
   const u64 missing = keys.hasher().missing();
   for (size_t at = 0; at < keys.size; at += kBlock) {

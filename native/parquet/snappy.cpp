@@ -8,44 +8,70 @@ namespace {
 
 [[noreturn]] void refuse() { throw FormatError("a page's Snappy data is wrong"); }
 
+using Sixteen = u64 __attribute__((vector_size(16)));
+
 TALLYMARK_INLINE void copy16(u8* to, const u8* from) {
-  const auto bytes = load<std::array<u8, 16>>(from);
+  const auto bytes = load<Sixteen>(from);
   std::memcpy(to, &bytes, sizeof bytes);
 }
 
-// For each tag of a short literal or a copy: its length, the bits of its offset that it holds, and
-// how many bytes follow it. Other tags have a length that no short one has.
+constexpr size_t kShort = 32;
+
+// For each tag: its length, the bits of its offset that it holds, and a mask for the other bits.
+// A short literal is given an offset that passes the checks, and a long element one that fails.
 struct Element {
-  u16 length, offset, mask, follows;
+  u32 length, offset, mask, unused;
 };
 constexpr auto kElements = [] {
   std::array<Element, 256> all{};
-  for (unsigned tag = 0; tag < 256; ++tag) {
-    const u16 length = u16((tag >> 2) + 1);
-    all[tag] = {255, 0, 0, 0};
-    if (tag % 4 == 0 && length <= 60) all[tag] = {length, 0, 0, length};
-    if (tag % 4 == 1) all[tag] = {u16(4 + (tag >> 2) % 8), u16(tag >> 5 << 8), 0xFF, 1};
-    if (tag % 4 == 2) all[tag] = {length, 0, 0xFFFF, 2};
+  for (u32 tag = 0; tag < 256; ++tag) {
+    const u32 length = (tag >> 2) + 1;
+    all[tag] = {1, 0, 0, 0};
+    if (tag % 4 == 0 && length <= kShort) all[tag] = {length, kShort, 0, 0};
+    if (tag % 4 == 1) all[tag] = {4 + (tag >> 2) % 8, tag >> 5 << 8, 0xFF, 0};
+    if (tag % 4 == 2 && length <= kShort) all[tag] = {length, 0, 0xFFFF, 0};
   }
   return all;
 }();
 
-// Takes elements of up to 32 bytes that do not overlap their source, with no branch on their kind.
+// Eight-byte numbers that lie near each other come as pairs: a literal of the low bytes, and a copy
+// of the last number's high bytes. That number stays in a register, since a load from bytes that
+// were just stored in parts would stall. At least eight bytes have been written.
+TALLYMARK_INLINE void take_numbers(const u8*& in, const u8* in_end, u8*& out, u8* end) {
+  if (in == in_end) return;
+  const u8 tag = *in;
+  const size_t low = size_t(tag >> 2) + 1;
+  if (tag % 4 || low > 4) return;
+  const u16 copy = u16(1 | (4 - low) << 2 | 8 << 8);
+  const u64 mask = (u64(1) << 8 * low) - 1, high = load<u64>(out - 8) & ~mask;
+  for (; in_end - in > 16 && out < end && *in == tag && load<u16>(in + 1 + low) == copy;
+       in += low + 3, out += 8) {
+    const u64 number = high | (load<u64>(in + 1) & mask);
+    std::memcpy(out, &number, 8);
+  }
+}
+
+// Takes short elements that do not overlap their source, with no branch on their kind.
 TALLYMARK_INLINE void take_short(const u8*& in, const u8* in_end, u8*& out, u8* start, u8* end) {
   while (in_end - in > 64 && out < end) {
-    const size_t tag = *in;
-    const Element element = kElements[tag];
-    const size_t length = element.length,
-                 offset = element.offset | (load<u16>(in + 1) & element.mask);
-    const size_t is_copy = tag & 3;
-    const bool reaches = (offset >= length) & (offset <= size_t(out - start));
-    if ((length > 32) | ((is_copy != 0) & !reaches)) return;
-    const uintptr_t from_in = uintptr_t(in + 1), from_out = uintptr_t(out) - offset;
-    const u8* from = reinterpret_cast<const u8*>(
-        from_in ^ ((from_in ^ from_out) & (0 - uintptr_t(is_copy != 0))));
-    const auto bytes = load<std::array<u8, 32>>(from);
-    std::memcpy(out, &bytes, sizeof bytes);
-    out += length, in += 1 + (is_copy ? is_copy : (tag >> 2) + 1);
+    for (size_t left = std::min(size_t(in_end - in) / (kShort + 1), size_t(end - out) / kShort + 1);
+         left; --left) {
+      const size_t tag = *in, kind = tag & 3;
+      const Element& element = kElements[tag];
+      const size_t length = element.length;
+      const size_t offset = element.offset | (load<u16>(in + 1) & element.mask);
+      const uintptr_t behind = uintptr_t(out) - offset;
+      if (offset < length || behind < uintptr_t(start)) return;
+      const uintptr_t is_literal = 0 - uintptr_t(kind == 0);
+      const u8* from = reinterpret_cast<u8*>(behind ^ ((behind ^ uintptr_t(++in)) & is_literal));
+      const Sixteen first = load<Sixteen>(from), second = load<Sixteen>(from + 16);
+      std::memcpy(out, &first, 16), std::memcpy(out + 16, &second, 16);
+      out += length, in += kind + ((tag / 4 + 1) & is_literal);
+      if (offset == 8) [[unlikely]] {
+        take_numbers(in, in_end, out, end);
+        break;
+      }
+    }
   }
 }
 

@@ -129,8 +129,9 @@ Values::Values(const Keys& keys, const i64* given)
 
 // Doubles are read in place, unless some must be left out.
 bool Values::borrow(const Keys& keys) {
-  const double* reals = keys.column->reals();
-  if (!reals || (weights && std::count(weights, weights + keys.size, 0))) return false;
+  const auto* reals = reinterpret_cast<const double*>(keys.column->words());
+  if (!reals || kinds != kFloats || (weights && std::count(weights, weights + keys.size, 0)))
+    return false;
   reals += keys.start;
   constexpr u64 kInfinity = std::bit_cast<u64>(double(INFINITY));
   u64 past = 0;  // its top bit is set by a NaN, whose bits are above those of infinity
@@ -141,8 +142,8 @@ bool Values::borrow(const Keys& keys) {
 }
 
 bool Values::borrow_integers(const Keys& keys) {
-  const u64* integers = keys.column->integers();
-  if (!integers || weights) return false;
+  const u64* integers = keys.column->words();
+  if (!integers || kinds == kFloats || weights) return false;
   coefficients = reinterpret_cast<const i64*>(integers) + keys.start, size = keys.size;
   scale();
   return true;
@@ -169,23 +170,26 @@ bool Values::read_plain(const Keys& keys) {
 
 // Works out the doubles from the coefficients.
 void Values::scale() {
-  const auto divide = [&](auto divisor) {
-    const i64* const in = coefficients;
-    double* const out = nearest_;
-    for (size_t i = 0, count = size; i < count; ++i) out[i] = quotient(in[i], divisor);
-  };
-  if (plain.exponent == -9) return divide(std::integral_constant<i64, 1000000000>());
-  if (plain.exponent) return divide(power_of_ten(-plain.exponent));
   // An integer below 2^51 in size can be added to the bits of this double, which vectors do well.
   constexpr double kOffset = 0x1.8p52;
   const i64* __restrict in = coefficients;
   double* __restrict out = nearest_;
-  u64 large = 0;
-  for (size_t i = 0, count = size; i < count; ++i) {
-    out[i] = std::bit_cast<double>(u64(in[i]) + std::bit_cast<u64>(kOffset)) - kOffset;
-    large |= (u64(in[i]) + (u64(1) << 51)) >> 52;
-  }
-  if (!large) return;
+  const auto all_small = [&](auto scaled) {
+    u64 large = 0;
+    for (size_t i = 0, count = size; i < count; ++i) {
+      out[i] = scaled(std::bit_cast<double>(u64(in[i]) + std::bit_cast<u64>(kOffset)) - kOffset);
+      large |= (u64(in[i]) + (u64(1) << 51)) >> 52;
+    }
+    return !large;
+  };
+  const auto divide = [&](auto divisor) {
+    const auto over = [by = double(divisor)](double x) { return x / by; };
+    if (size && magnitude(in[0]) >> 51 == 0 && all_small(over)) return;
+    for (size_t i = 0, count = size; i < count; ++i) out[i] = quotient(in[i], divisor);
+  };
+  if (plain.exponent == -9) return divide(std::integral_constant<i64, 1000000000>());
+  if (plain.exponent) return divide(power_of_ten(-plain.exponent));
+  if (all_small([](double x) { return x; })) return;
   u64 largest = 0;
   for (size_t i = 0; i < size; ++i) out[i] = double(in[i]), largest |= magnitude(in[i]);
   if (largest < kExactInDouble || family_of(plain.type) != Family::kNumber) return;

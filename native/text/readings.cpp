@@ -91,6 +91,16 @@ bool may_be_time(std::string_view text) {
   return may_be_date(text);
 }
 
+bool is_letter(char c) { return u8((c | 32) - 'a') < 26; }
+
+// Most text shows by its first three letters that it is no value. The words that are values, such
+// as "false" and "infinity", are short, and a duration may start with P.
+TALLYMARK_INLINE bool is_prose(std::string_view text) {
+  return text.size() > 8 && u8(text.back()) > ' ' && text[0] != 'P' &&
+         (is_letter(text[0]) & is_letter(text[1]) & is_letter(text[2])) &&
+         !may_be_date_word(text.data());
+}
+
 // The nanoseconds since midnight of a cell such as 09:30:00.25, or -1.
 i64 clock_in(std::string_view text) {
   if (text.size() < 8 || text.size() > 18 || text[2] != ':' || text[5] != ':') return -1;
@@ -116,8 +126,7 @@ class Sorter {
     if (cell.empty()) return;
     if (const auto iso = read_iso_time(cell))
       return time(Reading::kTime, row, cell, {Form::kPlain, true, *iso});
-    const bool is_prose = cell.size() > 8 && u8((cell[0] | 32) - 'a') < 26 && cell[0] != 'P';
-    if (is_prose && !may_be_time(cell)) return;
+    if (cell.size() > 8 && is_letter(cell[0]) && cell[0] != 'P' && !may_be_time(cell)) return;
     if (options_.numbers && number(row, cell)) return;
     if (options_.numbers && is_boolean(cell)) return count(Reading::kBoolean, row);
     if (const i64 clock = clock_in(cell); clock >= 0)
@@ -239,7 +248,8 @@ Readings read_values(const Keys& keys, const i64* repeats, const ReadingOptions&
       if (!in_place) {
         sorter.named(first + i);
       } else if (cells[i].present) {
-        sorter.text(first + i, {reinterpret_cast<const char*>(cells[i].word), cells[i].size});
+        const std::string_view cell(reinterpret_cast<const char*>(cells[i].word), cells[i].size);
+        if (!is_prose(cell)) sorter.text(first + i, cell);
       }
     }
   }

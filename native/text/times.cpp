@@ -262,9 +262,9 @@ std::optional<ReadTime> as_number(Cursor at, Spelling spelling) {
 
 }  // namespace
 
-bool may_be_date(std::string_view text) {
-  const auto start_of = [](const char* word) {
-    return size_t((word[0] & 31) | (word[1] & 31) << 5 | (word[2] & 31) << 10);
+bool may_be_date_word(const char* word) {
+  const auto start_of = [](const char* at) {
+    return size_t((at[0] & 31) | (at[1] & 31) << 5 | (at[2] & 31) << 10);
   };
   static const auto known = [&] {
     std::bitset<1 << 15> starts;
@@ -276,11 +276,15 @@ bool may_be_date(std::string_view text) {
     std::for_each(std::begin(kMonths), std::end(kMonths), learn), learn(kFillers);
     return starts;
   }();
+  return known[start_of(word)];
+}
+
+bool may_be_date(std::string_view text) {
   size_t numbers = 0, letters = 0;
   for (size_t at = 0; at < text.size() && text[at] != ':'; ++at) {
     numbers += is_digit(text[at]) && !(at && is_digit(text[at - 1]));
     letters = u8((text[at] | 32) - 'a') < 26 ? letters + 1 : u8(text[at]) < 128 ? 0 : 4;
-    if (letters == 3 && !known[start_of(&text[at - 2])]) return false;
+    if (letters == 3 && !may_be_date_word(&text[at - 2])) return false;
   }
   return numbers >= 2;
 }

@@ -40,6 +40,9 @@ std::optional<Time> read_iso_time(std::string_view text);
 // is not of the calendar.
 bool may_be_date(std::string_view text);
 
+// Whether a word of a date may start with these three letters.
+bool may_be_date_word(const char* word);
+
 // A date with no year gets the latest that does not put it after `latest`, in epoch seconds.
 ReadTime read_time(std::string_view text, Spelling spelling, i64 latest);
 

@@ -178,6 +178,7 @@ def _with_large_trackers(make):
     """As when the default trackers were sized like the named algorithms."""
     with (
         patch.object(DistinctState, "sizes", lambda shape: DistinctState.sized(shape).sizes),
+        patch("tallymark.tables.watch.state.SO_FAR_ERROR", 0.02),
         patch.dict(tm.NormTracker.__init__.__kwdefaults__, algorithm="Moments"),
     ):
         return make()

@@ -41,6 +41,9 @@ def profile(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
 
     for output in given["save"], given["html"]:
         check_writable(output, files)
+    if given["save"] is None and not given["key"]:
+        # The sketches of whole rows are for diff, which needs a saved file.
+        given["capacity"] = min(given["capacity"], 0)
     with stderr_notes() as notes:
         result = run_profile(sources(files), ProfileOptions.of(given), notes)
     print_profile(result, as_json, every_key=given["top"] is not None or len(result.columns) <= 3)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 
 @cache
 def memory_limit() -> int:
@@ -15,3 +17,12 @@ def memory_limit() -> int:
         memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
     return (min(memory, allowed) if allowed > 0 else memory) // 2
+
+
+def keep_freed_memory() -> None:
+    """Have each piece reuse the last one's buffers, and not fault in new pages.
+
+    glibc gives free memory back to the system once there is twice the largest block that it has
+    freed. So free one large block, which is never touched. Elsewhere this does nothing.
+    """
+    np.empty(16 << 20, np.uint8)

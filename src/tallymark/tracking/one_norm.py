@@ -110,8 +110,10 @@ class SignedRows(OneNorm):
         return self.having(cells), None
 
     def with_tower(self, tower: Tower) -> Self:
-        cells = tower.cells(self.shape.sizes)
-        return self.having(self.cells + cells[:, : levels_used(cells)].sum(axis=1))
+        copies, buckets = self.shape.sizes
+        cells = tower.cells()[:copies]
+        used = cells[:, : levels_used(cells)].reshape(copies, -1, buckets)
+        return self.having(self.cells + used.sum(axis=1))
 
     def copy(self) -> Self:
         return self  # nothing writes to the cells

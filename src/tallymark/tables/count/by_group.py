@@ -14,7 +14,6 @@ from tallymark.tables.scan.group_keys import (
     Hashed,
     check_memory,
     hashed_with_groups,
-    keep_freed_memory,
 )
 from tallymark.tables.scan.key_sketcher import NEGATIVE, NO_KEY
 from tallymark.tables.scan.one_pass import Scan
@@ -31,7 +30,6 @@ def sketch_groups(
     def work(part: Part) -> Hashed:
         return hashed_with_groups(part, by, [("+".join(specs), *part.key(specs))])
 
-    keep_freed_memory()
     for table, (keys, kinds, weights) in Scan(source, replace(request, also=by), work):
         ledger.add(table, table.table.name, kinds)
         counted, groups = keys.values()

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.core.errors import CapacityError
@@ -23,15 +21,6 @@ def check_memory(nbytes: int, groups: int) -> None:
             f"{groups:,} groups need more than {limit / 1e6:,.0f} MB, which is half of the memory. "
             "Choose fewer columns or coarser groups, or a larger --error."
         )
-
-
-def keep_freed_memory() -> None:
-    """Have each piece reuse the last one's buffers, and not fault in new pages.
-
-    glibc gives free memory back to the system once there is twice the largest block that it has
-    freed. So free one large block, which is never touched. Elsewhere this does nothing.
-    """
-    np.empty(16 << 20, np.uint8)
 
 
 def hashed_with_groups(part: Part, by: tuple[str, ...], columns: Any) -> Hashed:

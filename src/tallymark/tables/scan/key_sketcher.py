@@ -12,7 +12,7 @@ from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.distinct.default.sketch import Distinct
 
-_FEW_KEYS = 1 << 14
+_FEW_KEYS = 1 << 15
 """A piece with no more keys than this is tallied first, so that each sketch sees each key once."""
 
 NO_KEY = "left out {count:,} row{s} whose key is missing"
@@ -40,6 +40,7 @@ def batches_for(
     # Where nearly all of the first keys differ, the whole piece seldom has few.
     tallies = tallies and weights is None and keys.slice(0, 4096).tally(None, 3900) is not None
     tally = keys.tally(None, _FEW_KEYS) if tallies else None
+    keys = keys.hash_once([]) if len(sketches) > 1 and not tally else keys
     appearing = weighed = sizes = Batch.of(*tally) if tally else Batch.of(keys)
     if weights is not None:
         weighed = Batch.of(keys, weights)

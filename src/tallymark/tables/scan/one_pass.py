@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
 from tallymark.core.errors import InputError, KeyTypeError
+from tallymark.core.memory import keep_freed_memory
 from tallymark.core.threads import ordered_map, thread_count
 from tallymark.readers.cells.parser import Unsettled
 from tallymark.readers.formats.json_rows import JsonRows
@@ -80,6 +81,7 @@ class Scan(Generic[Result]):
         self._with_bad_rows: dict[OpenTable, None] = {}
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
+        keep_freed_memory()
         with closing(self._source), closing(self._pieces()) as pieces:
             if not self._request.compared:
                 check_where(self._request.options, self._source.held)

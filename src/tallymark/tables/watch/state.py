@@ -40,6 +40,9 @@ from tallymark.tracking.timeline import Closed, Pane, Timeline
 from tallymark.tracking.tracker import append_part, empty_part
 from tallymark.tracking.windows import edge, selected, size_of
 
+SO_FAR_ERROR = 0.014
+"""That of the distinct keys so far, which are then exact up to 4,096."""
+
 
 @dataclass
 class Place:
@@ -104,10 +107,9 @@ class Watcher(Saveable):
         self.names = {name: name for name in names}
         """For each column as it was asked for, its name as the file spells it."""
         goals: dict[str, Any] = {"confidence": sketches[0].confidence, "seed": settings.seed}
-        self._columns = {
-            name: _Column(DistinctTracker(**goals), NormTracker(2, **goals, unit=settings.unit))
-            for name in names
-        }
+        distinct = DistinctTracker(error=SO_FAR_ERROR, **goals)
+        norm = NormTracker(2, **goals, unit=settings.unit)
+        self._columns = {name: _Column(distinct.copy(), norm.copy()) for name in names}
         self.timeline = Timeline(self._template(sketches), clock)
         self._room.check_span()
 
