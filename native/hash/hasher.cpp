@@ -43,21 +43,13 @@ u64 Hasher::huge_real(double value) const {
 }
 
 u64 Hasher::decimal(const u8* coefficient, size_t size, i64 exponent) const {
-  const auto fraction = [&](u64 digits) {
-    return mix(mix(digits ^ tag(Tag::kDecimal)) + u64(-exponent));
-  };
   size = significant_bytes(coefficient, size);
-  if (size <= 8 && exponent <= 0) {
-    i64 digits = sign_extended(coefficient, size);
-    if (!digits) return integer(0);
-    for (; exponent < 0 && digits % 10 == 0; ++exponent) digits /= 10;
-    return exponent ? fraction(integer(digits)) : integer(digits);
-  }
+  if (size <= 8 && exponent <= 0) return decimal(sign_extended(coefficient, size), exponent);
   BigInteger digits(coefficient, size);
   if (digits.is_zero()) return integer(0);
   while (exponent < 0 && digits.drop_zero()) ++exponent;
   for (; exponent > 0; --exponent) digits.multiply(10);
-  return exponent ? fraction(hash_big(*this, digits)) : hash_big(*this, digits);
+  return exponent ? fraction(hash_big(*this, digits), exponent) : hash_big(*this, digits);
 }
 
 }  // namespace tallymark

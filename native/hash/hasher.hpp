@@ -61,6 +61,18 @@ class Hasher {
   // The value is coefficient * 10^exponent.
   u64 decimal(const u8* coefficient, size_t size, i64 exponent) const;
 
+  // The same for an exponent that is not positive. Two zeros go with no branch, as in a price.
+  TALLYMARK_INLINE u64 decimal(i64 digits, i64 exponent) const {
+    const auto drop_zero = [&] {
+      const i64 tenth = digits / 10, drops = -i64((exponent < 0) & (digits == 10 * tenth));
+      digits ^= (digits ^ tenth) & drops, exponent -= drops;
+    };
+    drop_zero(), drop_zero();
+    while ((exponent < 0) & (digits % 10 == 0)) digits /= 10, ++exponent;
+    const u64 whole = integer(digits), part = fraction(whole, exponent);
+    return part ^ ((part ^ whole) & (0 - u64(exponent == 0)));
+  }
+
   TALLYMARK_INLINE u64 bytes(const u8* text, size_t size) const { return bytes_(text, size); }
 
   u64 time(Tag kind, Time time) const {
@@ -77,6 +89,9 @@ class Hasher {
   using Tags = std::array<u64, size_t(Tag::kMissing) + 1>;
   static Tags derive_tags(u64 seed);
   u64 huge_real(double value) const;
+  u64 fraction(u64 digits, i64 exponent) const {
+    return mix(mix(digits ^ tag(Tag::kDecimal)) + u64(-exponent));
+  }
 
   Tags tags_;
   Xxh3 bytes_, wide_;

@@ -132,7 +132,11 @@ struct Decimal {
   size_t width;
   i32 exponent;
   static constexpr bool may_miss = false;
-  u64 hash(const Hasher& hasher, const u8* at) const { return hasher.decimal(at, width, exponent); }
+  u64 hash(const Hasher& hasher, const u8* at) const {
+    Cell cell;
+    return read(at, cell) ? hasher.decimal(i64(cell.word), exponent)
+                          : hasher.decimal(at, width, exponent);
+  }
   void name(const u8* at, NameWriter out) const { out.decimal(at, width, exponent); }
   Plain plain() const { return {Type::kDecimal, exponent}; }
   bool read(const u8* at, Cell& out) const {

@@ -177,14 +177,13 @@ Keys lists(const Keys& items, Span span, size_t size) {
 
 Keys dictionary(const Keys& values, std::vector<i64> codes) {
   const size_t size = codes.size();
-  i64 least = 0, greatest = -1;
-  for (i64 code : codes) least = std::min(least, code), greatest = std::max(greatest, code);
-  if (greatest >= i64(values.size))
-    throw InputError("a dictionary code points past its dictionary");
+  u64 negative = 0, past = 0;  // by their top bits, which vectors do well
+  for (i64 code : codes) negative |= u64(code), past |= (values.size - 1 - u64(code)) & ~u64(code);
+  if (past >> 63) throw InputError("a dictionary code points past its dictionary");
   // A short slice of a long dictionary hashes just the values that it uses.
   const Keys source = values.size <= 2 * size ? hash_once(values, {}) : values;
   auto column = std::make_shared<Dictionary>(source, std::move(codes));
-  column->may_miss = least < 0 || source.column->may_miss;
+  column->may_miss = negative >> 63 || source.column->may_miss;
   return {column, 0, size};
 }
 

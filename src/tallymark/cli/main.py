@@ -135,4 +135,5 @@ def main() -> None:
     _prepare_streams()
     status = run(sys.argv[1:])
     _drop_unwritten()
+    gc.freeze()  # or Python would search every object for cycles as it exits
     sys.exit(status)

@@ -98,18 +98,33 @@ class Pages:
                 return False
         return rows == 0
 
-    def _unpacked(self, page: _Page) -> tuple[Any, Any]:
-        """Its levels, if the column may have nulls, and its values."""
-        header, levels = page.header, None
-        data = self._source.get_stream(page.start, header.packed).read_buffer(header.packed)
+    def _unpacked(self, pages: list[_Page], keeps: bool) -> Iterator[tuple[Any, Any]]:
+        """Of each of these neighbours: its levels, if the column may have nulls, and its values.
+
+        One read and one buffer serve them all, since each call lets another thread take Python's
+        lock. Without ``keeps``, each page overwrites the one before.
+        """
+        start = pages[0].start
+        size = pages[-1].start + pages[-1].header.packed - start
+        packed = self._source.get_stream(start, size).read_buffer(size)
+        rooms = [page.header.unpacked + _native.SNAPPY_SLACK for page in pages]
+        space = pa.allocate_buffer((sum if keeps else max)(rooms) * (self._codec == "SNAPPY"))
+        for page, at in zip(pages, accumulate(rooms, initial=0), strict=False):
+            data = packed[page.start - start :][: page.header.packed]
+            yield self._unpack(page.header, data, space, at * keeps)
+
+    def _unpack(
+        self, header: _native.PageHeader, data: Any, space: Any, at: int
+    ) -> tuple[Any, Any]:
+        levels = None
         if len(data) < header.packed or header.checksum not in (None, _crc(data, header)):
             raise FormatError("a page is cut short, or fails its checksum")
         size = header.unpacked - header.level_bytes
         if header.type == _DATA_V2:
             levels, data = data[: header.level_bytes], data[header.level_bytes :]
         if size and header.is_packed and self._codec == "SNAPPY":
-            _native.unsnap(data, out := pa.allocate_buffer(size + _native.SNAPPY_SLACK))
-            data = out[:size]
+            _native.unsnap(data, memoryview(space)[at : at + size + _native.SNAPPY_SLACK])
+            data = space[at : at + size]
         elif size and header.is_packed and self._codec != "UNCOMPRESSED":
             data = pa.decompress(data, size, self._codec)
         if header.type == _DATA and self._layout.nullable:
@@ -126,7 +141,8 @@ class Pages:
         coded = [self._pages[at].header.encoding in _CODED for at in chosen]
         entries, count, buffers = None, 0, []
         if self._dictionary and any(coded):
-            count, (_, data) = self._dictionary.header.values, self._unpacked(self._dictionary)
+            count = self._dictionary.header.values
+            _, data = next(self._unpacked([self._dictionary], True))
             entries, buffers = pa.allocate_buffer(count * layout.width), [data]
             target: Any = layout.width, entries, bytearray(count // 8 + 1), 0, None, 0
             _native.decode_page(None, data, False, 0, count, 0, *target)
@@ -134,8 +150,8 @@ class Pages:
         width, looked_up = (4, None) if as_codes else (layout.width, entries)
         values, nulls = pa.allocate_buffer(size * width), 0
         validity = bytearray(b"\xff") * (size // 8 + 1)
-        for at, is_coded in zip(chosen, coded, strict=True):
-            levels, data = self._unpacked(self._pages[at])
+        pages = self._unpacked(self._pages[chosen.start : chosen.stop], width == _VIEW)
+        for at, is_coded, (levels, data) in zip(chosen, coded, pages, strict=True):
             first, last = max(self.starts[at], start), min(self.starts[at + 1], stop)
             part = first - self.starts[at], last - first
             target = width, values, validity, first - start, looked_up, count

@@ -156,7 +156,7 @@ def sketch_values(
     """
     tallied = appearing.weights is not None
     weights = None if weights is None else np.abs(weights)
-    if tallied and len(appearing) <= EXACT:
+    if tallied and len(appearing) <= max(EXACT, appearing.total // 8):
         keys, weights = appearing.keys, appearing.weights
     read = typed_values(keys, appearing.total, kinds)
     if read is None:
