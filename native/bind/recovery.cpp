@@ -1,6 +1,7 @@
 #include "heavy/recovery.hpp"
 
 #include "bind/bind.hpp"
+#include "core/row_sums.hpp"
 #include "keys/nested.hpp"
 
 namespace tallymark {
@@ -40,12 +41,21 @@ void join(const Keys& cells, u64 name, Array<u64> rows) {
   join_cells(cells, name, rows.data());
 }
 
+void add_rows(Array<const u64> keys, Array<const u64> rows, Array<u64, 2> sums) {
+  const size_t cells = sums.shape(0);
+  require(keys.size() == rows.size(), "one key a row");
+  require(cells > 1 && std::has_single_bit(cells) && sums.shape(1) == 3, "not a table of sums");
+  add_row_sums(keys.data(), rows.data(), keys.size(), std::countr_zero(cells),
+               reinterpret_cast<RowSum*>(sums.data()));
+}
+
 const Binder binder([](nb::module_& m) {
   m.def("add_to_table", update, "keys"_a, "weights"_a, "table"_a.noconvert(), WithoutGil());
   m.def("add_to_level_tables", update_levels, "keys"_a, "weights"_a, "rank"_a,
         "tables"_a.noconvert(), WithoutGil());
   m.def("add_tables", combine, "table"_a.noconvert(), "other"_a, "subtract"_a, WithoutGil());
   m.def("peel", peel_table, "table"_a.noconvert());
+  m.def("add_row_sums", add_rows, "keys"_a, "rows"_a, "sums"_a.noconvert(), WithoutGil());
   m.def("join_cells", join, "cells"_a, "name"_a, "rows"_a.noconvert(), WithoutGil());
 });
 

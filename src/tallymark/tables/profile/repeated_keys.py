@@ -97,6 +97,14 @@ class RepeatFinder:
         self._repeated: Words = np.empty(0, np.uint64)
         self._extra: Integers = np.empty(0, np.int64)
 
+    def expect(self, rows: int) -> None:
+        """If the keys so far are many, go on with the sample that so many rows would end with."""
+        if rows > 3 * MOST_KEYS // 2 and self._ceiling == _ALL:
+            self._settle()
+            if self._size >= MOST_KEYS // 128:
+                self._ceiling = _ALL // np.uint64(5)
+                self._size = int(np.searchsorted(self._kept[: self._size], self._ceiling, "right"))
+
     def add(self, fingerprints: Words) -> None:
         self._rows += len(fingerprints)
         for start in range(0, len(fingerprints), MOST_KEYS // 8):
@@ -106,7 +114,7 @@ class RepeatFinder:
                     self._size = MOST_KEYS // 4
                     self._ceiling = self._kept[self._size - 1]
             part = fingerprints[start : start + MOST_KEYS // 8]
-            part = part[part <= self._ceiling]
+            part = np.compress(part <= self._ceiling, part)
             self._kept[self._size : self._size + len(part)] = part
             self._size += len(part)
 

@@ -7,14 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tallymark import _native
-from tallymark.core.arrays import Words
-from tallymark.core.batch import Batch
-from tallymark.core.driver import Driver
-from tallymark.heavy.sparse_recovery.sketch import SparseRecovery
+from tallymark.core.arrays import Integers, Words
 
 CELLS = 1 << 19
 _SHIFT = np.uint64(64 - 19)
-_NAMED_KEYS = 12_000
 
 Mask = NDArray[np.bool]
 
@@ -57,28 +53,42 @@ class RowSums:
 
     Where two tables agree in a cell, they have the same rows with those keys, but for a chance of
     2^-64. So a second pass need keep just the rows of the other cells, however many those are.
-    While few keys differ, a sketch of keys that are weighted by their rows names those very keys.
+    A cell also sums its rows times their keys, which names the key if it is the one that differs.
     """
 
     def __init__(self) -> None:
-        self._sums = np.zeros(CELLS, np.uint64)
-        self._keys = Driver(SparseRecovery(_NAMED_KEYS)).collector()
+        self._sums = np.zeros((CELLS, 3), np.uint64)
         self._rows = 0
 
-    def prepare(self, keys: Words, rows: Words) -> None:
-        """On any thread."""
-        weights = (rows >> np.uint64(36)).view(np.int64) + 1
-        self._keys.prepare(Batch.of(_native.from_fingerprints(keys, 0), weights))
-
-    def accept(self, keys: Words, rows: Words) -> None:
-        add_to_sums(self._sums, keys, rows)
+    def add(self, keys: Words, rows: Words) -> None:
+        _native.add_row_sums(keys, rows, self._sums)
         self._rows += len(rows)
 
     def suspects(self, right: "RowSums") -> Suspects:
-        gaps = right._sums - self._sums
-        cells = gaps != 0
-        named = right._keys.result().merged(self._keys.result(), -1).peeled()
-        if named is not None and np.array_equal(np.unique(cells_of(named[0])), cells.nonzero()[0]):
-            return Suspects(among(named[0]), len(named[0]), gaps)
-        count = float(cells.mean()) * max(self._rows, right._rows, CELLS)
-        return Suspects(lambda keys: cells[cells_of(keys)], count, gaps)
+        gaps = right._sums[:, 0] - self._sums[:, 0]
+        cells = np.flatnonzero(gaps)
+        keys, named = _lone_keys(cells, *(right._sums[cells] - self._sums[cells]).T)
+        differs, suspect, is_named = gaps != 0, np.zeros(CELLS, np.uint64), np.zeros(CELLS, bool)
+        suspect[cells], is_named[cells] = keys, named
+
+        def test(given: Words) -> Mask:
+            found: Mask = differs[cells_of(given)]
+            hits = given[found]
+            found[found] = ~is_named[cells_of(hits)] | (suspect[cells_of(hits)] == hits)
+            return found
+
+        in_a_cell = max(self._rows, right._rows, CELLS) / CELLS
+        return Suspects(test, float(named.sum() + (~named).sum() * in_a_cell), gaps)
+
+
+def _lone_keys(cells: Integers, rows: Words, keys: Words, check: Words) -> tuple[Words, Mask]:
+    """The key that would account for each cell's three gaps alone, and whether it does."""
+    # Dividing modulo 2^64 loses a top bit for each factor of 2. The cell's number has those bits.
+    twos = np.bitwise_count((rows - np.uint64(1)) & ~rows).astype(np.uint64)
+    inverse = odd = rows >> twos
+    for _ in range(5):  # each of Newton's steps doubles the bits that are right, from 3
+        inverse = inverse * (np.uint64(2) - odd * inverse)
+    found = (keys >> twos) * inverse % (np.uint64(1) << _SHIFT) | cells.astype(np.uint64) << _SHIFT
+    alone = np.zeros((CELLS, 3), np.uint64)
+    _native.add_row_sums(found, rows - np.uint64(1), alone)
+    return found, (alone[cells, 1] == keys) & (alone[cells, 2] == check)

@@ -82,8 +82,10 @@ class TableSketcher:
                 self._key.accept(sketched.key)
             if sketched.words and self.repeats:
                 self.repeats.add(sketched.words[0])
+                if self.sums and not number:  # a comparison asks just whether some key repeats
+                    self.repeats.expect(table.table.rows or 0)
             if sketched.words and self.sums:
-                self.sums.accept(*sketched.words)
+                self.sums.add(*sketched.words)
             for name, declared in sketched.declared.items():
                 known = self.declared.setdefault(name, [])
                 known += [declared] * (declared is not NOTHING and not _among(declared, known))
@@ -119,9 +121,7 @@ class TableSketcher:
             sketch(*column)
         words = row_fingerprints(part, in_key) if spec.key else rows.words
         result.words = words, rows.words
-        if self.sums:  # the second pass counts exactly, so the sketches of rows stay empty
-            self.sums.prepare(words, rows.words)
-        elif spec.row_sketches:
+        if spec.row_sketches and not self.sums:  # a second pass counts exactly, and needs none
             result.rows = self._rows.prepare(_native.from_fingerprints(rows.words, part.seed), None)
         if self._pairs:
             result.key = self._key.prepare(_native.from_fingerprints(words, part.seed), None)
