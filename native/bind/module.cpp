@@ -1,6 +1,10 @@
 #include "bind/bind.hpp"
 #include "simd/kernels.hpp"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 namespace tallymark {
 
 std::vector<Binder::Bind>& Binder::all() {
@@ -33,6 +37,12 @@ void bind_module(nb::module_& m) {
     std::vector<std::string> names;
     for (const Kernels* form : supported_kernels()) names.push_back(form->name);
     return names;
+  });
+  // Returns the pages of freed blocks to the system, where the allocator keeps them.
+  m.def("trim_memory", [] {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
   });
   m.def("chosen_kernels", [] { return kernels().name; });
   m.def("choose_kernels", choose_kernels, "name"_a);

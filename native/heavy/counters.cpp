@@ -25,9 +25,15 @@ void Counters::make_room(size_t count) {
   if (count > index_.room()) index_.rebuild(fingerprints_.data(), size_, count);
 }
 
+// The entry's name is the last one, from `where` on. Names have 4 GB of memory in all.
+void Counters::place_name(Entry& entry, size_t where) {
+  if (names_.size() > UINT32_MAX) throw std::bad_alloc();
+  entry.where = u32(where), entry.length = u32(names_.size() - where);
+}
+
 void Counters::append(u64 fingerprint, Entry entry, std::string_view name) {
-  entry.where = names_.size();
   names_ += name;
+  place_name(entry, names_.size() - name.size());
   index_.slot(fingerprint, fingerprints_.data()) = u32(size_ + 1);
   fingerprints_[size_] = fingerprint;
   entries_[size_] = entry;
@@ -83,7 +89,7 @@ void Counters::name_new_keys(const Keys& keys) {
     for (size_t place = 0; place < named_; ++place) {
       const size_t where = live.size();
       live += name(place);
-      entries_[place].where = where;
+      entries_[place].where = u32(where);
     }
     names_.swap(live);
     dead_bytes_ = 0;
@@ -92,8 +98,7 @@ void Counters::name_new_keys(const Keys& keys) {
     Entry& entry = entries_[named_];
     const size_t where = names_.size();
     keys.name(entry.where, {names_});
-    entry.where = where;
-    entry.length = names_.size() - where;
+    place_name(entry, where);
   }
 }
 
@@ -111,7 +116,7 @@ size_t Counters::count(const u64* block, size_t count, Row row_of, Weight weight
       continue;
     }
     fingerprints[size] = block[i];
-    entries[size] = {weight_of(i), ceiling_, row_of(i), 0};
+    entries[size] = {weight_of(i), ceiling_, u32(row_of(i)), 0};
     slot = u32(++size), ++new_keys;
     if (size > limit) {
       size_ = size;
@@ -186,6 +191,10 @@ bool Counters::sift(const Keys& keys, size_t first, size_t size) {
 
 void Counters::update(const Keys& keys, const i64* weights) {
   constexpr size_t kProbe = 4096, kLeastSifted = 1 << 15, kMostSifted = 1 << 18;
+  if (const size_t half = keys.size / 2; keys.size > UINT32_MAX) {
+    update(keys.slice(0, half), weights);
+    return update(keys.slice(half, keys.size - half), weights ? weights + half : nullptr);
+  }
   const auto count_rows = [&](size_t start, size_t size) {
     size_t new_keys = 0;
     keys.slice(start, size).for_blocks([&](const u64* block, size_t rows, size_t first) {
@@ -257,7 +266,7 @@ void Counters::restore(const Keys& keys, const i64* seen, const i64* slack, i64 
       const size_t where = names_.size();
       keys.name(row, {names_});
       fingerprints_[row] = block[i];
-      entries_[row] = {seen[row], slack[row], where, names_.size() - where};
+      place_name(entries_[row] = {seen[row], slack[row], 0, 0}, where);
       slot = u32(named_ = ++size_);
     }
   });

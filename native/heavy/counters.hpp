@@ -36,11 +36,12 @@ class Counters {
  private:
   struct Entry {
     i64 seen, slack;
-    u64 where;   // where the name starts, or the key's row in the batch while it has no name
-    u64 length;  // zero until the key has a name
+    u32 where;   // where the name starts, or the key's row in the batch while it has no name
+    u32 length;  // zero until the key has a name
   };
 
   void make_room(size_t count);
+  void place_name(Entry& entry, size_t where);
   void append(u64 fingerprint, Entry entry, std::string_view name);
   // Returns how many keys had no counter.
   template <class Row, class Weight>

@@ -278,7 +278,7 @@ class _Parquet:
             else:
                 part = range(0)
                 with _naming_damage(self._stream.name):
-                    for batch in self._open(group).iter_batches(step, [at], rest, False):
+                    for batch in self._batches(at, rest or (names if plain else None), step, cost):
                         part = range(part.stop, part.stop + batch.num_rows)
                         yield partial(join, part, partial(self._marked, batch))
                         if first + part.stop >= span.stop:
@@ -286,6 +286,21 @@ class _Parquet:
             self._stream.position = size * at // len(groups)
         if waiting:
             yield partial(self._load, waiting, columns, wanted, spans[waiting[0]].start)
+
+    def _batches(self, at: int, columns: list[str] | None, step: int, cost: int) -> Any:
+        """Arrow holds each open column's page and dictionary several times over. Where a group has
+        so few rows that those are all of it, reading a few whole columns at a time takes less."""
+        import pyarrow as pa
+
+        file, rows = self._open(self._groups[at]), self._groups[at].num_rows
+        if not columns or rows >= _LEAST_OWN_ROWS or cost > 8 * _WHOLE_GROUP:
+            return file.iter_batches(step, [at], columns, False)
+        few = (columns[x : x + 16] for x in range(0, len(columns), 16))
+        tables = [file.read_row_group(at, x, False) for x in few]
+        schema = pa.schema([field for table in tables for field in table.schema])
+        return pa.table([x for table in tables for x in table.columns], schema=schema).to_batches(
+            step
+        )
 
     def _own_pages(self, group: Any, names: list[str]) -> dict[str, Pages]:
         """Those of a row group's columns that are decoded here, and not by Arrow."""

@@ -26,7 +26,7 @@ from tallymark.readers.cells.kinds import NOTHING, TEXTS, Kind
 from tallymark.readers.options import ReadOptions
 from tallymark.report.words import order_name
 from tallymark.tables.profile.settings import Settings
-from tallymark.tables.profile.values import ColumnValues, Parsed, Values, with_every_key
+from tallymark.tables.profile.values import ColumnValues, Values, with_every_key
 from tallymark.tables.scan.column_kinds import Kinds, joined_kinds, read_kinds, write_kinds
 from tallymark.tables.scan.readings import Census, Reading, parsed_values, typed_values
 
@@ -121,28 +121,24 @@ class ColumnSketches:
             return self.readings.has_fractions
         return any(self.census.rows[x] for x in (Reading.WITH_POINT, Reading.WITH_COMMA))
 
-    def values(self, settings: Settings, family: Family | None = None) -> Values | None:
-        """Those of the column's own family, or of the one that is asked for."""
+    def values(
+        self, settings: Settings, family: Family | None = None, exact: bool = True
+    ) -> Values | None:
+        """Those of the column's own family, or of the one that is asked for.
+
+        While the heavy keys hold every key, they make the quantiles ``exact``. That takes about as
+        much memory as they do, so it is not kept.
+        """
         if self.readings is None or self.signed:
             return None
-        is_own = family in (None, self.census.family)
-        found = self._own_values if is_own else self.readings.of_family(family or Family.NONE)
-        if found is None:
+        own = self.census.family
+        if (found := self.readings.of_family(own if family is None else family)) is None:
             return None
-        unparsed = max(self.present - found.rows, 0)
-        return Values(found.sketch.copy(), unparsed, settings.quantiles or ())
-
-    @cached_property
-    def _own_values(self) -> Parsed | None:
-        """While the heavy keys hold every key, they make the quantiles exact."""
-        found = self.readings.of_family(self.census.family) if self.readings else None
-        if (
-            not (found and self.heavy)
-            or self.heavy.ceiling
-            or not Driver(found.sketch).state.buckets
-        ):
-            return found
-        return Parsed(found.rows, with_every_key(found.sketch, *self._heavy_keys(), self.kinds))
+        sketch = found.sketch
+        has_every_key = self.heavy is not None and not self.heavy.ceiling
+        if exact and family in (None, own) and has_every_key and Driver(sketch).state.buckets:
+            sketch = with_every_key(sketch, *self._heavy_keys(), self.kinds)
+        return Values(sketch, max(self.present - found.rows, 0), settings.quantiles or ())
 
     def _heavy_keys(self) -> tuple[Keys, Integers]:
         if self.heavy is None or not self.kinds:

@@ -4,11 +4,14 @@ from tallymark._native import Keys
 from tallymark.core.arrays import Integers
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.spec import ProfileSpec
-from tallymark.tables.profile.values import ColumnValues, sketch_values
+from tallymark.tables.profile.values import ColumnValues, ReadValues, read_values
 from tallymark.tables.scan.column_kinds import Kinds
 from tallymark.tables.scan.key_sketcher import KeySketcher, Prepared
 
-ColumnPiece = tuple[Prepared, ColumnValues | None]
+ColumnPiece = tuple[Prepared, ColumnValues | ReadValues | None]
+
+_WORTH_A_SKETCH = 1 << 14
+"""A merge costs as much as adding this many values, so fewer go straight to the column's sketch."""
 
 
 class ColumnSketcher:
@@ -22,13 +25,17 @@ class ColumnSketcher:
         prepared, template = self._keys.prepare(keys, weights), self._spec.value_sketch
         if template is None or not prepared.appearing.total:
             return prepared, None
-        options = self._spec.request.options
-        return prepared, sketch_values(template, keys, weights, prepared.appearing, kinds, options)
+        read = read_values(keys, weights, prepared.appearing, kinds, self._spec.request.options)
+        is_small = all(len(column) < _WORTH_A_SKETCH for _, column in read.columns)
+        return prepared, read if is_small else ColumnValues().absorbed(read, template)
 
     def accept(self, piece: ColumnPiece) -> None:
-        self._keys.accept(piece[0])
-        if self._values and piece[1]:
-            self._values += piece[1]
+        (prepared, values), template = piece, self._spec.value_sketch
+        self._keys.accept(prepared)
+        if self._values and isinstance(values, ColumnValues):
+            self._values += values
+        elif self._values and isinstance(values, ReadValues) and template is not None:
+            self._values = self._values.absorbed(values, template)
 
     def result(self, rows: int, kinds: Kinds) -> ColumnSketches:
         keys = self._keys

@@ -127,5 +127,18 @@ def shared_histograms(facts: Sequence[Facts], bins: int) -> list[Histogram | Non
     return [next(found) if x.values else None for x in facts]
 
 
+def described(
+    columns: Iterable[ColumnSketches], settings: Settings, bins: int
+) -> tuple[list[Facts], list[Histogram | None]]:
+    """Each column's facts and histogram. One column's exact values are held at a time."""
+    every, shapes = [], []
+    for column in columns:
+        every.append(facts := Facts(column, settings))
+        shapes += shared_histograms([facts], bins)
+        if facts.range and facts.spread:  # which are kept from now on
+            facts.values = column.values(settings, exact=False)
+    return every, shapes
+
+
 def error_legend(facts: Iterable[Facts]) -> str:
     return legend([estimate for x in facts for estimate in x.shown])

@@ -8,14 +8,19 @@ from tallymark.report.html import Cell, html_table
 from tallymark.report.page import card, fact_list, fact_strip, link, page, panels, remark
 from tallymark.report.words import Figure, count_text, harmless, keys_text
 from tallymark.tables.profile.contents import Contents
-from tallymark.tables.profile.facts import SKEW_LEGEND, Facts, error_legend, shared_histograms
+from tallymark.tables.profile.facts import (
+    SKEW_LEGEND,
+    Facts,
+    described,
+    error_legend,
+)
 from tallymark.tables.profile.text import heading
 
 _TAILS = "A pale bar apart from a histogram is a far tail. Point at a bar for its range and share."
 
 
 def profile_html(profile: Contents) -> str:
-    facts, shapes = _described(profile)
+    facts, shapes = described(profile.columns.values(), profile.settings, BINS)
     names: list[Cell] = [*map(harmless, profile.columns)]
     firsts = [{"column": name, "type": x.column.type} for name, x in zip(names, facts, strict=True)]
     glances = glance_table(heading(profile), firsts, facts, shapes)
@@ -23,7 +28,7 @@ def profile_html(profile: Contents) -> str:
 
 
 def profile_page(profile: Contents) -> bytes:
-    facts, shapes = _described(profile)
+    facts, shapes = described(profile.columns.values(), profile.settings, BINS)
     names = list(profile.columns)
     cards = [_card(at, *x) for at, x in enumerate(zip(names, facts, shapes, strict=True))]
     firsts: list[dict[str, Cell]] = [
@@ -32,11 +37,6 @@ def profile_page(profile: Contents) -> bytes:
     notes = remark(f"{error_legend(facts)} {SKEW_LEGEND} {_TAILS * any(shapes)}")
     table = glance_table(heading(profile), firsts, facts, shapes, keys=2)
     return page("Profile", [table, notes, *cards], names)
-
-
-def _described(profile: Contents) -> tuple[list[Facts], list[Histogram | None]]:
-    facts = [Facts(column, profile.settings) for column in profile.columns.values()]
-    return facts, [shared_histograms([x], BINS)[0] for x in facts]
 
 
 def glance_table(

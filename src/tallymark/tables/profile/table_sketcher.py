@@ -27,6 +27,8 @@ from tallymark.tables.scan.retyping import inside, shape_of
 from tallymark.tables.scan.row_hash import RowHash, row_fingerprints
 
 _WIDE = 32
+_TRIM_EVERY, _GROWING_ROWS = 128, 40_000
+"""All of a wide table's sketches outgrow their blocks at once, so no other sketch can use those."""
 
 
 @dataclass
@@ -74,8 +76,10 @@ class TableSketcher:
                 growth = scan.expected_rows(table.table) / (scan.rows - before)
                 check_room(self._spec, firsts, growth, table.table.name)
             before = scan.rows
-            for name, prepared in sketched.columns.items():
+            for at, (name, prepared) in enumerate(sketched.columns.items(), 1):
                 self._columns[name].accept(prepared)
+                if at % _TRIM_EVERY == 0 and scan.rows <= _GROWING_ROWS:
+                    _native.trim_memory()
             if sketched.rows:
                 self._rows.accept(sketched.rows)
             if sketched.key:

@@ -9,7 +9,12 @@ from tallymark.report.sheet import Cell, Note, Row, Sheet
 from tallymark.report.terminal import KeyList
 from tallymark.report.words import Figure, counted, figure, harmless, key_label
 from tallymark.tables.profile.contents import Contents
-from tallymark.tables.profile.facts import SKEW_LEGEND, Facts, error_legend, shared_histograms
+from tallymark.tables.profile.facts import (
+    SKEW_LEGEND,
+    Facts,
+    described,
+    error_legend,
+)
 
 _FIGURES_A_TABLE = 6
 
@@ -39,14 +44,14 @@ def profile_view(profile: Contents, every_key: bool = False) -> RenderableType:
     title = Note(heading(profile), "bold")
     if not profile.columns:
         return title
-    named = [(name, Facts(x, profile.settings)) for name, x in profile.columns.items()]
-    shapes = [shared_histograms([facts], BLOCKS)[0] for _, facts in named]
+    every, shapes = described(profile.columns.values(), profile.settings, BLOCKS)
+    named = list(zip(profile.columns, every, strict=True))
     rows = [
         glance(name, {"type": facts.column.type}, facts, shape, every_key)
         for (name, facts), shape in zip(named, shapes, strict=True)
     ]
     tables = [Sheet(rows), *details(named, "column")]
-    notes = footnotes([facts for _, facts in named], shapes)
+    notes = footnotes(every, shapes)
     return Group(title, *(x for table in tables for x in ("", table)), "", Note(notes))
 
 

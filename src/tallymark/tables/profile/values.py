@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,14 @@ class Parsed:
         )
 
 
+class ReadValues(NamedTuple):
+    """One piece's values, which no sketch has taken yet."""
+
+    census: Census
+    columns: list[tuple[Reading, Keys]]
+    weights: Integers | None
+
+
 @dataclass(frozen=True)
 class ColumnValues:
     """Nothing updates these sketches, so copies of a profile share them."""
@@ -60,8 +68,23 @@ class ColumnValues:
         census, parsed = self.census + other.census, self.parsed | other.parsed
         for reading in self.parsed.keys() & other.parsed.keys():
             parsed[reading] = self.parsed[reading] + other.parsed[reading]
+        return self._of_use(census, parsed)
+
+    def absorbed(self, read: ReadValues, template: Quantiles) -> "ColumnValues":
+        parsed = dict(self.parsed)
+        for reading in {reading for reading, _ in read.columns}:
+            before = parsed.get(reading) or Parsed(0, template)
+            state = Driver(before.sketch).state
+            for column in (column for x, column in read.columns if x == reading):
+                state = state.absorbed(ValueBatch.of(column, read.weights))
+            rows = before.rows + read.census.rows[reading]
+            parsed[reading] = Parsed(rows, holding(Quantiles, state, template.unit))
+        return self._of_use(self.census + read.census, parsed)
+
+    @classmethod
+    def _of_use(cls, census: Census, parsed: dict[Reading, Parsed]) -> "ColumnValues":
         useless = census.ruled_out()
-        return ColumnValues(census, {x: parsed[x] for x in sorted(parsed) if x not in useless})
+        return cls(census, {x: parsed[x] for x in sorted(parsed) if x not in useless})
 
     @property
     def nbytes(self) -> int:
@@ -142,14 +165,13 @@ def with_every_key(sketch: Quantiles, keys: Keys, weights: Integers, kinds: Kind
     return sketch
 
 
-def sketch_values(
-    template: Quantiles,
+def read_values(
     keys: Keys,
     weights: Integers | None,
     appearing: Batch,
     kinds: Kinds,
     options: ReadOptions,
-) -> ColumnValues:
+) -> ReadValues:
     """Of one piece. ``appearing`` has its keys that are not missing, which may have been tallied.
 
     A weight counts by its size. A column with a negative one reports no values.
@@ -163,15 +185,18 @@ def sketch_values(
         if tallied:
             keys, weights = appearing.keys, appearing.weights
         read = parsed_values(keys, weights if tallied else None, appearing.total, kinds, options)
-    empty = Driver(template).state
-    states = dict.fromkeys(sorted(reading for reading, _ in read.columns), empty)
-    for reading, column in read.columns:
-        states[reading] = states[reading].absorbed(ValueBatch.of(column, weights))
-    parsed = {
-        reading: Parsed(read.census.rows[reading], holding(Quantiles, state, template.unit))
-        for reading, state in states.items()
-    }
-    return ColumnValues(read.census, parsed)
+    return ReadValues(*read, weights)
+
+
+def sketch_values(
+    template: Quantiles,
+    keys: Keys,
+    weights: Integers | None,
+    appearing: Batch,
+    kinds: Kinds,
+    options: ReadOptions,
+) -> ColumnValues:
+    return ColumnValues().absorbed(read_values(keys, weights, appearing, kinds, options), template)
 
 
 @dataclass(frozen=True)
