@@ -50,7 +50,7 @@ template <class T>
 Array<T> to_numpy(Buffer<T> values) {
   values.reserve(1);
   auto* owned = new Buffer<T>(std::move(values));
-  nb::capsule owner(owned, [](void* buffer) noexcept { delete static_cast<Buffer<T>*>(buffer); });
+  nb::capsule owner(owned, delete_buffer<T>);
   return Array<T>(owned->data(), {owned->size()}, owner);
 }
 

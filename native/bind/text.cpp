@@ -1,5 +1,6 @@
 #include "bind/bind.hpp"
 #include "text/canonical.hpp"
+#include "text/cells.hpp"
 #include "text/census.hpp"
 #include "text/lines.hpp"
 #include "text/records.hpp"
@@ -53,12 +54,30 @@ Mended mend(const Dialect& dialect, nb::handle text, size_t width) {
   return without_gil([&] { return mend_records(text_of(*view), dialect, width); });
 }
 
+using SplitCells = std::tuple<size_t, std::vector<std::tuple<Array<i32>, Array<u8>>>>;
+
+std::optional<SplitCells> cells(nb::handle text, char delimiter, nb::str quote, size_t width,
+                                std::vector<size_t> wanted) {
+  const auto view = borrow_buffer(text);
+  const char mark = quote.c_str()[0];
+  auto table =
+      without_gil([&] { return split_cells(text_of(*view), delimiter, mark, width, wanted); });
+  if (!table) return std::nullopt;
+  SplitCells result{table->rows, {}};
+  for (CellColumn& column : table->columns) {
+    std::get<1>(result).emplace_back(to_numpy(std::move(column.offsets)),
+                                     to_numpy(std::move(column.bytes)));
+  }
+  return result;
+}
+
 void make_dialect(Dialect* dialect, char delimiter, nb::str quote, bool padded, nb::str escape) {
   new (dialect) Dialect{delimiter, quote.c_str()[0], padded, escape.c_str()[0]};
 }
 
 const Binder binder([](nb::module_& m) {
   m.def("from_lines", keys_from_lines, "text"_a, "seed"_a);
+  m.def("split_cells", cells, "text"_a, "delimiter"_a, "quote"_a, "width"_a, "wanted"_a);
   m.def("census", take_census, "text"_a);
   m.def("canonical_texts", texts_of, "keys"_a);
   nb::class_<Mended>(m, "Mended")

@@ -33,6 +33,17 @@ struct Blanked final : Stored {
 
 }  // namespace
 
+template <class T>
+void delete_buffer(void* buffer) noexcept {
+  delete static_cast<Buffer<T>*>(buffer);
+}
+template void delete_buffer<u8>(void*) noexcept;
+template void delete_buffer<i32>(void*) noexcept;
+template void delete_buffer<u32>(void*) noexcept;
+template void delete_buffer<i64>(void*) noexcept;
+template void delete_buffer<u64>(void*) noexcept;
+template void delete_buffer<double>(void*) noexcept;
+
 Keys hash_once(const Keys& keys, const std::vector<u64>& blanks) {
   if (blanks.empty() && keys.column->hashed() && !keys.column->may_miss) return keys;
   auto column = std::make_shared<Blanked>(keys);

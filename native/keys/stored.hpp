@@ -20,6 +20,10 @@ struct Untouched : std::allocator<T> {
 template <class T>
 using Buffer = std::vector<T, Untouched<T>>;
 
+// For the bindings, which are optimised too lightly to drop a destructor's empty loop.
+template <class T>
+void delete_buffer(void* buffer) noexcept;
+
 struct Stored : Column {
   using Column::Column;
   void hash(size_t start, size_t count, u64* out) const override {

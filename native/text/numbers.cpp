@@ -61,9 +61,47 @@ bool is_infinity(std::string_view text) {
          std::equal(text.begin(), text.end(), "infinity", same);
 }
 
+bool all_digits(std::string_view text) {
+  constexpr u64 kOnes = 0x0101010101010101;
+  u64 other = 0;
+  for (; text.size() >= 8; text.remove_prefix(8)) {
+    const u64 digits = load<u64>(text.data()) ^ kOnes * '0';
+    other |= (digits | (digits + kOnes * 6)) & kOnes * 0xF0;
+  }
+  for (const char c : text) other |= u8(c - '0') > 9;
+  return !other;
+}
+
+// The usual cell: a few digits, perhaps with a minus and a mark. It is not valid if it is another.
+TALLYMARK_INLINE ReadNumber read_usual(std::string_view text, char mark) {
+  const bool negative = text[0] == '-';
+  const char *const first = text.data() + negative, *const end = text.data() + text.size();
+  const char* at = first;
+  u64 value = 0;
+  for (; at < end && u8(*at - '0') < 10; ++at) value = 10 * value + u64(*at - '0');
+  if (at == first || (*first == '0' && at - first > 1)) return {};
+  ReadNumber number;
+  if (at == end) {
+    number.is_integer = true, number.integer = negative ? -i64(value) : i64(value);
+    number.real = double(value);
+  } else {
+    if (*at != mark) return {};
+    const char* const fraction = ++at;
+    for (; at < end && u8(*at - '0') < 10; ++at) value = 10 * value + u64(*at - '0');
+    if (at != end || value > u64(1) << 53) return {};
+    number.has_marks = true, number.real = double(value) / kPowers[end - fraction];
+  }
+  number.valid = true, number.real *= negative ? -1 : 1;
+  return number;
+}
+
 }  // namespace
 
 ReadNumber read_written_number(std::string_view text, char mark) {
+  if (text.size() > 1 && text[0] == '0' && all_digits(text)) return {.is_code = true};
+  if (!text.empty() && text.size() <= 18) {
+    if (const ReadNumber usual = read_usual(text, mark); usual.valid) return usual;
+  }
   ReadNumber number;
   Scanner at;
   at.rest = text;

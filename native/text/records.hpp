@@ -1,4 +1,4 @@
-// Finds where the records of delimited text end, and evens them out. Arrow reads the cells.
+// Finds where the records of delimited text end, and evens them out.
 #pragma once
 
 #include <string>

@@ -149,7 +149,10 @@ class Cells:
         if isinstance(values, pa.ChunkedArray) and values.num_chunks == 1:
             values = values.chunk(0)
         if isinstance(values, pa.Array) and pa.types.is_string(values.type):
-            return values.cast(pa.large_string())
+            validity, offsets, data = values.buffers()  # a cast would import much of Arrow
+            ends = np.frombuffer(offsets or bytes(4), np.int32, values.offset + len(values) + 1)
+            buffers = [validity, pa.py_buffer(ends.astype(np.int64)), data]
+            return pa.Array.from_buffers(pa.large_string(), len(values), buffers, -1, values.offset)
         cells = self
         if self.kind == Kind.FLOAT32 and isinstance(values, pa.Array | pa.ChunkedArray):
             if values.type != pa.float32():

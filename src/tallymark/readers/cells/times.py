@@ -108,9 +108,6 @@ class TimeParser(Parser):
         return f"column {quoted(self.column)} is read as {meaning}; --time-format overrides that"
 
     def parse(self, cells: Cells, spelling: str | None) -> Parsed:
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
         if cells.kind == Kind.TIMESTAMP and (quick := arrow_microseconds(cells.values)) is not None:
             return replace(Parsed.blank(len(quick)), values=quick)
         texts = cells.texts()
@@ -119,6 +116,9 @@ class TimeParser(Parser):
         if texts.null_count:
             empty |= as_mask(texts.is_null())
         if self.nulls:
+            import pyarrow as pa
+            import pyarrow.compute as pc
+
             empty |= as_mask(pc.is_in(texts, pa.array(self.nulls, texts.type)))
         forms[empty] = Form.EMPTY
         if spelling is None and forms.max(initial=0) >= Form.EITHER:

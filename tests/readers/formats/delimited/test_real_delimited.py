@@ -30,7 +30,7 @@ def check(command, path, flags, rows, answers):
     chunks = {name: [] for name in answers}
     for piece in table_of(path.read_bytes())[0].pieces(list(answers)):
         for name, cells in piece().columns.items():
-            chunks[name] += cells.values.chunks
+            chunks[name].append(cells.values)
     columns = [flag for name in answers for flag in ("-c", name)]
     got = command("profile", path, *columns, *flags, "--json").json
     assert got["rows"] == rows

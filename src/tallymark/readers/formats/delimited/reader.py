@@ -1,6 +1,5 @@
 """CSV and its kin. The extension finds whole records, and Arrow parses each piece of them."""
 
-import contextlib
 import re
 from collections.abc import Iterator
 from functools import cache, partial
@@ -29,7 +28,6 @@ from tallymark.readers.streams.text import Block, Text
 
 _FENCE = re.compile(rb"(?<=[\r\n])```\s*\Z")
 _CONTENT = re.compile(rb'[^\s",;|]')
-_MARK = "\ufeff".encode()
 _PIECE_CELLS = 6 << 20
 """The most cells in a piece, once its short rows are filled."""
 
@@ -132,6 +130,7 @@ class _Reader:
     ) -> None:
         self._file, self._layout, self._names, self._notes = file, layout, names, notes
         self._header = header if len(names) > 1 else b""
+        self._places = {name: at for at, name in enumerate(names)}
         self._size = _piece_size(len(names), PIECE)
         self._options = options
         self._dialect = layout.quoting.dialect(layout.delimiter, layout.padded)
@@ -173,8 +172,6 @@ class _Reader:
         return block
 
     def _load(self, block: Block, regular: bool, columns: list[str]) -> Rows:
-        import pyarrow as pa
-
         def mend() -> _native.Mended:
             return self._dialect.mend(block.text, len(self._names))
 
@@ -185,8 +182,7 @@ class _Reader:
         null_mark = null_mark and self._options.escape is None and "\\N" not in self._options.null
         rows = None
         if regular and not (blank or null_mark or block.returns or self._layout.padded):
-            with contextlib.suppress(pa.ArrowInvalid):
-                rows = self._parse(block.text, columns, place, self._layout.quoting.quote)
+            rows = self._parse(block.text, columns, place, self._layout.quoting.quote)
         if rows is None:
             mended = mend()
             if mended.uneven or (null_mark and not self._layout.quoting.escape):
@@ -230,6 +226,7 @@ class _Reader:
 
     def _mended(self, mended: _native.Mended, block: Block, columns: list[str], place: Any) -> Rows:
         rows = self._parse(mended.text(), columns, place, '"')
+        assert rows is not None
         rows.counts = {BLANK: mended.blank, SHORT: mended.lengthened, _STRAY: mended.stray}
         if mended.bad:
             cause = (
@@ -241,28 +238,22 @@ class _Reader:
             rows.reject(f"line {block.line + mended.first_bad_line:,}", cause, mended.bad)
         return rows
 
-    def _parse(self, text: bytes | memoryview, columns: list[str], place: Any, quote: str) -> Rows:
+    def _parse(
+        self, text: bytes | memoryview, columns: list[str], place: Any, quote: str
+    ) -> Rows | None:
+        """``None`` if some record does not have the header's number of cells."""
         import pyarrow as pa
-        from pyarrow import csv
 
         if not text:
             return Rows(0, {}, place)
-        if text[:3] == _MARK:  # Arrow would drop it here, and nowhere else
-            text = b"".join((b"\n", text))
-        converted = columns or self._names[:1]
-        table = csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text)),
-            csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=self._names),
-            csv.ParseOptions(
-                delimiter=self._layout.delimiter,
-                quote_char=quote or False,
-                newlines_in_values=True,
-            ),
-            csv.ConvertOptions(
-                check_utf8=False,
-                column_types=dict.fromkeys(converted, pa.string()),
-                include_columns=converted,
-            ),
+        names = dict.fromkeys(columns)
+        places = [self._places[name] for name in names]
+        split = _native.split_cells(text, self._layout.delimiter, quote, len(self._names), places)
+        if split is None:
+            return None
+        size, buffers = split
+        arrays = (
+            pa.Array.from_buffers(pa.string(), size, [None, *map(pa.py_buffer, x)]) for x in buffers
         )
-        cells = {name: Cells(table.column(name), Kind.WRITTEN) for name in columns}
-        return Rows(table.num_rows, cells, place)
+        cells = {name: Cells(x, Kind.WRITTEN) for name, x in zip(names, arrays, strict=True)}
+        return Rows(size, cells, place)
