@@ -89,6 +89,15 @@ def _rows(text, quote='"', padded=False):
     return list(csv.reader(lines, skipinitialspace=padded, strict=True, **style))
 
 
+def _split(text, quote, width):
+    if found := _native.split_cells(unpadded(text), ",", quote, width, list(range(width))):
+        return [
+            [data[ends[row] : ends[row + 1]].tobytes().decode("latin-1") for ends, data in found[1]]
+            for row in range(found[0])
+        ]
+    return None
+
+
 def _check_escapes(text):
     """Whatever Python's writer escapes comes back as it was."""
     cells = ["x", *text.decode("latin-1").split("a")[:5]]
@@ -110,7 +119,11 @@ def check_records(text):
         mended = dialect.mend(unpadded(text), width)
         rows = _rows(mended.text())
         assert [len(row) for row in rows] == [width] * len(mended.lines())
+        assert _split(mended.text(), '"', width) == rows
         size, regular = dialect.cut(unpadded(text), True)
+        as_it_is = _split(text, quote, width)
+        if regular and not padded and as_it_is is not None:
+            assert as_it_is == [row for row in _rows(text, quote) if row]
         assert size == len(text)
         if regular:
             given = _rows(text, quote, padded)
