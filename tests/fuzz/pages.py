@@ -42,7 +42,7 @@ def make_page(random):
         x.to_bytes(4, "little") + random.randbytes(x) for x in random.choices(range(20), k=40)
     )
     bits = random.randint(0, 6)
-    codes = bytes([bits, 2 * 9, 0][: 3 - (not bits)] + [2 * 4 + 1]) + random.randbytes(4 * bits)
+    codes = bytes([bits, 2 * 9, *[0] * bool(bits), 2 * 4 + 1]) + random.randbytes(4 * bits)
     return mutated(random, random.choice([strings, codes]))
 
 
