@@ -139,6 +139,7 @@ ReadNumber read_written_number(std::string_view text, char mark) {
   } else {  // without a decimal mark, so that the locale plays no part
     const std::string plain = std::string(at.digits, at.count) + 'e' + std::to_string(exponent);
     number.real = std::strtod(plain.c_str(), nullptr);
+    number.is_wide = !fraction;
   }
   number.valid = std::isfinite(number.real), number.real *= negative ? -1 : 1;
   return number;

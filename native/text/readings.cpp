@@ -18,7 +18,8 @@ enum class Parsed : u8 {
   kNanos,
   kClock,
   kSpan,
-  kNanoSpan
+  kNanoSpan,
+  kWide  // an integer past 64 bits, whose word is its place in `wides`
 };
 constexpr Plain kPlains[] = {{},
                              {Type::kInteger, 0},
@@ -28,7 +29,11 @@ constexpr Plain kPlains[] = {{},
                              {Type::kAware, -9},
                              {Type::kTimeOfDay, -9},
                              {Type::kDuration, -6},
-                             {Type::kDuration, -9}};
+                             {Type::kDuration, -9},
+                             {}};
+
+// Little-endian two's complement, with room for the 64 digits that a number may have.
+using Wide = std::array<u8, 32>;
 
 // Values that were parsed from text.
 struct ParsedColumn final : Column {
@@ -46,11 +51,13 @@ struct ParsedColumn final : Column {
       const Plain plain = kPlains[int(form)];
       out[i] = form == Parsed::kMissing   ? hasher.missing()
                : form == Parsed::kInteger ? hasher.integer(i64(word))
+               : form == Parsed::kWide    ? hasher.integer(wides[word].data(), sizeof(Wide))
                : form == Parsed::kReal    ? hasher.real(std::bit_cast<double>(word))
                                           : hasher.time(time_tag(plain.type), plain.time(word));
     }
   }
   void name(size_t row, NameWriter out) const override {
+    if (forms[row] == Parsed::kWide) return out.integer(wides[words[row]].data(), sizeof(Wide));
     kPlains[int(forms[row])].name(words[row], out);
   }
 
@@ -75,10 +82,21 @@ struct ParsedColumn final : Column {
 
   std::vector<u64> words;
   std::vector<Parsed> forms;
+  std::vector<Wide> wides;
   unsigned seen = 0;
 };
 
 bool is_digit(char c) { return u8(c - '0') < 10; }
+
+Wide wide_integer(std::string_view cell, bool negative) {
+  Wide wide{};
+  for (const char c : cell) {
+    if (!is_digit(c)) continue;
+    int carry = negative ? '0' - c : c - '0';
+    for (u8& byte : wide) carry += 10 * byte, byte = u8(carry), carry >>= 8;
+  }
+  return wide;
+}
 
 bool is_boolean(std::string_view text) {
   const auto same = [](char a, char b) { return (a | 32) == b; };
@@ -184,10 +202,10 @@ class Sorter {
     if (first.is_code) return count(Reading::kCode, row), true;
     if (options_.mark || !first.has_marks) {
       if (first.valid || options_.mark || cell.find(',') == cell.npos)
-        return put(Reading::kNumber, row, first);
+        return put(Reading::kNumber, row, cell, first);
     }
-    const bool with_point = put(Reading::kWithPoint, row, first);
-    const bool with_comma = put(Reading::kWithComma, row, read_written_number(cell, ','));
+    const bool with_point = put(Reading::kWithPoint, row, cell, first);
+    const bool with_comma = put(Reading::kWithComma, row, cell, read_written_number(cell, ','));
     if (with_point && with_comma) count(Reading::kEitherMark, row);
     return with_point || with_comma;
   }
@@ -202,11 +220,18 @@ class Sorter {
         u64(seconds * 1000000 + nanoseconds / 1000));
   }
 
-  bool put(Reading reading, size_t row, const ReadNumber& number) {
-    if (number.valid && number.is_integer) put(reading, row, Parsed::kInteger, u64(number.integer));
-    if (number.valid && !number.is_integer)
+  bool put(Reading reading, size_t row, std::string_view cell, const ReadNumber& number) {
+    if (!number.valid) return false;
+    if (number.is_integer) {
+      put(reading, row, Parsed::kInteger, u64(number.integer));
+    } else if (!number.is_wide) {
       put(reading, row, Parsed::kReal, std::bit_cast<u64>(number.real));
-    return number.valid;
+    } else {
+      const auto& column = parsed_[size_t(reading)];
+      put(reading, row, Parsed::kWide, column ? column->wides.size() : 0);
+      column->wides.push_back(wide_integer(cell, number.real < 0));
+    }
+    return true;
   }
 
   void put(Reading reading, size_t row, Parsed form, u64 word) {

@@ -267,3 +267,19 @@ def test_quantiles_are_exact_while_every_key_is_held(tmp_path, decimal):
     assert (values.quantile(0.37).value, values.quantile(0.37).exact) == (expected, True)
     values.update([5])
     assert not values.quantile(0.37).exact
+
+
+@pytest.mark.parametrize("bits", [64, 70, 200])
+@pytest.mark.parametrize("spelling", ["{}", '"{:,}"'])
+def test_integers_in_text_keep_their_digits_past_63_bits(tmp_path, bits, spelling):
+    rng = np.random.default_rng(bits)
+    numbers = [int.from_bytes(rng.bytes(25)) >> (200 - bits) for _ in range(301)]
+    numbers = [-x if bits > 64 and x % 2 else x for x in numbers]
+    path = tmp_path / "ids.csv"
+    path.write_text("a,id\n" + "".join(f"1,{spelling.format(x)}\n" for x in numbers))
+    column = tm.profile(path)["id"]
+    values, median = column.values, column.values.quantile(0.5)
+    assert column.type == "integer"
+    assert (values.min, values.max, values.sum) == (min(numbers), max(numbers), sum(numbers))
+    assert median.exact == (bits == 64)
+    assert bits > 64 or median.value == sorted(numbers)[150]
