@@ -122,3 +122,43 @@ def test_a_tolerance_that_does_not_apply_is_told_of():
     gated = tm.diff(left, right, "id", tolerance=1e-9, max_drift=0.6)
     assert not gated.passes and any("as they are" in note for note in gated.notes)
     assert "Changed counts the keys" in str(gated) and "Changed counts" in gated._repr_html_()
+
+
+def written(path, cells):
+    path.write_text("id;x\n" + "".join(f"{at};{cell}\n" for at, cell in enumerate(cells)))
+    return path
+
+
+@pytest.mark.parametrize("places", [0, 2, 20])
+@pytest.mark.parametrize("marks", [",.", ".,"])
+def test_text_counts_with_every_digit(tmp_path, places, marks):
+    rng = np.random.default_rng(places)
+    before = [int(x) * 997 for x in rng.integers(-(2**62), 2**62, 200)]
+    gaps = rng.integers(-7, 8, 200).tolist()
+    after = [x + gap for x, gap in zip(before, gaps, strict=True)]
+    respell = str.maketrans(",.", marks)
+    sides = (
+        written(
+            tmp_path / name, [f"{Decimal(x).scaleb(-places):,f}".translate(respell) for x in xs]
+        )
+        for name, xs in (("a.csv", before), ("b.csv", after))
+    )
+    found = tm.diff(*sides, key="id", tolerance=f"5e-{places}", list=True)
+    beyond = [at for at, gap in enumerate(gaps) if abs(gap) > 5]
+    assert sorted(int(x["key"]) for x in found.listed.changed) == beyond
+
+
+def test_fractions_in_text_are_numbers_beside_integers(tmp_path):
+    old = {"id": [0, 1, 2, 3], "x": [1, 2, 3, 4]}
+    new = written(tmp_path / "new.csv", ["0.99", "1.9899", "3", "3.9999999999999996"])
+    found = tm.diff(old, new, key="id", tolerance=0.01, list=True)
+    assert [x["key"] for x in found.listed.changed] == [1]
+    column = found.to_dict()["columns"]["x"]
+    assert (column["drift"]["value"], column["values"]["right"]["count"]) == (0.25, 4)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_clocks_beside_durations_are_durations(tmp_path, order):
+    short = written(tmp_path / "a.csv", ["23:59:59", "10:00:00"])
+    long = written(tmp_path / "b.csv", ["24:00:00", "10:00:01"])
+    assert tm.diff(*(short, long)[::order], key="id", tolerance="1s").same

@@ -12,6 +12,7 @@ from tallymark.moments.default.distance import between_shares
 from tallymark.quantiles.distribution import distance
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.settings import Settings
+from tallymark.tables.scan.readings import shared_family
 
 
 def missing_share(column: ColumnSketches) -> float:
@@ -27,7 +28,7 @@ def drift_of_values(
     """
     if not left.readings or not right.readings:
         return None
-    family = left.census.family or right.census.family
+    family = shared_family([left.census, right.census])
     mine, theirs = left.values(settings, family), right.values(settings, family)
     if mine is None or theirs is None:
         return None

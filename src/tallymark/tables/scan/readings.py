@@ -5,6 +5,7 @@ Both readings are kept, with counts of the cells that each can read. Counts add 
 files and machines, so the choice is made last, when the whole column has been seen.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -111,6 +112,14 @@ class Census:
         return cls(tuple(source.count() for _ in Reading))
 
 
+def shared_family(censuses: Iterable[Census]) -> Family:
+    """The first that a side has. Beside durations, a side of clocks is one of short durations."""
+    families = [x.family for x in censuses if x.family]
+    if set(families) == {Family.DURATION, Family.TIME_OF_DAY}:
+        return Family.DURATION
+    return families[0] if families else Family.NONE
+
+
 class Read(NamedTuple):
     census: Census
     columns: list[tuple[Reading, Keys]]
@@ -135,9 +144,13 @@ def typed_values(keys: Keys, present: int, kinds: Kinds) -> Read | None:
 def parsed_values(
     keys: Keys, repeats: Integers | None, present: int, kinds: Kinds, options: ReadOptions
 ) -> Read:
-    """A text format's cells may spell any value. A typed string may spell just a time."""
+    """A text format's cells may spell any value. A typed string may spell just a time.
+
+    Text that is read as another side's integers keeps its fractions as text, and those count too.
+    """
+    numbers = Kind.WRITTEN in kinds[0] or kinds[0] == Kind.INTEGER
     mark, order = options.decimal or "", _ORDERS.get(options.time_format or "", 0)
-    found, rows = _native.read_values(keys, repeats, Kind.WRITTEN in kinds[0], mark, order)
+    found, rows = _native.read_values(keys, repeats, numbers, mark, order)
     census = Census((*rows, present))
     useless = census.ruled_out()
     return Read(census, [(Reading(x), column) for x, column in found if x not in useless])

@@ -1,9 +1,11 @@
 """``--tolerance``: which pairs of numbers or times are near enough to be equal.
 
 The boundary is exact, and is inside. A float counts as its shortest decimal, so 0.305 is within
-0.005 of 0.3. Doubles settle every pair that is clearly inside or outside, and fractions the rest.
+0.005 of 0.3, and text counts with every digit. Doubles settle every pair that is clearly inside or
+outside, and fractions the rest.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -24,7 +26,7 @@ from tallymark.tables.diff.amounts import Amount
 from tallymark.tables.diff.second_pass.chunk import Gathered
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.scan.column_names import find, unknown_column
-from tallymark.tables.scan.readings import Reading, parsed_values, typed_values
+from tallymark.tables.scan.readings import Reading, parsed_values, shared_family, typed_values
 
 _FLAGS = {Family.NUMBER: "--decimal", Family.TIME: "--time-format"}
 
@@ -111,7 +113,7 @@ def _double(size: Fraction) -> float:
 def _family(name: str, sides: Iterable[ColumnSketches], named: list[Amount] | None) -> Family:
     """That of most of its cells. A column that is named needs just some."""
     censuses = [side.census for side in sides]
-    family = next((x.family for x in censuses if x.family), Family.NONE)
+    family = shared_family(censuses)
     if named and not family:
         rows = {x: sum(c.rows[x] for c in censuses) for x in Reading if x.family}
         family = max(rows, key=rows.__getitem__).family if any(rows.values()) else family
@@ -135,10 +137,11 @@ class _Numbers:
     ) -> None:
         read = typed_values(keys, len(keys), (kind,))
         read = read or parsed_values(keys, None, len(keys), (kind,), options)
-        self._columns = [column for reading, column in read.columns if reading in readings]
+        self._columns = [x for x in read.columns if x[0] in readings]
+        self._keys, self._mark = keys, options.decimal or "."
         self.doubles: Floats = np.full(len(keys), np.nan)
         self._sources = np.zeros(len(keys), np.int64)
-        for at, column in enumerate(self._columns):
+        for at, (_, column) in enumerate(self._columns):
             # Values leaves out what is missing, and keeps each row's weight, so that names the row.
             values = _native.Values(column, np.arange(1, len(keys) + 1))
             rows = np.asarray(values.weights if len(values) else [], np.int64) - 1
@@ -146,9 +149,12 @@ class _Numbers:
             self._sources[rows] = at
 
     def exactly(self, row: int) -> Fraction:
-        column = self._columns[self._sources[row]]
+        reading, column = self._columns[self._sources[row]]
         if (name := column.name(row))[0] >= Type.DATE:
             seconds = int.from_bytes(name[1:9], "little", signed=True)
             return seconds + Fraction(int.from_bytes(name[9:], "little"), BILLION)
-        value = key_at(column, row)
+        if isinstance(value := key_at(self._keys, row), str):
+            mark = "," if reading == Reading.WITH_COMMA else self._mark
+            plain = re.sub(f"[^-0-9eE{mark}]", "", value.replace("\N{MINUS SIGN}", "-"))
+            return Fraction(plain.replace(mark, "."))
         return Fraction(repr(value) if isinstance(value, float) and value % 1 else value)
