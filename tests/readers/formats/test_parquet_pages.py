@@ -1,6 +1,7 @@
 """Parquet columns that are decoded from their pages, against Arrow's own reader."""
 
 import contextlib
+from functools import partial
 
 import duckdb
 import numpy as np
@@ -62,16 +63,17 @@ def cells(path, wanted=None, needed=None):
     return found
 
 
+first_pages = partial(pq.write_table, data_page_version="1.0")
 WRITERS = {
     "default": lambda t, p: pq.write_table(t, p),
-    "small pages": lambda t, p: pq.write_table(
+    "small pages": lambda t, p: first_pages(
         t, p, 2500, data_page_size=900, write_batch_size=77, dictionary_pagesize_limit=3000
     ),
     "version 2": lambda t, p: pq.write_table(
         t, p, data_page_version="2.0", data_page_size=4000, write_page_checksum=True
     ),
-    "plain zstd": lambda t, p: pq.write_table(t, p, use_dictionary=False, compression="zstd"),
-    "version 1": lambda t, p: pq.write_table(
+    "plain zstd": lambda t, p: first_pages(t, p, use_dictionary=False, compression="zstd"),
+    "version 1": lambda t, p: first_pages(
         t.drop_columns("ns"), p, version="1.0", compression="gzip"
     ),
     "unpacked": lambda t, p: pq.write_table(t, p, compression="none"),
@@ -133,10 +135,28 @@ def test_damage_is_refused_or_gives_whole_rows(tmp_path, writer):
             data[at] = random.integers(256)
         path.write_bytes(data)
         try:
-            assert all(len(column) <= 300 for column in cells(path).values())
+            assert all(len(column) == 300 for column in cells(path).values())
         except tm.InputError:
             refused += 1
     assert refused > 20
+
+
+@pytest.mark.parametrize("wanted", [None, ["runs"]])
+@pytest.mark.parametrize("whole_group", [100, 1 << 30])
+@pytest.mark.parametrize("least_own", [1, 10**9])
+def test_a_page_of_unknown_kind_loses_no_rows(
+    tmp_path, monkeypatch, least_own, whole_group, wanted
+):
+    monkeypatch.setattr(columnar, "_LEAST_OWN_ROWS", least_own)
+    monkeypatch.setattr(columnar, "_WHOLE_GROUP", whole_group)
+    WRITERS["small pages"](mixed(0).select(["runs", "int32"]), path := tmp_path / "t.parquet")
+    data = bytearray(path.read_bytes())
+    start = pq.read_metadata(path).row_group(1).column(0).data_page_offset
+    assert data[start : start + 2] == b"\x15\x00"  # the header's first field says "data"
+    data[start + 1] = 40
+    path.write_bytes(data)
+    with pytest.raises(tm.InputError, match="damaged"):
+        cells(path, wanted)
 
 
 def unsnapped(packed, size):

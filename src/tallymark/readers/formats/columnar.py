@@ -132,6 +132,12 @@ def _leaves(values: Any) -> Iterator[Any]:
             yield from _leaves(child)
 
 
+def _check_rows(found: int, listed: int) -> None:
+    """Arrow passes over a page whose kind it does not know, and its rows with it."""
+    if found != listed:
+        raise FormatError(f"its index lists {listed:,} rows where its pages hold {found:,}")
+
+
 def _range_of(chunk: Any) -> tuple[int, int]:
     start = chunk.dictionary_page_offset or chunk.data_page_offset
     return start, start + chunk.total_compressed_size
@@ -280,9 +286,12 @@ class _Parquet:
                 with _naming_damage(self._stream.name):
                     for batch in self._batches(at, rest or (names if plain else None), step, cost):
                         part = range(part.stop, part.stop + batch.num_rows)
-                        yield partial(join, part, partial(self._marked, batch))
-                        if first + part.stop >= span.stop:
+                        if part.stop <= group.num_rows:
+                            yield partial(join, part, partial(self._marked, batch))
+                        if len(span) <= part.stop < group.num_rows:
                             break
+                    else:
+                        _check_rows(part.stop, group.num_rows)
             self._stream.position = size * at // len(groups)
         if waiting:
             yield partial(self._load, waiting, columns, wanted, spans[waiting[0]].start)
@@ -361,6 +370,7 @@ class _Parquet:
                 table = read(groups)
             except pa.ArrowNotImplementedError:  # a dictionary in a list cannot span row groups
                 table = pa.concat_tables(read([at]) for at in groups)
+            _check_rows(table.num_rows, sum(self._groups[at].num_rows for at in groups))
         return self._marked(table)
 
     def _marked(self, table: Any) -> Any:

@@ -119,6 +119,9 @@ class Log:
 
 def _checkpointed(data: bytes) -> Iterator[Action]:
     """Its removals are left out, since they are there just for VACUUM."""
-    file = pq.ParquetFile(pa.BufferReader(data))
+    file, rows = pq.ParquetFile(pa.BufferReader(data)), 0
     for batch in file.iter_batches(4096, columns=_COLUMNS, use_threads=False):
+        rows += batch.num_rows
         yield from batch.to_pylist()
+    if rows < file.metadata.num_rows:  # Arrow passes over a page whose kind it does not know
+        raise ValueError("a checkpoint is damaged")
