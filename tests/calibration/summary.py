@@ -32,7 +32,8 @@ def write_rows(rows, path):
 
 def _line(rows):
     usual, high = (
-        max((x for x in rows if x.confidence == level), key=_surprise) for level in (0.95, 0.99)
+        max((x for x in rows if x.confidence == level), key=_surprise, default=None)
+        for level in (0.95, 0.99)
     )
     widths = [x.width for x in rows if not math.isnan(x.width)]
     flat = [x.tightness for x in rows if x.shape in FLAT and not math.isnan(x.tightness)]
@@ -42,7 +43,7 @@ def _line(rows):
         " to ".join(dict.fromkeys(f"{x:,}" for x in (seeds[0], seeds[-1]))),
         f"{1 - usual.misses / usual.seeds:.1%}",
         f"{usual.question}, {usual.shape}" if usual.misses else "",
-        f"{1 - high.misses / high.seeds:.1%}",
+        f"{1 - high.misses / high.seeds:.1%}" if high else "",
         f"{max(abs(x.bias) for x in rows):.2f}",
         f"{max(widths):.2f}" if widths else "",
         f"{max(flat):.2f}" if flat else "",
