@@ -145,3 +145,10 @@ def test_a_released_tracker_goes_on(name, p):
     tracker = tm.from_bytes(tracker.to_bytes())
     assert holds(tracker.estimate(), (before ** (p or 1) + 20_000) ** (1 / (p or 1)))
     assert tracker._state.shape.sizes == sizes
+
+
+def test_the_default_takes_moments_where_projections_would_not_fit():
+    tracker = tm.NormTracker(0.01, error=0.2, weak=True)
+    assert "algorithm='Moments'" in repr(tracker)
+    with pytest.raises(tm.CapacityError):
+        tm.NormTracker(0.01, error=0.2, weak=True, algorithm="Indyk")

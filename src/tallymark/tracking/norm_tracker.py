@@ -8,7 +8,7 @@ from typing import Any
 
 from tallymark import moments
 from tallymark.core.driver import holding
-from tallymark.core.errors import FormatError, InputError
+from tallymark.core.errors import CapacityError, FormatError, InputError
 from tallymark.core.estimate import Estimate, mapped
 from tallymark.core.shape import Shape, band
 from tallymark.core.sketch import Sketch
@@ -172,9 +172,14 @@ class NormTracker(Tracker):
             raise InputError(
                 f"p must be above 0 and at most 2, not {p!r}. For 0 use DistinctTracker."
             )
-        if p < LEAST_P and str(algorithm).lower() == "auto":
-            algorithm = "Moments"
-        self._start((p,), (error, confidence), seed, unit, max_total, weak, algorithm)
+        arguments = (p,), (error, confidence), seed, unit, max_total, weak
+        is_auto = str(algorithm).lower() == "auto"
+        try:
+            self._start(*arguments, "Moments" if is_auto and p < LEAST_P else algorithm)
+        except CapacityError:
+            if not is_auto:
+                raise
+            self._start(*arguments, "Moments")  # near p=0, it can be the smaller
 
     def _finished(self, estimate: Estimate, rows: int) -> Estimate:
         return mapped(estimate, lambda steps: in_units(float(steps), self.unit))
