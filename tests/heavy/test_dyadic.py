@@ -1,6 +1,7 @@
 """Dyadic finds the heavy keys, by value, with nothing but counters."""
 
 import datetime as dt
+import itertools
 from decimal import Decimal
 
 import numpy as np
@@ -11,8 +12,8 @@ import pytest
 import tallymark as tm
 from support import shapes
 from support.coverage import allowed_misses, half_width, holds
-from tallymark.core.batch import Batch
-from tallymark.core.keys import whole_column
+from tallymark.cli.show import print_saved
+from tallymark.engines import sql
 from tallymark.heavy import Dyadic
 
 SEEDS = 10
@@ -86,26 +87,50 @@ def test_any_int64_comes_back_from_any_container(keys):
     "key",
     ["1", b"1", 0.5, 2**63, -(2**63) - 1, 2.0**63, float("inf"), Decimal("0.5"), (1,), dt.date.min],
 )
-def test_any_other_key_is_refused_at_once(key):
-    sketch = Dyadic(1, error=0.5)
-    sketch.add(1)
-    before = sketch.to_bytes()
-    for call in sketch.add, sketch.count, lambda x: sketch._apply(Batch.of(whole_column([x], 0))):
-        with pytest.raises(tm.TallymarkError, match="Use HeavyHitters, or CountSketch"):
-            call(key)
-    with pytest.raises(tm.TallymarkError, match="position 2"):
-        sketch.update([1, None, key, "later"])
-    assert sketch.to_bytes() == before
+def test_after_any_other_key_it_lists_fingerprints_and_lookup_names_them(key):
+    plain, singly, whole = (Dyadic(1, error=0.1) for _ in range(3))
+    plain.add(1, 3)
+    singly.add(key, 7)
+    whole.update([1, None, key], [3, 1, 7])
+    grouped = tm.Grouped(plain.empty_like())
+    grouped.update(["g", "g"], [1, key], [3, 7])
+    assert not plain.fingerprinted and list(plain.lookup([1, key])) == [1]
+    saved = tm.from_bytes(whole.to_bytes())
+    for x in whole, plain + singly, saved, saved.assume_nonnegative(), grouped["g"]:
+        assert x.fingerprinted and x.count(key).value == 7
+        assert [found for found, _ in x.top()] == tm.fingerprint([key, 1]).tolist()
+        named = x.lookup([1, "absent", None, key, 1])
+        assert [(name, total.value) for name, total in named.items()] == [(key, 7), (1, 3)]
 
 
-def test_a_bad_key_is_found_late_in_a_batch_and_in_a_typed_column():
-    sketch = Dyadic(1, error=0.5)
-    with pytest.raises(TypeError, match="'x' at position 70000"):
-        sketch.update([1] * 70_000 + ["x"])
-    for column in np.array([1, 2**63], np.uint64), pa.array([None, "a"]), [1, 10**5000]:
-        with pytest.raises(tm.TallymarkError, match="position 1"):
-            sketch.update(column)
-    assert sketch == sketch.empty_like() and sketch.top() == []
+def test_another_key_is_noticed_late_in_a_batch_and_in_a_typed_column():
+    late = [1] * 300_000 + ["x"]
+    for column in late, np.array([1, 2**63], np.uint64), pa.array([None, "a"]), [1, 10**5000]:
+        sketch = Dyadic(1, error=0.5)
+        sketch.update(column)
+        sketch.update([2])
+        assert sketch.fingerprinted and not sketch.empty_like().fingerprinted
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_text_keys_are_found_after_deletions(seed):
+    names = [f"user{at}" for at in range(5000)]
+    before, after = (Dyadic(2, error=0.2, confidence=0.999, seed=seed) for _ in range(2))
+    before.update(names, [1000] * 5000)
+    after.update(names, [1900, 400, *[1001] * 4998])
+    found = (after - before).lookup(pa.array(names))
+    assert list(found) == ["user0", "user1"]
+    assert holds(found["user0"], 900) and holds(found["user1"], -600)
+
+
+def test_show_and_sql_do_not_pass_a_fingerprint_off_as_a_key(capsys):
+    grouped = tm.Grouped(Dyadic(1, error=0.5))
+    grouped.add("g", "tea", 7)
+    spelled = f"fingerprint:{tm.fingerprint(['tea'])[0]:016x}"
+    assert spelled in sql.top(grouped["g"])
+    for saved, as_json in itertools.product([grouped, grouped["g"]], [False, True]):
+        print_saved(saved, (), None, as_json)
+        assert spelled in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("p", [0, 2.5, float("nan"), "1"])

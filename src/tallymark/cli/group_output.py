@@ -54,6 +54,7 @@ def print_grouped(grouped: Any, n: int, as_json: bool, q: tuple[float, ...] = ()
 def _answers(
     table: Any, order: Any, n: int, as_json: bool, q: tuple[float, ...]
 ) -> Iterator[tuple[str, Any]]:
+    from tallymark.core.canonical import shown_top
     from tallymark.core.estimate import Estimate, exactly, rounded
     from tallymark.groups.export import distinct_columns
 
@@ -67,7 +68,7 @@ def _answers(
         return
     for group, (sketch,) in zip(order.tolist(), store.each(order), strict=True):
         if hasattr(sketch, "top"):
-            yield "top", sketch.top(n)
+            yield "top", shown_top(sketch, n)
         elif hasattr(sketch, "quantile"):
             from tallymark.cli.value_output import median_text, values_json
 

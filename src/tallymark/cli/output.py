@@ -136,9 +136,9 @@ def _print_totals(read: Any, sizes: dict[str, int], failure: str, as_json: bool)
 
 def print_linear(sketch: Any, n: int, as_json: bool) -> None:
     """A sketch that stores no names has its total to show, and its top keys if it can find them."""
-    from tallymark.core.canonical import top_json
+    from tallymark.core.canonical import shown_top, top_json
 
-    top = sketch.top(n) if hasattr(sketch, "top") else None
+    top = shown_top(sketch, n) if hasattr(sketch, "top") else None
     if as_json:
         return print_json({"total": sketch.total} | ({} if top is None else {"top": top_json(top)}))
     print(f"{sketch!r}\ntotal {sketch.total:,}", *(f"{key}: {x}" for key, x in top or ()), sep="\n")

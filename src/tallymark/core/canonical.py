@@ -36,3 +36,11 @@ def key_json(key: Any) -> Any:
 
 def top_json(top: list[tuple[Any, Estimate]]) -> list[dict[str, Any]]:
     return [{"key": key_json(key), "count": count.to_dict()} for key, count in top]
+
+
+def shown_top(sketch: Any, n: int) -> list[tuple[Any, Estimate]]:
+    """A sketch's ``top``, with any fingerprints spelled so that none is taken for a key."""
+    top: list[tuple[Any, Estimate]] = sketch.top(n)
+    if getattr(sketch, "fingerprinted", False):
+        return [(f"fingerprint:{key:016x}", total) for key, total in top]
+    return top

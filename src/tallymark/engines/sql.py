@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from tallymark.core.canonical import top_json
+from tallymark.core.canonical import shown_top, top_json
 from tallymark.core.errors import UnsupportedError, a_type
 
 FIELDS = {
@@ -36,4 +36,5 @@ def answer(name: str, sketch: Any, *arguments: Any) -> tuple[Any, ...] | None:
 
 
 def top(sketch: Any, n: int | None = 10) -> str | None:
-    return None if n is None else json.dumps(top_json(_method(sketch, "top")(n)))
+    _method(sketch, "top")
+    return None if n is None else json.dumps(top_json(shown_top(sketch, n)))

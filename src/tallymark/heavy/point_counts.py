@@ -9,7 +9,7 @@ which the papers' bounds are not.
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,9 @@ ROW_MISS = 0.18
 
 
 MOST_ROWS = 255
+
+SIGNED = 1
+"""The flag that says that something was taken away."""
 
 
 def passed_by(cells: Integers, share: float) -> Integers:
@@ -61,20 +64,30 @@ def row_products(first: Integers, second: Integers) -> list[int]:
 class PointCounts(CounterState):
     """Counters that also note whether anything was taken away. Until then no total is negative."""
 
+    all_flags: ClassVar[int] = SIGNED
+
     @abstractmethod
     def count(self, key: Words) -> Bracket:
         """The total of the key with this one fingerprint."""
 
     @classmethod
     def layout(cls, shape: Shape) -> Layout:
-        return super().layout(shape) | {"signed": (np.uint8, (1,))}
+        return super().layout(shape) | {"flags": (np.uint8, (1,))}
+
+    @property
+    def flags(self) -> int:
+        """What has ever happened to the stream, as bits. They play no part in equality."""
+        return int(self.arrays["flags"][0])
 
     @property
     def signed(self) -> bool:
-        return bool(self.arrays["signed"][0])
+        return bool(self.flags & SIGNED)
 
-    def _noting(self, signed: bool) -> Self:
-        return self.having(signed=np.array([signed], np.uint8))
+    def flags_of(self, batch: Batch) -> int:
+        return SIGNED * batch.signed
+
+    def _noting(self, flags: int) -> Self:
+        return self.having(flags=np.array([flags], np.uint8))
 
     @property
     def count_rows(self) -> Integers:
@@ -85,21 +98,21 @@ class PointCounts(CounterState):
         """A copy, for a stream that is said to have no negative total."""
         if any(exact_sum(np.abs(row)) > self.total for row in self.count_rows):
             raise some_total_is_negative()
-        return self.copy()._noting(False)
+        return self.copy()._noting(self.flags & ~SIGNED)
 
     def plan(self, batch: Batch) -> tuple[Self, Write]:
         state, write = super().plan(batch)
-        return state._noting(self.signed or batch.signed), write
+        return state._noting(self.flags | self.flags_of(batch)), write
 
     def merged(self, other: Self, sign: int = 1) -> Self:
-        signed = self.signed or other.signed or sign * other.total < 0
-        return super().merged(other, sign)._noting(signed)
+        flags = self.flags | other.flags | SIGNED * (sign * other.total < 0)
+        return super().merged(other, sign)._noting(flags)
 
     def same(self, other: Self) -> bool:
         return self.total == other.total and np.array_equal(self.cells, other.cells)
 
     def loaded(self, source: Reader) -> Self:
-        source.check(self.arrays["signed"][0] <= 1, "a flag is neither 0 nor 1")
+        source.check(self.flags <= self.all_flags, "a flag is not this kind's")
         source.check(self.signed or self.total >= 0, "the total of insertions is negative")
         return super().loaded(source)
 

@@ -1,6 +1,5 @@
 """Keys that fit int64, whose fingerprints can be turned back into them."""
 
-import reprlib
 from decimal import Decimal
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from tallymark import _native
 from tallymark._native import Keys
 from tallymark.core.arrays import Integers, Words
-from tallymark.core.errors import InputError, KeyTypeError
 from tallymark.core.keys import fingerprint
 from tallymark.core.names import key_at
 
@@ -26,21 +24,13 @@ def integers_of(fingerprints: Words, seed: int) -> Integers:
     return (_unmixed(fingerprints) ^ _unmixed(fingerprint([0], seed))).view(np.int64)
 
 
-def check_integers(keys: Keys, position: int | None = None) -> None:
-    """Refuse the first key that equals no int64. The keys start at ``position``, if it is known."""
+def all_integers(keys: Keys) -> bool:
+    """Whether every key that is not missing equals an int64."""
     rows = _native.rows_beyond_int64(keys)
-    if not len(rows):
-        return
     # These rows may include decimals that do equal an int64. Check each different key once.
     firsts = np.unique(keys.take(rows).fingerprints(), return_index=True)[1]
-    for row in np.sort(rows[firsts]).tolist():
-        key = key_at(keys, row)
-        number = isinstance(key, int | float | Decimal)
-        if number and -(2**63) <= key < 2**63 and key == int(key):
-            continue
-        shown = "" if isinstance(key, int) and abs(key) > 2**128 else f" {reprlib.repr(key)}"
-        where = "" if position is None else f" at position {position + row}"
-        raise (InputError if number else KeyTypeError)(
-            f"the key{shown}{where} is not an integer from -2**63 to 2**63 - 1, and Dyadic takes "
-            "no others. Use HeavyHitters, or CountSketch if there are deletions."
-        )
+    return all(_is_integer(key_at(keys, row)) for row in rows[firsts].tolist())
+
+
+def _is_integer(key: object) -> bool:
+    return isinstance(key, int | float | Decimal) and -(2**63) <= key < 2**63 and key == int(key)

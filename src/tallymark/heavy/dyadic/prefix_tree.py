@@ -20,10 +20,13 @@ from tallymark.core.copies import Bracket, groups_for, miss_per_copy
 from tallymark.core.polynomials import polynomials
 from tallymark.core.shape import Shape, check_room
 from tallymark.core.sizes import fits_copies
-from tallymark.heavy.dyadic.integer_keys import check_integers
-from tallymark.heavy.point_counts import MOST_ROWS, PointCounts, around, passed_by
+from tallymark.heavy.dyadic.integer_keys import all_integers
+from tallymark.heavy.point_counts import MOST_ROWS, SIGNED, PointCounts, around, passed_by
 
 DIGIT_BITS, NODE_COUNTERS = 4, 8
+
+FINGERPRINTED = 2
+"""The flag that says that some key was no int64, so that a fingerprint does not give its key."""
 
 _BUCKETS_PER_HEAVY_KEY = 8
 _HIDDEN = 0.008
@@ -87,6 +90,7 @@ def shape_for(p: float, error: float, confidence: float) -> Shape:
 class PrefixTree(PointCounts):
     size_count = 4
     independence = least_independence = 4
+    all_flags = SIGNED | FINGERPRINTED
 
     @classmethod
     def dimensions(cls, shape: Shape) -> tuple[int, ...]:
@@ -125,9 +129,11 @@ class PrefixTree(PointCounts):
         return Buckets.drawn(self.seed, "Dyadic", self.shape.sizes[2], signs=self.degree)
 
     def prepared(self, batch: Batch) -> Batch:
-        batch = batch.combined()
-        check_integers(batch.keys)
-        return batch
+        return batch.combined()
+
+    def flags_of(self, batch: Batch) -> int:
+        plain = not self.flags & FINGERPRINTED and all_integers(batch.keys)
+        return super().flags_of(batch) | (0 if plain else FINGERPRINTED)
 
     def adding(self, keys: Keys, weights: Integers | None, cells: Integers) -> partial[None]:
         (tree, counts), buckets = self._parts(cells), self._buckets

@@ -1,34 +1,32 @@
-"""The heavy integer keys of a stream with deletions."""
+"""The heavy keys of a stream with deletions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 
-from tallymark._native import Keys
-from tallymark.core.arrays import Integers
 from tallymark.core.errors import InputError
 from tallymark.core.estimate import Estimate
-from tallymark.core.keys import whole_column
 from tallymark.core.shape import checked_goals, checked_seed
 from tallymark.core.sizes import checked_size
 from tallymark.core.state import Law
-from tallymark.heavy.dyadic.integer_keys import check_integers, integers_of
-from tallymark.heavy.dyadic.prefix_tree import PrefixTree, meets, shape_for
+from tallymark.heavy.dyadic.integer_keys import integers_of
+from tallymark.heavy.dyadic.prefix_tree import FINGERPRINTED, PrefixTree, meets, shape_for
 from tallymark.heavy.point_counts import MOST_ROWS, PointSketch
+from tallymark.heavy.sparse_recovery.sketch import by_key
 
 
 class Dyadic(PointSketch[PrefixTree]):
-    """List the Fp-heavy integer keys with their signed totals, under deletions.
+    """List the Fp-heavy keys with their signed totals, under deletions.
 
     It finds every key whose total is at least ``error`` times the Lp norm in size, for ``p`` up to
     2, and gives each total to within that. So it finds each key with a share ``error`` of Fp, and
     for ``p`` above 1 each with a share ``error ** p``. ``p=2`` finds the most. It keeps no
     candidates: it sketches each level of a tree of prefixes, and walks down from the root into the
     heavy nodes alone. That takes about ``5,000 / error ** max(p, 1)`` counters, and 60 to 100
-    writes for each different key in a batch. A key is any value that equals an int64.
+    writes for each different key in a batch.
 
     >>> before, after = Dyadic(2), Dyadic(2)
     >>> before.update(range(10_000))
@@ -37,13 +35,21 @@ class Dyadic(PointSketch[PrefixTree]):
     >>> [(key, change.value) for key, change in (after - before).top(5)]
     [(77, -500), (-9223372036854775808, 40)]
 
+    Keys that equal an int64 come back as themselves. Once any other key has come, ``top`` gives
+    every key's fingerprint, and ``lookup`` names them.
+
+    >>> stock = Dyadic(1)
+    >>> stock.update(["tea", "jam", "tea"], weights=[12, 5, -20])
+    >>> {key: total.value for key, total in stock.lookup(["bun", "jam", "tea"]).items()}
+    {'tea': -8, 'jam': 5}
+
     Kane, Nelson, Porat and Woodruff, 2011, on the dyadic intervals of Cormode and Muthukrishnan,
     2005. The proof's constants are too large to run, so sizes are measured, and it departs thus:
 
     - A bucket estimates its F2 and not its Fp. The L2 norm is at most the Lp norm, so a heavy key
       stands out at least as well, and the counters stay whole numbers.
-    - The tree is over the key's fingerprint, which is a bijection, so that neighbouring keys
-      separate at the top of the tree. A node has 16 children and not 2, for a quarter of the
+    - The tree is over the key's fingerprint, which is a bijection on int64, so that neighbouring
+      keys separate at the top of the tree. A node has 16 children and not 2, for a quarter of the
       levels, and nodes are hashed with 3-wise independence and not pairwise.
     - The search keeps a fixed number of the heaviest nodes, so it needs no estimate of Fp. It
       lists lighter keys too where their totals stand clear of the noise.
@@ -103,41 +109,35 @@ class Dyadic(PointSketch[PrefixTree]):
     def p(self) -> float:
         return self._state.shape.parameters[0]
 
+    @property
+    def fingerprinted(self) -> bool:
+        """Whether ``top`` gives fingerprints, since some key that was no int64 has come."""
+        with self._settled() as state:
+            return bool(state.flags & FINGERPRINTED)
+
     def top(self, n: int = 10) -> list[tuple[int, Estimate]]:
         """Up to ``n`` keys and their totals, the largest in size first.
 
         A key is listed only if its interval leaves out zero, so its sign is known. The intervals
-        hold all at once, which makes them wider than those of ``count``.
+        hold all at once, which makes them wider than those of ``count``. Where the sketch is
+        ``fingerprinted``, each key is given as its fingerprint.
         """
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"n must be a whole number of at least 0, not {n!r}.")
         with self._settled() as state:
             found = state.found
-        keys = integers_of(np.array([word for word, _ in found], np.uint64), self.seed).tolist()
+        words = np.array([word for word, _ in found], np.uint64)
+        keys = (words if state.flags & FINGERPRINTED else integers_of(words, self.seed)).tolist()
         totals = zip(keys, (total for _, total in found), strict=True)
         ranked = sorted(totals, key=lambda entry: (-abs(entry[1][0]), entry[0]))
         return [(key, self._answer(total, state)) for key, total in ranked[:n]]
 
-    def count(self, key: Any) -> Estimate:
-        """One key's total weight. A missing key has none."""
-        self._check_key(key)
-        return super().count(key)
-
-    def add(self, key: Any, weight: float = 1) -> None:
-        """Add one key. The result is the same as from ``update``, which is faster."""
-        self._check_key(key)
-        super().add(key, weight)
-
-    def _check_key(self, key: Any) -> None:
-        if type(key) is not int or not -(2**63) <= key < 2**63:
-            check_integers(whole_column([key], self.seed))
-
-    def _slices(self, keys: Any, weights: Any) -> Iterator[tuple[Keys, Integers | None]]:
-        position = 0
-        for part, steps in super()._slices(keys, weights):
-            check_integers(part, position)
-            yield part, steps
-            position += len(part)
+    def lookup(self, keys: Iterable[Any]) -> dict[Any, Estimate]:
+        """Those of these keys that ``top`` can list, with their totals, in its order of size."""
+        with self._settled() as state:
+            found = dict(state.found)
+        ranked = sorted(by_key(found, keys, self.seed).items(), key=lambda x: -abs(x[1][0]))
+        return {key: self._answer(total, state) for key, total in ranked}
 
 
 def _checked_p(p: float) -> float:

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from tallymark.core.sketch import Sketch
 from tallymark.core.state import Law
 from tallymark.core.weights import in_units
 from tallymark.heavy.sparse_recovery.lookup_table import CELL_BYTES, ROWS, LookupTable, width_for
+
+Total = TypeVar("Total")
 
 _CONFIDENCE = 0.999
 
@@ -96,7 +98,7 @@ class SparseRecovery(Sketch[LookupTable]):
         return given if self._state.shape.chosen else {"capacity": self.capacity, **given}
 
 
-def by_key(totals: dict[int, float], keys: Iterable[Any], seed: int) -> dict[Any, float]:
+def by_key(totals: dict[int, Total], keys: Iterable[Any], seed: int) -> dict[Any, Total]:
     """Those of these keys whose fingerprints have a total, with that total."""
     left, found = dict(totals), {}
     wanted = np.fromiter(left, np.uint64, len(left))
