@@ -356,3 +356,31 @@ def test_a_lazy_source_is_never_collected():
     for source in duckdb.sql("from range(1000000000000)"), ds.Scanner.from_batches(endless):
         with pytest.raises(Enough):
             run_profile(source, ProfileOptions(), Notes(progress=stop))
+
+
+@pytest.mark.parametrize("kind", [tm.Moments, tm.heavy.CountSketch])
+def test_a_stored_sketch_whose_weights_cancel_still_counts_against_overflow(kind):
+    sketch = kind()
+    sketch.update([1, 2], [2**62 - 1, 1 - 2**62])
+    grouped = tm.Grouped.from_sketches(["g"], [sketch.to_bytes()])
+    with pytest.raises(OverflowError):
+        grouped.add("g", 1, 2**62 + 1)
+    assert grouped["g"] == sketch
+
+
+@pytest.mark.parametrize("ask", ["entropy", lambda sketch: sketch.total])
+def test_a_question_that_gives_no_estimate_is_explained(ask):
+    grouped = tm.Grouped(tm.Moments())
+    grouped.add("g", 1)
+    with pytest.raises(tm.InputError, match="Pass a function"):
+        grouped.to_arrow(ask)
+
+
+def test_a_large_group_is_counted_near_its_size_and_a_listed_one_stays_exact():
+    grouped, keys = tm.Grouped(tm.Moments()), np.arange(10**6)
+    grouped.update(np.zeros(16_384, int), keys[:16_384])
+    assert grouped[0].entropy().exact
+    full = tm.Moments()
+    full.update(keys)
+    stored = tm.Grouped.from_sketches(range(10), [full] * 10)
+    assert 1 < stored.nbytes / (10 * full.nbytes) < 2

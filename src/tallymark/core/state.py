@@ -84,6 +84,11 @@ class State(ABC):
         """About the memory that an empty state will take once it has many keys."""
         return self.nbytes
 
+    @property
+    def listing_nbytes(self) -> int:
+        """The memory that a group may spend on a list of its keys before it has this state."""
+        return self.full_nbytes
+
     @abstractmethod
     def write(self, out: Writer) -> None: ...
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from tallymark.core.arrays import Integers
 from tallymark.core.canonical import canonical_text
+from tallymark.core.errors import InputError, a_type
 from tallymark.core.estimate import Estimate
 from tallymark.groups.index import GroupIndex
 from tallymark.groups.store import GroupStore
 
 _FIELDS = "value", "low", "high", "confidence", "exact"
+_ASKING = "Pass a function such as lambda sketch: sketch.entropy()."
 
 
 def distinct_columns(store: GroupStore, groups: Integers) -> dict[str, Any]:
@@ -23,6 +25,9 @@ def distinct_columns(store: GroupStore, groups: Integers) -> dict[str, Any]:
 
 
 def estimate_column(estimates: Sequence[Estimate]) -> dict[str, Any]:
+    for answer in estimates:
+        if not hasattr(answer, "low"):
+            raise InputError(f"ask gave {a_type(answer)}, and not an Estimate. {_ASKING}")
     kinds = float, float, float, float, bool
     return {
         x: np.array([getattr(y, x) for y in estimates], kind)
@@ -53,6 +58,8 @@ def grouped_table(
 ) -> Any:
     import pyarrow as pa
 
+    if ask is not None and not callable(ask):
+        raise InputError(f"ask is {a_type(ask)}. {_ASKING}")
     order = index.by_size()
     if (names := index.plain_column(order)) is None:
         names = value_column(index.values(order))

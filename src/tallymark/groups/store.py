@@ -59,7 +59,8 @@ class GroupStore:
         """At least the sum of all absolute weights. Below 2^63, no total can overflow."""
         self._seed, self._named = templates[0].seed, any(traits(x).names_keys for x in templates)
         self._room = sum(Driver(x).state.full_nbytes for x in templates)
-        self._limit, self.buckets = min(max(self._room // _BYTES_A_KEY, 8), _MOST_LISTED), 0
+        listing = sum(Driver(x).state.listing_nbytes for x in templates)
+        self._limit, self.buckets = min(max(listing // _BYTES_A_KEY, 8), _MOST_LISTED), 0
         if len(templates) == 1 and isinstance(state := Driver(templates[0]).state, BitMatrix):
             # For Distinct alone, the extension also keeps the large groups' bit matrices.
             self._limit, self.buckets = state.exact_limit, state.buckets
@@ -69,7 +70,7 @@ class GroupStore:
 
     @property
     def nbytes(self) -> int:
-        """Each large group is counted at the size that it may grow to."""
+        """Each large group is counted at its sketches' usual size when full."""
         return self._lists.nbytes + len(self._large) * self._room
 
     def with_room(self, mass: int) -> int:
@@ -180,7 +181,8 @@ class GroupStore:
     def add_sketch(self, group: int, sketch: Any) -> None:
         """Merge in a sketch that combines with the one template, and is no coarser."""
         state = Driver(sketch).state
-        self.mass = self.with_room(abs(getattr(state, "total", 0)))
+        # Signed weights can cancel in the total, and still fill the counters.
+        self.mass = self.with_room(max(abs(getattr(state, "total", 0)), getattr(state, "bound", 0)))
         if self.buckets and state.exact:
             keys = _native.from_fingerprints(state.words, self._seed)
             self.add(keys, np.full(len(keys), group), None, zeros=True)

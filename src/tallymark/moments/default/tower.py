@@ -83,7 +83,13 @@ class Tower(State):
 
     @property
     def full_nbytes(self) -> int:
-        return 8 * self.copies * self.buckets * LEVELS // 4
+        """As measured for ten million keys of weight 1."""
+        return 16 * self.copies * self.buckets
+
+    @property
+    def listing_nbytes(self) -> int:
+        """A list answers exactly, so it may grow to the size that large weights give the cells."""
+        return 4 * self.full_nbytes
 
     @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
