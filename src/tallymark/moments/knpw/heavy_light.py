@@ -15,8 +15,10 @@ The finder alone decides what is heavy, so that choice cannot bias what the othe
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tallymark import _native
 from tallymark._native import Keys
@@ -149,14 +151,14 @@ class HeavyLight(ProjectionState):
         names, totals = _native.find_heavy_names(*self._naming, copy, finder, size)
         return names, totals, threshold
 
-    def _heavy(self, copy: int, names: Words, totals: Floats) -> tuple[float, float]:
-        """The heavy keys' moment, and its variance.
+    def _heavy_sizes(self, copy: int, names: Words, totals: Floats) -> tuple[NDArray[Any], Floats]:
+        """Each heavy key's size, from the table of roots, and that size's variance.
 
         Dividing a key's cell by its root of unity leaves its total plus noise that points in any
-        direction. Powers of such noise average to zero, so the real part of the ``p``-th power has
+        direction. Powers of such noise average to zero, so the real part of a size's power has
         almost no bias.
         """
-        table, p = self.arrays["roots"][copy].astype(float).view(complex)[..., 0], self._p
+        table = self.arrays["roots"][copy].astype(float).view(complex)[..., 0]
         phases = evaluate(self.hashes[copy * _HASHES + 1 :][:1], names)[0].astype(np.int64)
         sums, alone, noise = np.zeros(len(names), complex), np.zeros(len(names)), 0.0
         for row, cells in enumerate(table):
@@ -168,8 +170,13 @@ class HeavyLight(ProjectionState):
             noise += np.square(np.abs(cells[crowds == 0])).sum() / max((crowds == 0).sum(), 1)
         rows = np.maximum(alone, 1)
         sizes = np.where(alone, sums * np.sign(totals) / rows, np.abs(totals))
+        return sizes, noise / ROOT_ROWS / 2 / rows
+
+    def _heavy(self, copy: int, names: Words, totals: Floats) -> tuple[float, float]:
+        """The heavy keys' moment, and its variance."""
+        (sizes, noises), p = self._heavy_sizes(copy, names, totals), self._p
         slopes = p * np.abs(totals) ** (p - 1)
-        return float((sizes**p).real.sum()), float(noise / ROOT_ROWS / 2 * (slopes**2 / rows).sum())
+        return float((sizes**p).real.sum()), float(slopes**2 @ noises)
 
     def _light(self, copy: int, names: Words, by_bucket: Floats) -> tuple[float, float]:
         """The moment of the buckets that hold no heavy key, scaled up to all, and its variance."""

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tallymark import _native
-from tallymark.core.arrays import Floats, Words
-from tallymark.core.polynomials import evaluate
+from tallymark.core.arrays import Floats
 from tallymark.core.shape import Shape
 from tallymark.moments.geometric_mean import geometric_means
 from tallymark.moments.knpw.heavy_light import (
@@ -17,8 +16,6 @@ from tallymark.moments.knpw.heavy_light import (
     ROOT_ROWS,
     HeavyLight,
 )
-
-_ROOTS = np.array([1, 1j, -1, -1j])
 
 
 @dataclass(frozen=True)
@@ -62,34 +59,14 @@ class Residuals(HeavyLight):
         )
         return float(min(sizes))
 
-    def _measured_apart(self, copy: int, names: Words, rough: Floats) -> tuple[Floats, Floats]:
-        """Each heavy key's power at both orders, and the variance of its total.
-
-        This is the paper's HighEnd, as in ``KNPW``, but key by key.
-        """
-        table = self.arrays["roots"][copy].astype(float).view(complex)[..., 0]
-        naming = self.hashes.reshape(self.shape.sizes[0], -1, self.hashes.shape[1])[copy]
-        phases = evaluate(naming[1:2], names)[0].astype(np.int64)
-        sums, alone, noise = np.zeros(len(names), complex), np.zeros(len(names)), 0.0
-        for row, cells in enumerate(table):
-            places = self._places(copy, FINDER_ROWS + row, names, len(cells))
-            crowds = np.bincount(places, minlength=len(cells))
-            roots = _ROOTS[phases >> (FINDER_ROWS + 2 * row) & 3]
-            sums += (crowds[places] == 1) * cells[places] * roots.conj()
-            alone += crowds[places] == 1
-            noise += np.square(np.abs(cells[crowds == 0])).sum() / max((crowds == 0).sum(), 1)
-        rows = np.maximum(alone, 1)
-        sizes = np.where(alone, sums * np.sign(rough) / rows, np.abs(rough))
-        powers = np.array([(sizes**p).real for p in self.orders(self.shape)])
-        return powers, noise / ROOT_ROWS / 2 / rows
-
     def _reading(self, copy: int, by_bucket: Floats) -> Reading:
         alpha, buckets = self.shape.parameters[0], self.shape.sizes[1]
         finder, threshold = self.arrays["finder"][copy], self._threshold(copy)
         names, rough = _native.find_heavy_names(*self._naming, copy, finder, max(threshold, 1))
         ranked = np.argsort(-np.abs(rough), kind="stable")
         names, rough = names[ranked], rough[ranked]
-        heavy, noises = self._measured_apart(copy, names, rough)
+        sizes, noises = self._heavy_sizes(copy, names, rough)
+        heavy = np.array([(sizes**p).real for p in self.orders(self.shape)])
         light = np.delete(by_bucket, self._places(copy, FINDER_ROWS + ROOT_ROWS, names, buckets), 1)
         if not light.size:
             return Reading(0, math.inf)

@@ -131,7 +131,11 @@ class Tsallis(SummingSketch[Residuals]):
         def bracket(reading: Reading) -> Bracket:
             if not (value := reading.value):
                 return 0, 0, z * math.sqrt(reading.variance)
-            share = math.hypot(z * math.sqrt(reading.variance) / value, shared)
+            # Above 1, the entropy nears its limit as the sum of powers nears 0, and a shared name
+            # moves that sum by no more than `alpha` times that share of itself.
+            excess = (self.alpha - 1) * value
+            damping = min(self.alpha * abs(1 - excess) / excess, 1) if excess > 0 else 1
+            share = math.hypot(z * math.sqrt(reading.variance) / value, shared * damping)
             share = min(share, band(self.error))
             return value, value / (1 + share), value / (1 - share)
 
