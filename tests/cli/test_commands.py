@@ -1,9 +1,11 @@
 """The commands, as a user at a shell meets them."""
 
 import io
+import sqlite3
 import subprocess
 import sys
 from collections import Counter
+from contextlib import closing
 
 import numpy as np
 import pyarrow as pa
@@ -238,6 +240,37 @@ def test_an_output_does_not_replace_other_data(command, orders, tmp_path):
         assert command("distinct", orders, "--save", tmp_path / "saved.json").status == 0
     assert command("merge", tmp_path / "saved.json", "-o", orders).status == 2
     assert orders.read_bytes() == ORDERS
+
+
+@pytest.mark.parametrize("option", ["--save", "--html"])
+@pytest.mark.parametrize(
+    ("read", "written"),
+    [
+        ("shop#orders", "shop"),
+        ("shop#select '#' from orders", "shop"),
+        ("logs", "logs/messages"),
+        ("logs/m*", "logs/messages"),
+        ("l*", "logs/messages"),
+        ("~/logs/", "logs/messages"),
+        ("logs/messages", "app.log.1"),
+        ("logs/messages", "other.db"),
+    ],
+)
+def test_no_file_of_a_source_is_replaced(command, tmp_path, monkeypatch, option, read, written):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    with closing(sqlite3.connect("shop")) as connection:
+        connection.execute("create table orders as select 1 as id")
+    (tmp_path / "logs").mkdir()
+    for name in "logs/messages", "app.log.1", "other.db":
+        (tmp_path / name).write_bytes(ORDERS)
+    before = (tmp_path / written).read_bytes()
+    ran = command("profile", read, option, written)
+    assert ran.status == 2 and "would be lost" in ran.err
+    assert (tmp_path / written).read_bytes() == before
+    if option == "--save":
+        with pytest.raises(tm.InputError, match="would be lost"):
+            tm.profile(read, save=tmp_path / written)
 
 
 def test_a_saved_file_can_come_on_stdin(command, orders, monkeypatch):

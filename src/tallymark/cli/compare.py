@@ -118,8 +118,8 @@ def compare(
     kind = os.path.splitext(plot or "")[1][1:].lower()
     if plot and kind not in ("png", "svg", "pdf"):
         raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
-    for output in plot, html:
-        check_writable(output, files)
+    check_writable(plot, tuple(filter(os.path.isfile, files)))  # it may replace an earlier plot
+    check_writable(html, files)
     wanted = errors or (_PLOTTED if plot or html else (0.05,))
     goals = [checked_goals(goal, given["confidence"])[0] for goal in wanted]
 

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import Any
@@ -13,7 +14,7 @@ from tallymark.core.errors import FormatError, InputError
 
 _DATA = re.compile(
     r"\.(csv|tsv|tab|psv|txt|log|json|jsonl|ndjson|parquet|xls[xbm]?|xlt[xm]|ods|arrows?|feather"
-    r"|gz|zst|bz2|xz|zip)$",
+    r"|gz|zst|bz2|xz|zip|db|sqlite3?|duckdb)([.-]\d+)?$",
     re.IGNORECASE,
 )
 
@@ -40,9 +41,10 @@ def check_writable(path: str | None, data: tuple[str, ...] = ()) -> None:
         raise InputError(
             f"{address}: this cannot be written. Name a file, or an object in a store."
         )
-    if os.path.isfile(path) and any(os.path.isfile(x) and os.path.samefile(x, path) for x in data):
+    read = [os.path.expanduser(x) for x in _with_containers(data) if not Address.of(x)]
+    if os.path.isfile(path) and any(os.path.isfile(x) and os.path.samefile(x, path) for x in read):
         raise _is_read(path)
-    if _DATA.search(path):
+    if _DATA.search(path) or _is_among(os.path.realpath(path), map(os.path.realpath, read)):
         _check_not_data(path)
     folder = os.path.dirname(path) or "."
     if os.path.isdir(path) or not os.path.isdir(folder):
@@ -50,16 +52,32 @@ def check_writable(path: str | None, data: tuple[str, ...] = ()) -> None:
         raise InputError(f"{path}: {cause}. Name a file to write.")
 
 
+def _with_containers(data: Iterable[str]) -> Iterator[str]:
+    """A database's table, or a lake's version, lies in what is named before the ``#``."""
+    for name in data:
+        yield name
+        if not os.path.lexists(name):
+            yield from (name[: x.start()] for x in re.finditer("(?<=.)#", name))
+
+
+def _is_among(path: str, read: Iterable[str]) -> bool:
+    """Logs, and the objects in a lake, often have no suffix."""
+    return any(fnmatchcase(path, x) or _is_below(path, x.rstrip("/")) for x in read)
+
+
+def _is_below(path: str, folder: str) -> bool:
+    return path.startswith(f"{folder}/") or fnmatchcase(path, f"{folder}/*")
+
+
 def _check_object(url: str, data: tuple[str, ...]) -> None:
     from tallymark.core.stores import DeniedError, is_stored, locate
 
     store, path = locate(url)
-    read = [name for other, name in map(locate, filter(is_stored, data)) if other == store]
+    located = map(locate, filter(is_stored, _with_containers(data)))
+    read = [name for other, name in located if other == store]
     if path in read:
         raise _is_read(url)
-    # Objects in a lake often have no suffix.
-    is_inside = any(path.startswith(x.rstrip("/") + "/") or fnmatchcase(path, x) for x in read)
-    if is_inside or _DATA.search(path):
+    if _is_among(path, read) or _DATA.search(path):
         _check_not_data(url)
     with suppress(DeniedError):  # credentials may be just for writing
         if path.endswith("/") or (found := store.info(path).type.name) == "Directory":
