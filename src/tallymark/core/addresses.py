@@ -1,13 +1,18 @@
 """A URL taken apart, so that its password is never printed."""
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
 _SCHEME = re.compile(r"([A-Za-z][\w+.-]*)://")
-_HOST_AND_PORT = re.compile(r"[^/@#?:]*(:\d+)?(/[^@]*?)?([#?]|$)")
-_WITH_FRAGMENT = re.compile(r"([^:/@#\s]*:\S*)@[^@/#\s&]*/[^@#\s]*#")
+_HOST = r"(?:\[[^\]]*\]|[\w.%$-]*)(?::\d*)?"
+_PLACE = re.compile(rf"{_HOST}(?:,{_HOST})*(?P<path>/[^@#?]*)?(?:\?[\w-]+=[^#]*)?(?:#|$)")
+_LOGIN = re.compile(r"[^:/#?]*(?::.*)?", re.DOTALL)
+_QUERY = re.compile(r"#\S*\s")
+_OPTIONS = re.compile(rf"(?:^|@){_HOST}/[^@#?]*\?[\w-]+=")
+_OTHER_LOGIN = re.compile(r"(?i)(?:^|[\s;?&])(?:password|pwd)\s*=|^\s*[\w.+-]+:\S+@|^jdbc:")
 _SECRET_OPTION = re.compile(
     r"(?i)(?<=[?&;])(\w*(?:password|passwd|pwd|secret|token|sig|signature|_key)\w*=)([^&#]*)"
 )
@@ -36,13 +41,7 @@ class Address:
         if not (scheme := _SCHEME.match(text)):
             return None
         rest, user, password = text[scheme.end() :], "", None
-        first = rest.find("@")
-        plainly = _WITH_FRAGMENT.match(rest)
-        has_user = first >= 0 and not _HOST_AND_PORT.match(rest)
-        if plainly or (has_user and "/" not in rest[:first].partition(":")[0]):
-            # The host follows the last @ that comes before the options or the fragment.
-            last = rest.rfind("@", 0, first + len(re.split(r"[#?]", rest[first:])[0]))
-            last = plainly.end(1) if plainly else last
+        if (last := _end_of_login(rest)) >= 0:
             user, colon, secret = rest[:last].partition(":")
             rest, password = rest[last + 1 :], unquote(secret) if colon else None
         place, mark, fragment = rest.partition("#")
@@ -67,6 +66,26 @@ class Address:
         return message
 
 
+def _end_of_login(rest: str) -> int:
+    """Where the ``@`` before the host is, or -1.
+
+    A user, a password, an option and a query may all hold one. The last that a well-formed place
+    follows is taken, and one whose place has a path comes before one whose place has none.
+    """
+    marks = [x.start() for x in re.finditer("@", rest) if _LOGIN.fullmatch(rest, 0, x.start())]
+    ranked: list[tuple[bool, bool, int]] = []
+    for at in -1, *marks:
+        if place := _PLACE.match(rest, at + 1):
+            is_later = ranked and any(x.search(rest, 0, at) for x in (_QUERY, _OPTIONS))
+            ranked.append((not is_later, bool(place["path"]), at))
+    return max(ranked)[-1] if ranked else max(marks, default=-1)
+
+
+def is_connection_string(name: str) -> bool:
+    """Whether a name that is no URL looks like libpq's, JDBC's or ODBC's way to name a server."""
+    return bool(_OTHER_LOGIN.search(name))
+
+
 def printable(name: str) -> str:
     """A file's name as it is, or a URL without its password."""
     return str(Address.of(name) or name)
@@ -79,4 +98,6 @@ def without_passwords(message: str, arguments: Iterable[str]) -> str:
             url = argument[found.start() :]
             for spelling in url, repr(url)[1:-1], url.replace("'", "'\"'\"'"):
                 message = message.replace(spelling, printable(url))
+        elif is_connection_string(argument) and not os.path.lexists(argument):
+            message = message.replace(argument, "***")
     return message

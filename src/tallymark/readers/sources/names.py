@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pkgutil import resolve_name
 from typing import Any
 
-from tallymark.core.addresses import Address
+from tallymark.core.addresses import Address, is_connection_string
 from tallymark.core.errors import InputError
 from tallymark.core.optional import is_instance
 from tallymark.core.stores import is_stored
@@ -37,13 +37,21 @@ def held_by_name(name: str, options: ReadOptions, notes: Notes) -> Held | None:
         # SQLAlchemy's spellings name a driver after a plus sign.
         if server := _SERVERS.get(address.scheme.partition("+")[0]):
             return _database(server, address, options, notes)
+        if address.scheme.partition("+")[0] in ("sqlite", "duckdb", "file"):
+            raise InputError(f"{address}: name a local file by its path, as in shop.db#orders.")
         raise InputError(
             f"{address}: {address.scheme}:// is not a kind of source. Choose from postgresql, "
             "mysql, s3, gs and abfs, or download the data."
         )
     path, fragment = _split(name)
-    if fragment is not None and glob.has_magic(name) and next(glob.iglob(name), None):
+    is_unknown = not os.path.lexists(path) and is_connection_string(name)
+    if (is_unknown or fragment is not None) and glob.has_magic(name) and any(glob.iglob(name)):
         return None
+    if is_unknown:
+        raise InputError(
+            "a name looks like a connection string, and is not printed. Write it as a URL, such "
+            "as postgresql://user@host/db#table or mysql://user@host/db#table."
+        )
     if os.path.isdir(path) and (lake := lake_at(path)) in _LAKES:
         return _lake(str(lake), name, path, fragment, notes)
     if os.path.isfile(path):
@@ -61,19 +69,25 @@ def held_in_stores(urls: Sequence[str], notes: Notes) -> list[Held]:
     """All the plain objects are one source, so that their folders give the same columns."""
     from tallymark.readers.sources.stores.objects import Objects
 
-    objects = Objects()
+    objects, plain = Objects(), []
+    found: list[Held] = []
     try:
-        objects.listing.look_for(urls)
-        folder, mark, version = urls[0].partition("#")
-        listing = objects.listing
-        if len(urls) == 1 and not listing.is_file(urls[0]) and listing.exists(folder):
-            lake = listing.lake_at(folder) if listing.is_folder(folder) else None
-            if lake in _LAKES and not (mark and listing.exists(urls[0])):
-                objects.close()
-                return [_lake(str(lake), urls[0], folder, version if mark else None, notes)]
-        return [objects.find(urls)]
-    except BaseException:
+        (listing := objects.listing).look_for(urls)
+        for url in urls:
+            folder, mark, version = url.partition("#")
+            is_folder = not listing.is_file(url) and listing.exists(folder)
+            lake = listing.lake_at(folder) if is_folder and listing.is_folder(folder) else None
+            if lake in _LAKES and not (mark and listing.exists(url)):
+                found.append(_lake(str(lake), url, folder, version if mark else None, notes))
+            else:
+                plain.append(url)
+        if plain:
+            return [*found, objects.find(plain)]
         objects.close()
+        return found
+    except BaseException:
+        for held in (*found, objects):
+            held.close()
         raise
 
 
@@ -84,7 +98,12 @@ def held_object(source: Any, notes: Notes) -> Held | None:
 
         return Cursor(source, notes)
     if isinstance(source, list | tuple) and source and all(map(is_stored, source)):
-        return held_in_stores(source, notes)[0]
+        first, *others = held_in_stores(source, notes)
+        if not others:
+            return first
+        for held in first, *others:  # lake tables among other names are opened by name
+            held.close()
+        return None
     if is_instance(source, "deltalake", "DeltaTable"):
         from tallymark.readers.sources.lakes.objects import delta_table
 

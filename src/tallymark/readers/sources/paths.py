@@ -65,6 +65,7 @@ def expand(paths: Iterable[Path], notes: Notes, tree: Tree = LOCAL) -> list[tupl
     """
     files: list[str] = []
     bases = []
+    plain: list[str] = []
     for given in paths:
         path = os.fspath(given)
         if not tree.exists(path):
@@ -80,12 +81,25 @@ def expand(paths: Iterable[Path], notes: Notes, tree: Tree = LOCAL) -> list[tupl
             if not found:
                 raise InputError(f"{match}: this folder has no files to read.")
             files += found
+        # To read an object by its name takes no listing.
+        if path != STDIN and (tree is LOCAL or matches != [path]):
+            plain += (x for x in matches if not tree.is_folder(x))
         bases += [_base(path, tree)] * (path != STDIN)
+    _tell_of_lakes(plain, notes, tree)
     root = os.path.commonpath(bases) if bases else ""
     below = [
         [] if x == STDIN else tree.absolute(x).removeprefix(root).split(os.sep)[:-1] for x in files
     ]
     return list(zip(files, with_null_settled(below), strict=True))
+
+
+def _tell_of_lakes(files: list[str], notes: Notes, tree: Tree) -> None:
+    """A table's data files are read as they are named. The first and the last speak for all."""
+    for file in dict.fromkeys(files[:1] + files[-1:]):
+        folder = os.path.dirname(file) or "."
+        if file.endswith(".parquet") and (kind := tree.lake_above(folder) or tree.lake_at(folder)):
+            notes.count(lakes.READ_PLAINLY.replace("KIND", kind), 1, file)
+            return
 
 
 def _matching(pattern: str, notes: Notes, tree: Tree) -> list[str]:

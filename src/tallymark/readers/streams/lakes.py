@@ -7,6 +7,7 @@ from tallymark.core.errors import InputError
 from tallymark.readers.streams.hidden import is_hidden
 
 _LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi"}
+READ_PLAINLY = "read files of KIND table without its log, so deleted rows may be counted"
 
 
 def refusal(path: str, kind: str) -> InputError:

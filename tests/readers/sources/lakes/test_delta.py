@@ -305,6 +305,29 @@ def test_a_vacuumed_version(t, refused, s3):
         refused(f"{name}#0", "VACUUM")
 
 
+def test_several_tables_and_files_are_read_together(t, s3, command):
+    write_deltalake(t, rows(0, 9))
+    DeltaTable(t).delete("id < 2")
+    stored, plain = s3.upload(t, "t"), s3.put("a.csv", b"id\n50\n")
+    for names, count in [
+        ([stored, f"{stored}#0"], 16),
+        ([plain, stored], 8),
+        ([t, f"{stored}#0", plain], 17),
+    ]:
+        assert command("profile", *names, "--json").json["rows"] == count
+        assert tm.profile(names).rows == tm.diff(names, names, list=True).left.rows == count
+
+
+def test_data_files_that_are_named_get_a_note(t, s3, command):
+    write_deltalake(t, rows(0, 9), partition_by=["p"])
+    DeltaTable(t).delete("id < 2")
+    stored, one = s3.upload(t, "t"), next(t.glob("*/*.parquet"))
+    for name in f"{t}/*/*.parquet", f"{stored}/*/*.parquet", one:
+        ran = command("profile", name)
+        assert ran.status == 0 and "a Delta table without its log" in ran.err
+    assert not command("profile", t).err
+
+
 def test_commands_answer_as_for_parquet_copies(t, command, tmp_path):
     write_deltalake(t, rows(0, 30), partition_by=["p"])
     merge = DeltaTable(t).merge(rows(25, 33), "a.id = b.id", "a", "b")
