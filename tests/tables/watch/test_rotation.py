@@ -37,7 +37,7 @@ class Site:
         self.folder, self.state = folder / "logs", folder / "state"
         self.folder.mkdir()
         self.path = self.named = self.folder / "app.csv"
-        self.windows, self.notes = [], ""
+        self.windows, self.notes, self.arguments = [], "", SMALL
 
     def write(self, text, name=None):
         with (self.folder / (name or self.path)).open("ab") as file:
@@ -60,7 +60,9 @@ class Site:
         os.truncate(self.path, 0)
 
     def resume(self, *arguments):
-        ran = self.command("watch", self.named, "--state", self.state, *(arguments or SMALL))
+        ran = self.command(
+            "watch", self.named, "--state", self.state, *(arguments or self.arguments)
+        )
         self.windows += lines(ran)
         self.notes += ran.err
         return totals(self.windows) if self.windows else None
@@ -68,7 +70,7 @@ class Site:
     def play(self, way, *steps):
         """Look at the files before the first step and after each, by resuming or by following."""
         if way == "follow":
-            arguments = self.named, *SMALL, "--state", self.state
+            arguments = self.named, *self.arguments, "--state", self.state
             self.windows, self.notes = followed(self.command, self.monkeypatch, steps, *arguments)
         else:
             for step in steps:
@@ -418,3 +420,31 @@ def test_any_order_of_writes_rotations_and_looks(site, seed):
 
 def _number(path):
     return int(path.name.split(".")[2])
+
+
+@both_ways
+@pytest.mark.parametrize("name", ["0.csv.1", "0.csv.20240301-120000.gz"])
+def test_a_log_behind_a_symbolic_link_is_rotated_where_it_lies(site, way, name):
+    site.path, site.named = site.folder / "0.csv", site.folder.with_name("links") / "app.csv"
+    site.named.parent.mkdir()
+    site.named.symlink_to(site.path)
+    site.write(HEADER + rows(0, 5))
+
+    def rotate():
+        site.write(rows(5, 10))
+        for number, rotated in enumerate([name.replace("1", "2", 1), name], 1):
+            site.move("0.csv", rotated)
+            site.write(HEADER + rows(10 * number, 10 * number + 10))
+
+    assert site.play(way, rotate) == (30, 30) and "are lost" not in site.notes
+
+
+@both_ways
+@pytest.mark.parametrize("line", ['{{"t": {0}, "key": "k{0}"}}\n', "t={0} key=k{0}\n"])
+def test_a_new_file_that_opens_with_a_banner_keeps_the_format(site, way, line):
+    site.path = site.named = site.folder / "app.log"
+    site.arguments = *SMALL, "--skip-bad-rows"
+    site.write(line.format(0) + line.format(1))
+    rotate = lambda: (site.move("app.log", "app.log.1"), site.write("Starting up\n  v1.2\n"))  # noqa: E731
+    assert site.play(way, rotate, partial(site.write, line.format(2))) == (3, 3)
+    assert "bad row" in site.notes

@@ -4,6 +4,7 @@ import gzip
 import json
 import re
 import resource
+import select
 import subprocess
 from functools import partial
 
@@ -12,7 +13,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from support.watching import HEADER, SMALL, followed, lines, next_window, rows, running, totals
+from support.watching import (
+    HEADER,
+    PATIENCE,
+    SMALL,
+    followed,
+    lines,
+    next_window,
+    rows,
+    running,
+    totals,
+)
 
 HOURLY = "-c", "key", "--time", "t", "--every", "1h", "--json"
 
@@ -140,3 +151,20 @@ def test_what_one_scan_would_refuse_is_refused(command, tmp_path):
     for name in "ab":
         (tmp_path / f"{name}.jsonl").write_text('{"t": "never", "key": 2}\n')
     assert "every row is bad" in command("watch", tmp_path, *SMALL, "--skip-bad-rows").err
+
+
+def test_a_column_that_a_followed_file_lacks_gets_one_note(command, monkeypatch, tmp_path):
+    (path := tmp_path / "a.jsonl").write_text('{"t": 1, "kye": 2}\n')
+    steps = [lambda: None, lambda: append(path, '{"t": 2, "key": 2}\n')]
+    windows, notes = followed(command, monkeypatch, steps, path, *SMALL)
+    assert notes.count('so far: there is no column "key". Did you mean "kye"?') == 1
+    assert totals(windows) == (2, 1)
+    assert "no column" not in followed(command, monkeypatch, steps[:1], path, *SMALL)[1]
+
+
+def test_so_does_one_that_a_pipe_lacks():
+    with running(*SMALL) as process:
+        process.stdin.write(b'{"t": 1, "kye": 2}\n')
+        assert select.select([process.stderr], [], [], PATIENCE)[0]
+        notes = process.communicate()[1]
+    assert b'so far: there is no column "key"' in notes

@@ -168,7 +168,8 @@ class Logs:
                 paths += (x for x in _entries(folder) if self._kin(x))
         if widely:
             lost = (x.position for x in self.all if self._is_sought(x))
-            for folder in {os.path.dirname(y) for x in lost for y in (x.origin, x.path)}:
+            names = (z for x in lost for y in (x.origin, x.path) for z in (y, _target(y)))
+            for folder in set(map(os.path.dirname, names)):
                 paths += (y for x in _entries(folder) for y in (x, *_entries(x)))
         self._see(paths)
 
@@ -180,6 +181,9 @@ class Logs:
             for path in (x.position.path, x.position.origin)
             if x.wanted
         }
+        # What is rotated is the file that a link leads to, as with a container's log.
+        linked = {os.path.split(_target(x)): x for x in set(self._places.values())}
+        self._places = linked | self._places
 
     def _is_sought(self, log: Log) -> bool:
         if not log.wanted or log.position.gone or log.file in self._listed:
@@ -453,6 +457,10 @@ def _fits(path: str, pattern: str) -> bool:
         return True
     loose = pattern.replace("**/", "*")
     return glob.has_magic(pattern) and (fnmatchcase(path, loose) or fnmatchcase(path, f"{loose}/*"))
+
+
+def _target(path: str) -> str:
+    return os.path.realpath(path) if os.path.islink(path) else path
 
 
 def _entries(folder: str) -> Iterator[str]:

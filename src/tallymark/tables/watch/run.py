@@ -105,6 +105,8 @@ class WatchRun:
                 yield from self._counting(self._inputs.round(clock, patient=True))
                 if self._stopping:
                     break
+                if self._counted:
+                    self._inputs.tell_of_absent()
                 self._save_if_due()
                 spent = (time.monotonic() - start) * (counted == self._counted)
                 sleep(min(max(_POLL, 5 * spent), 10 * _POLL))
@@ -198,6 +200,8 @@ class WatchRun:
         if times is not None:
             self._lateness.note(times, timeline.late - late, clock, timeline.clock)
         self._counted += len(rows)
+        if self._inputs.live:
+            self._inputs.tell_of_absent()
         self.on_rows()
 
     def _save_if_due(self) -> None:

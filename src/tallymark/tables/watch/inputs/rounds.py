@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from tallymark.core.addresses import Address
+from tallymark.core.addresses import Address, printable
 from tallymark.core.errors import InputError
 from tallymark.readers.notes import Notes
 from tallymark.readers.sources.following import Log, Logs
@@ -51,6 +51,8 @@ class Inputs:
         """Whether a pipe is read."""
         self._names, self._follow, self._lasting = names, follow, follow or bool(state)
         self._place, self._is_fresh, self._closing = place, not place.rows, False
+        self._has_told = False
+        self._shown = ", ".join("stdin" if x == STDIN else printable(x) for x in names[:3])
         self._notes, self._stack = SharedNotes(request.notes), ExitStack()
         is_alone = len(names) == 1 and os.path.isfile(names[0]) and not self._lasting
         files = [] if is_alone else [x for x in names if _is_files(x, request)]
@@ -181,6 +183,13 @@ class Inputs:
         positions = [log.position for log in self.logs.all]
         return Place(sum(x.counted for x in positions), files=positions)
 
+    def tell_of_absent(self) -> None:
+        """An input that does not end may yet gain a column, so a slip in a name gets a note."""
+        if self.columns and not self._has_told:
+            self._has_told = True
+            for name in wanted_columns(self._request.named, self.columns)[1]:
+                self._notes.tell(str(unknown_column(f"{self._shown}, so far", name, self.columns)))
+
     def check_understood(self, has_rows: bool) -> None:
         """What a scan checks at its end, for all the inputs together."""
         if not self._request.partial or not self._is_fresh:
@@ -191,7 +200,7 @@ class Inputs:
                 f"The first is {self._notes.first_bad}."
             )
         if self.columns and (absent := wanted_columns(self._request.named, self.columns)[1]):
-            raise unknown_column(", ".join(self._names[:3]), absent[0], self.columns)
+            raise unknown_column(self._shown, absent[0], self.columns)
 
 
 def _is_files(name: str, request: Request) -> bool:

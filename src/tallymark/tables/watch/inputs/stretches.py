@@ -27,6 +27,7 @@ from tallymark.tables.scan.one_pass import Scan
 from tallymark.tables.scan.request import Request
 
 _DELIMITED = ("csv", "tsv")
+_HEADERLESS = ("jsonl", "log", "logfmt")
 _BINARY = (b"PAR1\x15", b"PAR1\x19", b"ARROW1\0\0", b"\xff\xff\xff\xff", b"\xd0\xcf\x11\xe0")
 _SAMPLE = 1 << 18
 _TAIL, _MOST_MARKS = 1024, 8
@@ -176,7 +177,10 @@ class Cutter:
     # The start of a file
 
     def _opening(self, log: Log, text: bytes, may_grow: bool) -> _Opening | None:
-        """A file that has no header of its own borrows that of the file before it."""
+        """A file that has no header of its own borrows that of the file before it.
+
+        One that opens with a banner or a stack trace borrows its format likewise.
+        """
         if is_binary(text[:512]):
             return _Opening({})
         sample = text[: _after_last_line(text[:_SAMPLE])]
@@ -192,7 +196,8 @@ class Cutter:
             if not lent.options and lender.file and lender is not log:
                 head = lender.file.read(0, HEAD)
                 lent = self._examined(lender, head[: _after_last_line(head)])
-            if lent.fits and lent.options and (lent.context or goes_on):
+            needs_no_header = lent.options.get("format") in _HEADERLESS
+            if lent.fits and lent.options and (lent.context or goes_on or needs_no_header):
                 if lender is log and not self._examined(log, lent.context).fits:
                     continue
                 if not _shares_names(own.context, lent.context):
