@@ -180,6 +180,8 @@ for _name in "FlajoletMartin", "KMV", "LinearCounting", "KNW", "Blasiok", "L0":
 for _kind in tm.distinct.RoughEstimator, tm.distinct.RoughL0, tm.distinct.TrailingZeros:
     _named(_kind, {"count": _estimate(_KEYS, None)})
 _named(tm.DistinctTracker, _tracking(0), make=_with_first_key)
+for _p, _error in (0.5, 0.2), (1.5, 0.1):
+    _named(tm.NormTracker, _tracking(_p), make=_with_first_key, p=_p, error=_error)
 _named(tm.NormTracker, _tracking(2), make=_with_first_key, p=2)
 _OWN_SETS = _SETS | {
     x: replace(_SETS[x], scale=None, own_scale=lambda _, a, b: 1.3 * (a + b).estimate().value)

@@ -184,8 +184,8 @@ def _with_large_trackers(make):
         return make()
 
 
-def _norm_tracker(p, size, **options):
-    return _always(lambda: _fed(tm.NormTracker(p, error=0.5, seed=SEED, **options), size))
+def _norm_tracker(p, size, error=0.5, **options):
+    return _always(lambda: _fed(tm.NormTracker(p, error=error, seed=SEED, **options), size))
 
 
 def _spelled_profile():
@@ -235,6 +235,7 @@ OTHERS = {
     "NormTracker-sum": _norm_tracker(1, 100),
     "NormTracker-totals": _norm_tracker(1.5, 20),
     "NormTracker-projections": _norm_tracker(1.5, 600),
+    "NormTracker-tower": _norm_tracker(1.5, 2000, error=0.1),
     "NormTracker-buckets": _norm_tracker(2, 600),
     "NormTracker-weak": _norm_tracker(2, 600, weak=True),
     "NormTracker-classic": _norm_tracker(2, 100, algorithm="AMS"),

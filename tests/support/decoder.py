@@ -390,7 +390,10 @@ def coded_cells(code, used, buckets):
 
 def moments(fields):
     header = sketch_header(fields, 2)
-    copies, buckets = header["sizes"]
+    return header | tower(fields, *header["sizes"])
+
+
+def tower(fields, copies, buckets):
     require(copies % 2 and copies <= 63, "copies are out of range")
     require(buckets.bit_count() == 1 and 256 <= buckets <= 2**23 // copies, "bad buckets")
     if not fields.flag():
@@ -398,7 +401,7 @@ def moments(fields):
         (totals,) = fields.integers(1, len(keys))
         require(all(0 < abs(x) < LIMIT for x in totals), "a total is out of range")
         require(abs(sum(totals)) < LIMIT, "the sum of the totals is out of range")
-        return header | {"totals": dict(zip(keys, totals, strict=True))}
+        return {"totals": dict(zip(keys, totals, strict=True))}
     signed, total = fields.flag(), fields.signed()
     divisor, used = fields.count(), fields.count(TOWER_LEVELS)
     require(divisor >= 1, "the divisor is 0")
@@ -417,7 +420,7 @@ def moments(fields):
         require(all(abs(x) < LIMIT for x in own.values()), "a cell is out of range")
         require(signed or total >= max(1, sum(map(abs, own.values()))), "cells pass their total")
         cells |= own
-    return header | {"signed": signed, "total": total, "divisor": divisor, "cells": cells}
+    return {"signed": signed, "total": total, "divisor": divisor, "cells": cells}
 
 
 def heavy_hitters(fields):
@@ -731,13 +734,17 @@ def one_norm(fields, p, sizes):
     if p == 1:
         require(not sizes, "a sum has no sizes")
         return {"sum": fields.count(LIMIT - 1)}
-    require(len(sizes) == 1 or (len(sizes) == 2 and p == 2), "the sizes are not this kind's")
+    require(len(sizes) in (1, 2), "the sizes are not this kind's")
     cells = sizes[0] * sizes[1] if len(sizes) == 2 else None
     if not fields.flag():
         keys = fields.fingerprints(sizes[0] * 3 // 2 if cells is None else cells // 4)
         (totals,) = fields.integers(1, len(keys))
         require(all(x > 0 for x in totals) and sum(totals) < LIMIT, "a total is out of range")
         return {"totals": dict(zip(keys, totals, strict=True))}
+    if cells is not None and p != 2:
+        state = tower(fields, *sizes)
+        require(not state.get("signed", True), "a tracker's tower is out of range")
+        return state
     return item(fields, KINDS) if cells is None else {"cells": fields.integers(1, cells)[0]}
 
 

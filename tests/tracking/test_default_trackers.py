@@ -11,12 +11,17 @@ from saved.samples import FOLDER
 from support.coverage import FALSE_ALARM, allowed_misses, holds
 from support.tracking import running_truth
 from tallymark.tracking.bounds import brownian_reach, median_reach
+from tallymark.tracking.norm_sizing import tower_nbytes
+from tallymark.tracking.one_norm import Levels
 from tallymark.tracking.tracker import append_part, empty_part
 
 
 def full_bytes(tracker):
     inner = tracker._state.inner
-    return inner.sketched().nbytes if hasattr(inner, "sketched") else inner.full_nbytes
+    if not hasattr(inner, "sketched"):
+        return inner.full_nbytes
+    general = inner.sketched()
+    return tower_nbytes(*inner.shape.sizes) if isinstance(general, Levels) else general.nbytes
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.9999])
@@ -32,6 +37,15 @@ def test_the_default_is_no_larger_than_the_papers_algorithm(error, confidence, o
     if "weak" not in options:
         papers = tm.DistinctTracker(algorithm="KNW", **goals)
         assert full_bytes(tm.DistinctTracker(**goals)) <= papers.nbytes
+
+
+@pytest.mark.parametrize("p", [0.5, 1.5])
+def test_a_tower_stays_smaller_under_many_keys_with_large_weights(p):
+    tracker, keys = tm.NormTracker(p), np.arange(3 * 10**6)
+    tracker.update(keys)
+    assert tracker.nbytes <= full_bytes(tracker)
+    tracker.update(keys, np.random.default_rng(0).integers(1, 10**4, len(keys)))
+    assert tracker.nbytes <= tm.NormTracker(p, algorithm="Indyk").nbytes
 
 
 def test_the_first_norm_is_a_sum():
@@ -81,7 +95,7 @@ def worst_errors(p, error, keys, weights, truth, seeds, stops):
 
 @pytest.mark.parametrize(
     ("p", "error", "size", "seeds"),
-    [(0, 0.1, 10**5, 60), (2, 0.1, 10**5, 60), (1.5, 0.5, 6000, 60)],
+    [(0, 0.1, 10**5, 60), (2, 0.1, 10**5, 60), (1.5, 0.5, 6000, 60), (0.5, 0.2, 10**4, 60)],
 )
 def test_a_flat_stream_is_held_within_three_times_the_needed_width(p, error, size, seeds):
     keys, stops = np.arange(size) // 2, np.unique(np.geomspace(size / 100, size, 60).astype(int))
@@ -101,10 +115,25 @@ def test_equal_heavy_keys_at_every_scale_are_held(heavy):
     assert missed <= allowed_misses(100, 0.05)
 
 
-@pytest.mark.parametrize(("p", "weak"), [(0.7, False), (2, False), (2, True)])
-def test_totals_become_a_sketch_wherever_batches_end(p, weak):
+@pytest.mark.parametrize("p", [0.5, 1.5])
+def test_a_weak_tower_holds_the_most_equal_keys_of_which_one_pair_can_break_it(p):
+    state = tm.NormTracker(p, weak=True)._state
+    heavy = int(2 / (1 - (1 - state.share(state.shape)) ** p))
+    weights = np.array([1] * (state.inner.exact_limit + 1) + [10**13] * heavy)
+    truth, missed = (weights**p).sum() ** (1 / p), 0
+    for seed in range(200):
+        tracker = tm.NormTracker(p, seed=seed, weak=True)
+        tracker.update(range(len(weights)), weights)
+        missed += not holds(tracker.estimate(), truth)
+    assert isinstance(tracker._state.inner.general, Levels) and missed <= allowed_misses(200, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("p", "error", "weak"), [(0.7, 0.5, False), (1.5, 0.1, False), (2, 0.5, False), (2, 0.5, True)]
+)
+def test_totals_become_a_sketch_wherever_batches_end(p, error, weak):
     keys = np.random.default_rng(0).integers(0, 4000, 6000)
-    whole, pieces = (tm.NormTracker(p, error=0.5, weak=weak) for _ in range(2))
+    whole, pieces = (tm.NormTracker(p, error=error, weak=weak) for _ in range(2))
     whole.update(keys)
     for part in np.array_split(keys, 37):
         pieces.update(part)

@@ -48,10 +48,11 @@ class NormState(TrackerState):
         if p == 1:
             return ()
         rival = replace(shape, parameters=(p, *options, _CLASSIC_AMS if p == 2 else _INDYK))
-        papers = math.prod(super().sizes(rival))
+        sizes = super().sizes(rival)
         if p == 2:
-            return norm_sizing.square_sizes(shape, 8 * papers)
-        return norm_sizing.stable_sizes(shape, papers)
+            return norm_sizing.square_sizes(shape, 8 * math.prod(sizes))
+        room = cls.empty(replace(rival, sizes=sizes), 0).nbytes
+        return norm_sizing.tower_sizes(shape, room) or norm_sizing.stable_sizes(shape, sizes[0])
 
     @classmethod
     @lru_cache(maxsize=32)
@@ -60,7 +61,7 @@ class NormState(TrackerState):
         if shape.parameters[-1] != _AUTO or not shape.sizes:
             return most
         if len(shape.sizes) == 2:
-            return min(norm_sizing.square_share(shape), most)
+            return min(norm_sizing.bucket_share(shape), most)
         return min(norm_sizing.stable_share(shape, shape.sizes[0]), most)
 
     @classmethod
@@ -74,7 +75,7 @@ class NormState(TrackerState):
         if not isinstance(self.inner, OneNorm):
             return super().part()
         copies, buckets = self.shape.sizes if len(self.shape.sizes) == 2 else (0, 0)
-        if buckets.bit_count() != 1:
+        if buckets.bit_count() != 1 or self.shape.parameters[0] != 2:
             raise FormatError("the checkpoint is damaged: its tracker is not one that watch makes.")
         shape = replace(self.shape, sizes=(copies, max(buckets, MIN_BUCKETS)), parameters=())
         return holding(Moments, Tower.empty(shape, self.seed), None)
@@ -141,9 +142,9 @@ class NormTracker(Tracker):
     5.0
 
     The default, ``"Auto"``, is an exact sum at ``p=1``. Otherwise it keeps exact totals while those
-    are smaller than a sketch. Then it keeps signed buckets at ``p=2``, and at any other ``p``
-    Indyk's projections, each of which costs time for every key. For many keys at such a ``p``,
-    ``Moments`` is thousands of times faster, and far larger.
+    are smaller than a sketch. Then it keeps signed buckets at ``p=2``, and at any other ``p`` a
+    small tower like that of ``Moments``. At coarse goals it keeps Indyk's projections, which are
+    then smaller, and slower.
 
     ``algorithm`` may be ``Moments``, ``Indyk`` or, for ``p=2``, ``AMS`` in its classic form with
     8-wise signs, as a class or a name. These are sized by weak tracking and a union over the norm's

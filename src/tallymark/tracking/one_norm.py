@@ -16,6 +16,7 @@ from tallymark.core.shape import MAX_NBYTES, Shape
 from tallymark.core.state import State, Write
 from tallymark.core.weights import LIMIT
 from tallymark.core.wire import Reader, Writer
+from tallymark.moments.default.estimators import moment_alone
 from tallymark.moments.default.exact import Sizes
 from tallymark.moments.default.tower import MAX_COPIES, Tower, levels_used
 from tallymark.moments.indyk import Indyk, MedianRows
@@ -132,16 +133,69 @@ class SignedRows(OneNorm):
 
 
 @dataclass(frozen=True, eq=False)
+class Levels(OneNorm):
+    """For any other ``p``: the tower of ``Moments``, sized for this one norm."""
+
+    tower: Tower
+
+    @classmethod
+    def empty(cls, shape: Shape, seed: int) -> Self:
+        return cls(shape, seed, Tower.empty(replace(shape, parameters=()), seed))
+
+    @classmethod
+    def fits(cls, shape: Shape) -> bool:
+        return Tower.fits(shape)
+
+    @property
+    def nbytes(self) -> int:
+        return self.tower.nbytes
+
+    @property
+    def roomy(self) -> bool:
+        return self.tower.roomy
+
+    def moment(self) -> tuple[float, bool]:
+        return moment_alone(self.tower, self.shape.parameters[0]), False
+
+    def plan(self, batch: Batch) -> tuple[Self, Write]:
+        tower, write = self.tower.plan(batch)
+        return replace(self, tower=tower), write
+
+    def absorbed(self, batch: Batch) -> Self:
+        return replace(self, tower=self.tower.absorbed(batch))
+
+    def copy(self) -> Self:
+        return replace(self, tower=self.tower.copy())
+
+    def same(self, other: Self) -> bool:
+        return self.tower.same(other.tower)
+
+    def write(self, out: Writer) -> None:
+        self.tower.write(out)
+
+    @classmethod
+    def read(cls, shape: Shape, seed: int, source: Reader) -> Self:
+        tower = Tower.read(replace(shape, parameters=()), seed, source)
+        source.check(not tower.exact and not tower.signed, "a tracker's tower is out of range")
+        return cls(shape, seed, tower)
+
+
+General = SignedRows | Levels | MedianRows
+
+
+@dataclass(frozen=True, eq=False)
 class TotalsFirst(OneNorm):
     """Every key's total while that takes less room than a sketch, and from then on the sketch."""
 
     fingerprints: Words
     totals: Integers
-    general: SignedRows | MedianRows | None = None
+    general: General | None = None
 
     @staticmethod
-    def _kind(shape: Shape) -> type[SignedRows] | type[MedianRows]:
-        return SignedRows if len(shape.sizes) == 2 else MedianRows
+    def _kind(shape: Shape) -> type[General]:
+        if len(shape.sizes) != 2:
+            return MedianRows
+        return SignedRows if shape.parameters[0] == 2 else Levels
 
     @classmethod
     def empty(cls, shape: Shape, seed: int) -> Self:
@@ -149,12 +203,11 @@ class TotalsFirst(OneNorm):
 
     @classmethod
     def fits(cls, shape: Shape) -> bool:
-        kind = cls._kind(shape)
-        return kind.fits(shape) and (kind is MedianRows or shape.parameters[0] == 2)
+        return 0 < shape.parameters[0] <= 2 and cls._kind(shape).fits(shape)
 
     @property
     def exact_limit(self) -> int:
-        """A key takes 16 bytes, a signed cell at least 4, and a projection at least 24."""
+        """A key takes 16 bytes, a bucket at least 4, and a projection at least 24."""
         sizes = self.shape.sizes
         return sizes[0] * sizes[1] // 4 if len(sizes) == 2 else sizes[0] * 3 // 2
 
@@ -169,17 +222,17 @@ class TotalsFirst(OneNorm):
     def moment(self) -> tuple[float, bool]:
         if self.general is None:
             return Sizes(self.totals).moment(self.shape.parameters[0]), True
-        if isinstance(self.general, SignedRows):
+        if isinstance(self.general, OneNorm):
             return self.general.moment()
         return holding(Indyk, self.general, None).estimate().value, False
 
-    def holding(self, general: SignedRows | MedianRows) -> Self:
+    def holding(self, general: General) -> Self:
         return replace(self.empty(self.shape, self.seed), general=general)
 
     def _batch(self, fingerprints: Words, totals: Integers) -> Batch:
         return Batch.of(_native.from_fingerprints(fingerprints, self.seed), totals)
 
-    def sketched(self) -> SignedRows | MedianRows:
+    def sketched(self) -> General:
         if self.general:
             return self.general
         empty = self._kind(self.shape).empty(self.shape, self.seed)
@@ -228,7 +281,7 @@ class TotalsFirst(OneNorm):
         if self.general is None:
             out.fingerprints(self.fingerprints)
             out.integers(self.totals)
-        elif isinstance(self.general, SignedRows):
+        elif isinstance(self.general, OneNorm):
             self.general.write(out)
         else:
             write_nested(holding(Indyk, self.general, None), out)
@@ -243,8 +296,8 @@ class TotalsFirst(OneNorm):
                 (totals > 0).all() and exact_sum(totals) < LIMIT, "a total is out of range"
             )
             return cls(shape, seed, fingerprints, totals)
-        if cls._kind(shape) is SignedRows:
-            return state.holding(SignedRows.read(shape, seed, source))
+        if (kind := cls._kind(shape)) is not MedianRows:
+            return state.holding(kind.read(shape, seed, source))
         inner = read_nested(source, Indyk)
         alike = (Driver(inner).shape, inner.seed, inner.unit) == (shape, seed, None)
         source.check(alike, "a tracker's sketch is not of its shape")
