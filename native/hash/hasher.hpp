@@ -52,10 +52,14 @@ class Hasher {
   }
 
   TALLYMARK_INLINE u64 real(double value) const {
-    if (!(value >= -0x1p63 && value < 0x1p63)) return huge_real(value);
+    return value >= -0x1p63 && value < 0x1p63 ? mix(unmixed_real(value)) : huge_real(value);
+  }
+
+  // For a value in the range of int64.
+  TALLYMARK_INLINE u64 unmixed_real(double value) const {
     const i64 whole = i64(value);
     const u64 fraction = std::bit_cast<u64>(value) ^ tag(Tag::kFloat);
-    return mix(double(whole) == value ? u64(whole) ^ tag(Tag::kInteger) : fraction);
+    return double(whole) == value ? u64(whole) ^ tag(Tag::kInteger) : fraction;
   }
 
   // The value is coefficient * 10^exponent.

@@ -11,6 +11,7 @@ namespace {
 
 // A codec reads one value: it has `width`, `may_miss`, `hash` and `name`. If its values are of a
 // plain type, it also has `plain` and `read`, and may say that eight bytes of it are its word.
+// In place of `hash` it may have `hash_block`, which gives kBlock values to the vector mixer.
 template <class Codec>
 struct Flat : Column {
   Flat(const Hasher& hasher, Codec codec, Strided values)
@@ -18,7 +19,14 @@ struct Flat : Column {
     may_miss = codec.may_miss;
   }
   void hash(size_t start, size_t count, u64* __restrict out) const override {
-    for (size_t i = 0; i < count; ++i) out[i] = codec.hash(hasher, values.at(start + i));
+    if constexpr (requires { &Codec::hash_block; }) {
+      for (size_t at = 0; at < count; at += kBlock) {
+        const Strided block{values.at(start + at), values.stride};
+        Codec(codec).hash_block(hasher, block, std::min(kBlock, count - at), out + at);
+      }
+    } else {
+      for (size_t i = 0; i < count; ++i) out[i] = codec.hash(hasher, values.at(start + i));
+    }
   }
   void name(size_t row, NameWriter out) const override { codec.name(values.at(row), out); }
 
@@ -99,6 +107,18 @@ struct Real {
   static constexpr size_t width = sizeof(T);
   static constexpr bool may_miss = true;
   u64 hash(const Hasher& hasher, const u8* at) const { return hasher.real(double(load<T>(at))); }
+  void hash_block(const Hasher& hasher, Strided values, size_t count, u64* __restrict out) const {
+    bool any_huge = false;
+    for (size_t i = 0; i < count; ++i) {
+      const double value = double(load<T>(values.at(i)));
+      const bool huge = !(std::fabs(value) < 0x1p63);
+      out[i] = hasher.unmixed_real(huge ? 0 : value), any_huge |= huge;
+    }
+    kernels().mix(out, count, 0, out);
+    for (size_t i = 0; any_huge && i < count; ++i) {
+      if (!(std::fabs(double(load<T>(values.at(i)))) < 0x1p63)) out[i] = hash(hasher, values.at(i));
+    }
+  }
   void name(const u8* at, NameWriter out) const {
     const double value = double(load<T>(at));
     std::isnan(value) ? out.missing() : out.real(value);
@@ -164,8 +184,18 @@ struct Ticks {
     return {ticks / kPerSecond - borrow,
             u32((rest + borrow * kPerSecond) * (1000000000 / kPerSecond))};
   }
-  u64 hash(const Hasher& hasher, const u8* at) const {
-    return is_missing(at) ? hasher.missing() : hasher.time(time_tag(type), time(at));
+  void hash_block(const Hasher& hasher, Strided values, size_t count, u64* __restrict out) const {
+    u32 nanoseconds[kBlock];
+    for (size_t i = 0; i < count; ++i) {
+      const Time found = time(values.at(i));
+      out[i] = u64(found.seconds), nanoseconds[i] = found.nanoseconds;
+    }
+    kernels().mix(out, count, hasher.tag(time_tag(type)), out);
+    for (size_t i = 0; i < count; ++i) out[i] += nanoseconds[i];
+    kernels().mix(out, count, 0, out);
+    for (size_t i = 0; may_miss && i < count; ++i) {
+      if (is_missing(values.at(i))) out[i] = hasher.missing();
+    }
   }
   void name(const u8* at, NameWriter out) const {
     is_missing(at) ? out.missing() : out.time(type, time(at));
