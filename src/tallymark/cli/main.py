@@ -127,8 +127,9 @@ def main() -> None:
         tallymark(prog_name="tallymark")
     # The estimators' matrices are small, and idle BLAS threads would take cores from the readers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # In huge pages, Arrow's and NumPy's scattered buffers take a third more memory.
-    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
+    # With one allocator, the memory that Arrow frees can serve the sketches, and the reverse.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # In huge pages, NumPy's scattered buffers take a third more memory.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     # A run makes few cycles, and a driver's rows would set the collector off again and again.
     gc.set_threshold(200_000)

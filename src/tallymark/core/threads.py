@@ -43,9 +43,12 @@ def thread_count(asked: int | None = None) -> int:
 
 
 def ordered_map(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int | None = None,
+    spare: int = 2,
 ) -> Iterator[Result]:
-    """Like ``map``, on threads, with a bounded number of items in flight.
+    """Like ``map``, on threads, with at most ``spare`` more items in flight than threads.
 
     ``items`` is read by the caller's thread alone. No thread outlives the iteration, so a process
     can fork between calls.
@@ -65,7 +68,7 @@ def ordered_map(
         head.clear()
         for item in rest:
             flying.append(pool.submit(work, item))
-            if len(flying) > threads + 1:
+            while len(flying) >= threads + spare:
                 yield flying.popleft().result()
         while flying:
             yield flying.popleft().result()

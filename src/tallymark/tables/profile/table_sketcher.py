@@ -72,7 +72,7 @@ class TableSketcher:
         before = 0
         for number, (table, sketched) in enumerate(scan):
             if number < 2 and len(sketched.columns) >= _WIDE and scan.rows > before:
-                firsts = (prepared.appearing for prepared, _ in sketched.columns.values())
+                firsts = (prepared for prepared, _ in sketched.columns.values())
                 growth = scan.expected_rows(table.table) / (scan.rows - before)
                 check_room(self._spec, firsts, growth, table.table.name)
             before = scan.rows

@@ -20,8 +20,11 @@ NEGATIVE = "some weights are negative, so top keys rank by the sum of absolute w
 
 
 class Prepared(NamedTuple):
-    appearing: Batch
-    """One piece's keys, without their weights."""
+    """What is kept of one piece's keys while it waits for its turn."""
+
+    present: int
+    different: int
+    """At least as many as differ."""
     signed: bool
     weightless: bool
     """Whether some weight was 0."""
@@ -68,13 +71,18 @@ class KeySketcher:
         self._collectors = [Driver(template).collector(one_state) for template in templates]
 
     def prepare(self, keys: Keys, weights: Integers | None) -> Prepared:
+        return self.prepare_with_keys(keys, weights)[0]
+
+    def prepare_with_keys(self, keys: Keys, weights: Integers | None) -> tuple[Prepared, Batch]:
+        """Also gives the keys that appear, without their weights. They may have been tallied."""
         appearing, weighed, batches = batches_for(self._templates, keys, weights, self._tallies)
         parts = [x.prepare(batch) for x, batch in zip(self._collectors, batches, strict=True)]
-        return Prepared(appearing, weighed.signed, len(weighed) < len(appearing), parts)
+        flags = weighed.signed, len(weighed) < len(appearing)
+        return Prepared(appearing.total, len(appearing), *flags, parts), appearing
 
     def accept(self, prepared: Prepared) -> None:
-        appearing, signed, weightless, parts = prepared
-        self.present += appearing.total
+        present, _, signed, weightless, parts = prepared
+        self.present += present
         self.signed |= signed
         self.all_weigh &= not weightless
         for collector, part in zip(self._collectors, parts, strict=True):

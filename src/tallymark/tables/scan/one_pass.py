@@ -28,6 +28,9 @@ Result = TypeVar("Result")
 _MOST_STATES = 2000
 """Each thread has a state for each column, so a wide table gets fewer threads."""
 
+_LARGE_PIECES = 200
+"""From this many columns on, pieces are large and their turns are slow, so few are kept waiting."""
+
 _MOST_UNSETTLED = 8
 """How many pieces may wait for a later one to settle a column's spelling."""
 
@@ -49,6 +52,8 @@ class OpenTable:
 class _Done(Generic[Result]):
     source: OpenTable
     rows: Rows
+    """Once they are sketched, their cells are let go."""
+    columns: list[str] = field(default_factory=list)
     size: int = 0
     results: list[Result] = field(default_factory=list)
     unsettled: dict[str, Unsettled] = field(default_factory=dict)
@@ -101,7 +106,7 @@ class Scan(Generic[Result]):
             self._growth = self._source.size / self._source.position
         width = len(self._request.columns or self.columns) or 1
         threads = min(self._threads, max(_MOST_STATES // width, 2))
-        for done in ordered_map(self._load, pieces, threads):
+        for done in ordered_map(self._load, pieces, threads, 0 if width >= _LARGE_PIECES else 2):
             source = done.source
             if waiting and (source is not waiting[0].source or len(waiting) > _MOST_UNSETTLED):
                 raise _needs_flag(waiting)
@@ -224,6 +229,7 @@ class Scan(Generic[Result]):
         except KeyTypeError as error:
             where = f"{source.table.name}, {_column_at_fault(part)}from {rows.place(0)}"
             raise KeyTypeError(f"{where}: {error}") from None
+        done.columns, done.rows = list(rows.columns), replace(rows, columns={}, time_parts={})
         return done
 
     def _stop_at_bad_row(self, source: OpenTable, rows: Rows) -> None:
@@ -236,7 +242,7 @@ class Scan(Generic[Result]):
     def _account(self, done: _Done[Result]) -> None:
         rows, file = done.rows, done.source.table.name
         if done.source.table.columns is None:
-            self._meet(done.source, list(rows.columns))
+            self._meet(done.source, done.columns)
         self.rows += done.size
         for template, count in rows.counts.items():
             self._notes.count(template, count)

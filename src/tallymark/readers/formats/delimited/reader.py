@@ -75,7 +75,7 @@ def read_delimited(text: Text, options: ReadOptions, notes: Notes, usual: str) -
 
 def _piece_size(columns: int, usual: int) -> int:
     """Each column of each piece has a fixed cost, so a wide table takes larger pieces."""
-    return min(max(usual, columns << 18), 4 * usual)
+    return min(max(usual, columns << 18), 3 * usual)
 
 
 def _head(blocks: Iterator[Block], options: ReadOptions, usual: str) -> tuple[Block, Layout]:
