@@ -9,6 +9,7 @@ import pytest
 
 import tallymark as tm
 from tallymark.readers.formats import columnar
+from tallymark.readers.sources.databases.sqlite import SQLite
 from tallymark.tables.diff.second_pass import candidates
 
 
@@ -48,3 +49,32 @@ def test_any_number_of_changed_keys_is_found_in_a_database(tmp_path, count):
             frame.to_sql(name, connection, index=False)
     found = tm.diff(*(f"{tmp_path}/t.db#{x}" for x in "ab"), key="id", list=True)
     assert [x["key"] for x in found.listed.changed] == sorted(changed)
+
+
+@pytest.mark.parametrize(
+    ("ids", "options", "is_dense"),
+    [
+        (range(-500, 500), {}, True),
+        (range(2**63 - 3001, 2**63 - 1, 3), {}, True),
+        (range(2**63 - 1000, 2**63), {}, False),
+        (range(0, 10**9, 10**6), {}, False),
+        ([None, *range(999)], {}, False),
+        (range(1000), {"weight": "x"}, False),
+        (range(1000), {"columns": ["x"]}, False),
+    ],
+)
+def test_dense_integer_keys_need_no_pass_of_their_own(
+    tmp_path, monkeypatch, ids, options, is_dense
+):
+    """The first, a middle and the last row change, and the first has the weight 0."""
+    ids, changed = list(ids), (0, 400, 999)
+    with closing(sqlite3.connect(tmp_path / "t.db")) as connection, connection:
+        for name in "ab":
+            connection.execute(f"CREATE TABLE {name} (id INTEGER, x INTEGER)")
+            rows = [(x, at + (name == "b" and at in changed)) for at, x in enumerate(ids)]
+            connection.executemany(f"INSERT INTO {name} VALUES (?, ?)", rows)
+    queries, fetch = [], SQLite.fetch
+    monkeypatch.setattr(SQLite, "fetch", lambda *given: queries.append(given[1]) or fetch(*given))
+    found = tm.diff(*(f"{tmp_path}/t.db#{x}" for x in "ab"), key="id", list=True, **options)
+    assert {x["key"] for x in found.listed.changed} == {ids[at] for at in changed}
+    assert any(x.startswith("SELECT `id` FROM") for x in queries) != is_dense

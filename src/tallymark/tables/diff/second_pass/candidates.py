@@ -1,7 +1,7 @@
 """The rows of one side that may differ, from another pass over its data."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,10 @@ import numpy as np
 from tallymark.core.arrays import Integers, Words
 from tallymark.core.errors import InputError
 from tallymark.core.names import key_at
+from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.kinds import Kind
+from tallymark.readers.formats.table import Rows
+from tallymark.readers.limits import PIECE_ROWS
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.compared_table import ComparedTable
 from tallymark.tables.diff.second_pass.chunk import Chunk
@@ -24,6 +27,9 @@ from tallymark.tables.scan.row_hash import row_fingerprints
 
 _MOST_BY_KEY = 100_000
 """A database is asked for up to this many rows by their keys."""
+
+_SPARSEST = 16
+"""Trying this many integers costs less than reading one key from a server."""
 
 _ROWS_TO_SKIP = 100_000
 """With fewer rows than this between two that are needed, few row groups could be skipped."""
@@ -110,17 +116,46 @@ def _integer_key(side: ComparedTable) -> str | None:
 def _keys_among(
     side: ComparedTable, request: Request, column: str, wanted: Callable[[Words], Mask]
 ) -> tuple[str, list[int]] | None:
-    """Reads the key alone, which spares the server most of its rows."""
+    """Reads the key alone, which spares the server most of its rows, or else none at all."""
 
     def find(part: Part) -> list[Any]:
         hits: Integers = np.flatnonzero(wanted(row_fingerprints(part, [column])))
         keys = part.column(column).take(hits)
         return list({key_at(keys, at) for at in range(len(keys))})
 
-    found = {key for _, keys in Scan(side.source, _alone(request, (column,)), find) for key in keys}
+    if span := _dense_span(side, request, column):
+        lists: Iterable[list[Any]] = map(find, _every_integer(span, column, request))
+    else:
+        lists = (keys for _, keys in Scan(side.source, _alone(request, (column,)), find))
+    found = {key for keys in lists for key in keys}
     if not found or len(found) > 2 * _MOST_BY_KEY or any(type(key) is not int for key in found):
         return None
     return request.choice.own_name(column), sorted(found)
+
+
+def _dense_span(side: ComparedTable, request: Request, column: str) -> range | None:
+    """The integers from the least key to the greatest, if trying each beats reading the keys."""
+    profile = side.profile
+    sketches = profile.columns.get(column)
+    if sketches is None or sketches.missing or request.weight:
+        return None
+    values = sketches.values(profile.settings, exact=False)
+    if values is None or values.sketch.count != profile.rows:
+        return None
+    least, most = values.sketch.min, values.sketch.max
+    fits = type(least) is type(most) is int and -(2**63) <= least <= most < 2**63 - 1
+    return range(least, most + 1) if fits and most - least < _SPARSEST * profile.rows else None
+
+
+def _every_integer(span: range, column: str, request: Request) -> Iterator[Part]:
+    import pyarrow as pa
+
+    for start in span[::PIECE_ROWS]:
+        integers = np.arange(start, min(start + PIECE_ROWS, span.stop), dtype=np.int64)
+        array = pa.Array.from_buffers(pa.int64(), len(integers), [None, pa.py_buffer(integers)])
+        yield Part(
+            Rows(len(array), {column: Cells.typed(array)}, str), request.seed, request.options, {}
+        )
 
 
 def _rows_needed(
