@@ -22,6 +22,7 @@ target_include_directories(_native PRIVATE native)
 target_compile_options(_native PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno)
 
 file(GLOB bindings CONFIGURE_DEPENDS native/bind/*.cpp)
+list(FILTER bindings EXCLUDE REGEX driver_rows)  # its loops touch every cell
 set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1)
 
 if(TALLYMARK_SANITIZE)

@@ -1,9 +1,9 @@
 """Rows of Python objects from a driver, in batches of bounded size."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
-from operator import length_hint
 from typing import Any
+
+from tallymark import _native
 
 _BYTES_A_BATCH = 4 << 20
 _BYTES_A_CELL = 64
@@ -22,8 +22,7 @@ def row_batches(fetch: Callable[[int], Sequence[Row]]) -> Iterator[list[Row]]:
     batch: list[Row] = []
     held, asked = 0, 1
     while rows := fetch(asked):
-        size = sum(map(length_hint, chain.from_iterable(rows)))
-        size += _BYTES_A_CELL * len(rows) * len(rows[0])
+        size = _native.length_of_cells(rows) + _BYTES_A_CELL * len(rows) * len(rows[0])
         batch += rows
         held += size
         asked = min(max(len(rows) * _BYTES_A_BATCH // (4 * size), 1), 2 * asked, _MOST_A_FETCH)

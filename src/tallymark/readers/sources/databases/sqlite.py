@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import sqlite3
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ from uuid import UUID
 
 import pyarrow as pa
 
+from tallymark import _native
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.sources.databases.database import Batch, Column, Relation
 from tallymark.readers.sources.databases.database_file import DatabaseFile
 from tallymark.readers.sources.databases.row_batches import Row, row_batches
-from tallymark.readers.sources.databases.stored import as_texts, each_text, iso_times, stored_cells
+from tallymark.readers.sources.databases.stored import each_text, iso_times, stored_cells
 from tallymark.readers.sources.databases.values import json_cells
 
 _SECONDS_FOR_A_LOCK = 5.0
@@ -29,7 +30,12 @@ _WAYS_OUT = {
     "SQLITE_READONLY": "SQLite must write beside this file: copy it, with any -wal or -journal "
     "file, to a folder where you may",
 }
-_ARROW_TYPES = {int: pa.int64(), float: pa.float64(), bytes: pa.large_binary()}
+_ARROW_TYPES: dict[object, Any] = {
+    int: pa.int64(),
+    float: pa.float64(),
+    bytes: pa.large_binary(),
+    bytearray: pa.large_string(),
+}
 
 
 class SQLite(DatabaseFile):
@@ -103,19 +109,22 @@ _DECLARED: dict[str, Callable[[Any], Any]] = {
 
 
 def _all_cells(rows: list[Row], columns: list[Column]) -> list[Cells]:
-    return list(map(_cells, zip(*rows, strict=True), columns))
+    return [_cells(rows, at, column) for at, column in enumerate(columns)]
 
 
-def _cells(cells: Sequence[Any], column: Column) -> Cells:
-    classes = set(map(type, cells)) - {type(None)}
+def _cells(rows: list[Row], at: int, column: Column) -> Cells:
     if column.type == "JSON":
+        cells = [row[at] for row in rows]
         return json_cells([bytes(x) if type(x) is bytearray else x for x in cells])
-    if classes == {bytearray}:
-        values = as_texts(cells)
-    elif len(classes) == 1:
-        values = pa.array(cells, _ARROW_TYPES[next(iter(classes))])
+    if packed := _native.packed_column(rows, at):
+        kind, *buffers = packed
+        used = buffers[: _ARROW_TYPES[kind].num_buffers]
+        values = pa.Array.from_buffers(_ARROW_TYPES[kind], len(rows), list(map(pa.py_buffer, used)))
+        has_text = kind is bytearray
     else:
+        cells = [row[at] for row in rows]
         values = [x.decode(errors="surrogateescape") if type(x) is bytearray else x for x in cells]
-    if bytearray in classes and (read := _DECLARED.get(column.type)):
+        has_text = bytearray in map(type, cells)
+    if has_text and (read := _DECLARED.get(column.type)):
         return stored_cells(read(values), values)
     return stored_cells(values)
