@@ -48,7 +48,7 @@ auto without_gil(Work work) {
 // A NumPy array that owns these values.
 template <class T>
 Array<T> to_numpy(Buffer<T> values) {
-  values.reserve(1);
+  if (values.empty()) values.reserve(1);
   auto* owned = new Buffer<T>(std::move(values));
   nb::capsule owner(owned, delete_buffer<T>);
   return Array<T>(owned->data(), {owned->size()}, owner);

@@ -51,7 +51,7 @@ void append_decimal(std::string& out, std::string digits, i64 exponent) {
     digits.append(places, '0');
   } else {
     if (digits.size() <= places) digits.insert(0, places + 1 - digits.size(), '0');
-    digits.insert(digits.size() - places, ".");
+    digits.insert(digits.size() - places, 1, '.');
   }
   out += digits;
 }
