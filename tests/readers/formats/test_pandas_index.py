@@ -47,7 +47,8 @@ def test_an_unnamed_index_is_left_out_aloud_and_can_be_named(tmp_path, command):
     pd.DataFrame({"a": [1, 2, 3]}, [5, 9, 5]).to_parquet(path := tmp_path / "t.parquet")
     assert "__index_level_0__" in pq.read_schema(path).names
     assert tm.profile(ds.dataset(path)).columns == ["a"]
-    assert command("diff", path, path, "--json").json["left_out"] == [
+    pd.DataFrame({"a": [1, 2, 3]}).to_parquet(plain := tmp_path / "plain.parquet")
+    assert command("diff", path, plain, "--json").json["left_out"] == [
         f"the unnamed index in {path}"
     ]
     assert command("distinct", path, "-c", "__index_level_0__").out == "2\n"

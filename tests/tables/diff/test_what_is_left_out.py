@@ -85,3 +85,34 @@ def test_skipped_rows_are_in_the_verdict_and_skipping_all_fails(tmp_path, comman
     done = command("diff", none, none, "--skip-bad-rows", "--skip", "0")
     assert done.status == 2
     assert "every row is bad" in done.err
+
+
+@pytest.mark.parametrize("layout", ["parquet", "columns", "index", "split", "table"])
+@pytest.mark.parametrize("index", [pd.Index([101, 102]), pd.date_range("2024", periods=2)])
+@pytest.mark.parametrize("options", [{}, {"list": True}, {"key": "n"}, {"ignore": "age"}])
+def test_labels_that_both_sides_have_are_compared(tmp_path, layout, index, options):
+    def written(name, frame):
+        path = tmp_path / f"{name}.{'parquet' if layout == 'parquet' else 'json'}"
+        if layout == "parquet":
+            frame.to_parquet(path)
+        else:
+            frame.to_json(path, orient=layout, date_format="iso")
+        return path
+
+    frame = pd.DataFrame({"n": ["Ann", "Bob"], "age": [30, 41]}, index)
+    first, swapped = written("first", frame), written("swapped", frame.set_axis(index[::-1]))
+    found = tm.diff(first, written("reversed", frame.iloc[[1, 0]]), **options)
+    assert found.same and not found.left_out
+    assert tm.diff(first, swapped, **options).rows.added.value == 2
+    label = "__index_level_0__" if layout == "parquet" else "__row_label__"
+    assert tm.diff(first, swapped, ignore=label).same
+    assert tm.diff(first, swapped, key=label).keys.changed.value == 2
+    found = tm.diff(first, written("plain", frame.reset_index(drop=True)), **options)
+    assert found.same and found.left_out
+
+
+def test_a_profile_that_holds_an_unnamed_index_equals_its_file(tmp_path):
+    pd.DataFrame({"a": [1, 2, 3]}, [5, 9, 7]).to_parquet(path := tmp_path / "t.parquet")
+    saved = tm.profile({"a": [1, 2, 3], "__index_level_0__": [5, 9, 7]})
+    assert saved.columns == ["a", "__index_level_0__"]
+    assert tm.diff(saved, path).same and tm.diff(path, saved).same

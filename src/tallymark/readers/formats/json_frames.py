@@ -3,10 +3,14 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any
 
 from tallymark.core.errors import InputError
 from tallymark.readers.formats.table import unique_names
+
+ROW_LABEL = "__row_label__"
+"""The column that holds the labels of a table's rows, if it is asked for."""
 
 _LABEL = re.compile(r"-?\d+(?:\.\d+)?|\d{4}-\d\d-\d\d(?:T[\d:.]+Z?)?|\(.+, .+\)", re.A)
 """A number, a time or a tuple. Rows have such labels far more often than columns do."""
@@ -23,6 +27,12 @@ class Frame:
     def has_own_labels(self) -> bool:
         """Whether the rows' labels say more than their positions do."""
         return not _are_positions(self.labels)
+
+    def with_labels(self) -> "Frame":
+        """With the labels as a column of text, which is how most layouts hold them."""
+        labels = chain(map(str, self.labels), repeat(None))
+        rows = ((*row, label) for row, label in zip(self.rows, labels, strict=False))
+        return Frame(self.layout, [*self.columns, ROW_LABEL], rows, ())
 
 
 def find_frame(file: str, value: Any) -> Frame | None:
@@ -69,7 +79,8 @@ def _table(value: dict[str, Any]) -> Frame | None:
     made_up = [x for x in key or () if re.fullmatch(r"index|level_\d+", str(x))]
     fields = dict.fromkeys([*given, *(name for row in value["data"] for name in row)])
     names = [name for name in fields if name not in made_up]
-    labels = [row.get(name) for name in made_up for row in value["data"]]
+    levels = [tuple(map(row.get, made_up)) for row in value["data"] if made_up]
+    labels = [x[0] if len(x) == 1 else x for x in levels]
     return Frame("table", names, (map(row.get, names) for row in value["data"]), labels)
 
 

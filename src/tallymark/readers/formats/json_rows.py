@@ -5,7 +5,7 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
@@ -16,7 +16,7 @@ from tallymark import _native
 from tallymark.core.errors import CapacityError, InputError
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.nested import as_key
-from tallymark.readers.formats.json_frames import Frame, find_frame
+from tallymark.readers.formats.json_frames import ROW_LABEL, Frame, find_frame
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
 from tallymark.readers.limits import MAX_LINE, MAX_NESTING, PIECE
 from tallymark.readers.notes import BLANK, quoted
@@ -112,15 +112,15 @@ _Lines = tuple[bytes, Callable[[int], int]]
 """One value a line, and the line of the file that each began on."""
 
 
-def read_json_lines(text: Text, whole: bool) -> Table:
-    """``whole`` rows are one key each, whatever their fields."""
+def read_json_lines(text: Text, whole: bool, named: Collection[str]) -> Table:
+    """``whole`` rows are one key each, whatever their fields. ``named`` columns are asked for."""
     text.piece_size = PIECE // 2
     parts = ((block.text.tobytes(), block.line.__add__) for block in text.blocks())
     by_name = text.options.format is None and re.search(r"\.(jsonl|ndjson)(\.\w+)?$", text.name)
-    return _table(text, parts, whole, not by_name and text.options.format != "jsonl")
+    return _table(text, parts, whole, named, not by_name and text.options.format != "jsonl")
 
 
-def read_json(text: Text, whole: bool) -> Table:
+def read_json(text: Text, whole: bool, named: Collection[str]) -> Table:
     text.piece_size, text.breaks = PIECE // 2, b"\n,"
     values = _native.JsonValues()
 
@@ -142,10 +142,14 @@ def read_json(text: Text, whole: bool) -> Table:
             yield from feed(block.text, block.line, False)
         yield from feed(b"", 0, True)
 
-    return _table(text, parts(), whole, text.sample()[0].lstrip().startswith(b"{"))
+    return _table(text, parts(), whole, named, text.sample()[0].lstrip().startswith(b"{"))
 
 
-def _table(text: Text, parts: Iterator[_Lines], whole: bool, may_be_frame: bool) -> Table:
+def _table(
+    text: Text, parts: Iterator[_Lines], whole: bool, named: Collection[str], may_be_frame: bool
+) -> Table:
+    labels: list[str] = []  # known once the first piece is read
+
     def pieces(wanted: list[str] | None) -> Iterator[Piece]:
         ahead = list(islice(parts, 1))
         value = _lone_object(ahead[0][0]) if may_be_frame and ahead else None
@@ -153,12 +157,15 @@ def _table(text: Text, parts: Iterator[_Lines], whole: bool, may_be_frame: bool)
         if value and (not text.live or all(type(x) in (dict, list) for x in value.values())):
             ahead += islice((part for part in parts if part[0].strip()), 1)
             if len(ahead) == 1 and (frame := find_frame(text.name, value)):
+                if ROW_LABEL in named and ROW_LABEL not in frame.columns:
+                    frame = frame.with_labels()
+                labels.extend([ROW_LABEL] * frame.has_own_labels)
                 yield from _frame_pieces(text, frame, whole)
                 return
         for lines, line_of in chain(ahead, parts):
             yield partial(_load, text.name, lines, line_of, whole)
 
-    return Table(text.name, None, pieces)
+    return Table(text.name, None, pieces, labels=labels)
 
 
 def _lone_object(lines: bytes) -> dict[str, Any] | None:

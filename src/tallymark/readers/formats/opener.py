@@ -214,7 +214,8 @@ class Opener:
         if kind in ("json", "jsonl"):
             from tallymark.readers.formats.json_rows import read_json, read_json_lines
 
-            return (read_json if kind == "json" else read_json_lines)(text, self.whole_lines)
+            read = read_json if kind == "json" else read_json_lines
+            return read(text, self.whole_lines, self.named)
         from tallymark.readers.formats.delimited.reader import read_delimited
 
         if options.format == "tsv":

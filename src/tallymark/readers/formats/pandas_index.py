@@ -15,7 +15,12 @@ from tallymark.readers.cells.column import Cells
 from tallymark.readers.cells.kinds import Kind
 from tallymark.readers.formats.table import Piece, Rows, Table
 
-_UNNAMED = re.compile(r"__index_level_\d+__|__null_dask_index__")
+DASK_INDEX = "__null_dask_index__"
+_UNNAMED = re.compile(rf"__index_level_\d+__|{DASK_INDEX}")
+
+
+def is_unnamed_index(name: str) -> bool:
+    return bool(_UNNAMED.fullmatch(name))
 
 
 def with_stored_index(table: Table, schema: Any, rows: int | None = None) -> Table:
@@ -25,7 +30,7 @@ def with_stored_index(table: Table, schema: Any, rows: int | None = None) -> Tab
     except (ValueError, TypeError, AttributeError):  # the metadata is not what pandas writes
         levels = []
     names = table.columns or []
-    labels = [name for name in names if _UNNAMED.fullmatch(name)]
+    labels = [name for name in names if is_unnamed_index(name)]
     if labels and len(labels) < len(names):
         table = replace(table, columns=[x for x in names if x not in labels], labels=labels)
     for level in levels:
@@ -58,5 +63,5 @@ def named_levels(frame: Any) -> list[tuple[Any, Any]]:
     return [
         (name, frame.index.get_level_values(at))
         for at, name in names
-        if name is not None and name not in frame.columns and not _UNNAMED.fullmatch(str(name))
+        if name is not None and name not in frame.columns and not is_unnamed_index(str(name))
     ]

@@ -53,7 +53,10 @@ class ComparedTable:
     sums: RowSums | None = None
     declared: dict[str, list[Any]] = field(default_factory=dict)
     """The types that each column of the data has in its source."""
+    labels: list[str] = field(default_factory=list)
+    """Those of the first table's rows, once it has been looked into."""
     _shapes: dict[str, Shape] = field(default_factory=dict)
+    _origin: Origin | None = None
 
     @classmethod
     def of(cls, given: Any, name: str, options: ReadOptions, notes: Notes) -> "ComparedTable":
@@ -148,10 +151,18 @@ class ComparedTable:
             return Origin.ARROW
         if not self.rereadable:
             return Origin.TEXT
-        request = self._request(spec)
-        if any("." in name for name in request.wanted):
-            request = replace(request, columns=None, also=())
-        return min((x.origin for x in self._first_shapes(request).values()), default=Origin.ARROW)
+        if self._origin is None:
+            request = self._request(spec)
+            if any("." in name for name in request.wanted):
+                request = replace(request, columns=None, also=())
+            origins = (x.origin for x in self._first_shapes(request).values())
+            self._origin = min(origins, default=Origin.ARROW)
+        return self._origin
+
+    def row_labels(self, spec: ProfileSpec) -> list[str]:
+        """Those columns of the first table that are read just if they are asked for by name."""
+        self.origin(spec)
+        return self.labels
 
     def _request(self, spec: ProfileSpec) -> Request:
         is_file = isinstance(self.source, str | os.PathLike | list | tuple | IOBase)
@@ -168,7 +179,10 @@ class ComparedTable:
         def shapes(part: Part) -> dict[str, Shape]:
             return {name: shape_of(part.rows, name, request) for name in part.rows.columns}
 
-        return next((found for _, found in Scan(self.source, request, shapes)), {})
+        for source, found in Scan(self.source, request, shapes):
+            self.labels = source.table.labels
+            return found
+        return {}
 
 
 Sides = tuple[ComparedTable, ComparedTable]

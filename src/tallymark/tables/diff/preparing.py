@@ -116,7 +116,8 @@ def check_names(sides: Sides, options: DiffOptions) -> None:
         x for side in sides if side.spec is None for x in side.profile.settings.ignore
     }
     asked = [x for x in column_specs(options.ignore) or () if x not in inherited_ones]
-    check_ignored(asked, [*met[0], *met[1]], "either side")
+    known = dict.fromkeys([*met[0], *met[1], *sides[0].labels, *sides[1].labels])
+    check_ignored(asked, known, "either side")
     for pair in options.renamed.items():
         for side, name, columns in zip(sides, pair, met, strict=True):
             if columns and find(name, columns) is None:

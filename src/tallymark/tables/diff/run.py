@@ -13,6 +13,7 @@ from tallymark.tables.diff.options import DiffOptions
 from tallymark.tables.diff.preparing import check_names, prepared
 from tallymark.tables.diff.reading import check_kinds, read_both, whole_rows
 from tallymark.tables.diff.result import Diff
+from tallymark.tables.diff.row_labels import with_shared_labels
 from tallymark.tables.diff.rows import row_diff
 from tallymark.tables.diff.second_pass.run import compare_again, list_by_fingerprints, measurable
 from tallymark.tables.diff.second_pass.tolerance import Tolerances
@@ -56,6 +57,7 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
     with both_sides(left, right, options, notes) as sides:
         has_saved = any(side.contents for side in sides)
         options, spec = prepared(sides, options, notes)
+        spec = with_shared_labels(sides, spec, notes)
         read_both(sides, spec)
         near = _checked(sides, options, notes)
         shown = column_specs(options.columns) if has_saved else None
