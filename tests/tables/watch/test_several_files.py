@@ -7,6 +7,7 @@ import resource
 import select
 import subprocess
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -168,3 +169,30 @@ def test_so_does_one_that_a_pipe_lacks():
         assert select.select([process.stderr], [], [], PATIENCE)[0]
         notes = process.communicate()[1]
     assert b'so far: there is no column "key"' in notes
+
+
+@pytest.mark.parametrize("others", [0, 10])
+@pytest.mark.parametrize("count", [300, 30_000])
+@pytest.mark.parametrize("codec", ["gzip", "bz2", "zstd"])
+def test_a_compressed_file_that_arrives_in_pieces_is_waited_for(
+    command, monkeypatch, tmp_path, codec, count, others
+):
+    monkeypatch.setattr("tallymark.tables.watch.inputs.merge._BUDGET", 1 << 17)
+    (folder := tmp_path / "logs").mkdir()
+    if others:
+        (folder / "a.csv").write_text(HEADER + rows(0, others, "a"))
+    sink = pa.BufferOutputStream()
+    with pa.CompressedOutputStream(sink, codec) as stream:
+        stream.write((HEADER + rows(0, count)).encode())
+    packed = sink.getvalue().to_pybytes()
+    ends = [0, 1, 3, 12, *(len(packed) * x // 10 for x in (3, 6, 9)), len(packed) - 2, None]
+
+    def arrive(start, stop):
+        with open(folder / "b.csv.packed", "ab") as file:
+            file.write(packed[start:stop])
+
+    steps = [y for x in pairwise(ends) for y in (partial(arrive, *x), lambda: None)]
+    daily = "-c", "key", "--time", "t", "--every", "1d", "--json"
+    windows, notes = followed(command, monkeypatch, steps, folder, *daily)
+    assert sum(x["rows"] for x in windows) == count + others
+    assert "tried again when it changes" in notes and "lost" not in notes

@@ -1,6 +1,7 @@
 """One input's rows, hashed, a batch at a time, and the count of those that have been taken."""
 
 import re
+import sys
 import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from tallymark.core.errors import InputError
 from tallymark.readers.limits import PIECE
 from tallymark.readers.notes import BAD, Notes
 from tallymark.readers.sources.following import Log
-from tallymark.readers.streams.log_file import Moved
+from tallymark.readers.streams.log_file import LogFile, Moved
 from tallymark.tables.scan.column_kinds import Kinds
 from tallymark.tables.scan.one_pass import OpenTable, Scan
 from tallymark.tables.scan.part import Part
@@ -117,6 +118,19 @@ class Feed:
 
 HOLD = 3.0
 """For how many seconds after it was written to or rotated a file is waited for."""
+_ARRIVING = 3600.0
+"""For how many seconds after it was written to a compressed file may still be on its way."""
+
+
+def _check_whole(file: LogFile) -> None:
+    """Read a new compressed file to its end, which raises if it is cut short.
+
+    The marks of rows that were counted from a part could not be found again, and so those rows
+    would be counted twice.
+    """
+    if file.length is None and time.time() - file.status.st_mtime < _ARRIVING:
+        file.read(sys.maxsize, 1)
+        file.forget()
 
 
 class LogFeed(Feed):
@@ -140,7 +154,7 @@ class LogFeed(Feed):
         """Of the file, when the stretch was cut."""
         self._dry_at: tuple[object, ...] = ()
         self.forgives = False
-        """Whether a file that must be read whole may be one that is still being written."""
+        """Whether a compressed or binary file that is not whole may still be being written."""
 
     def _situation(self) -> tuple[object, ...]:
         file = self.log.file
@@ -184,6 +198,8 @@ class LogFeed(Feed):
         assert file
         self._version, self._cut_at = file.version, self._situation()
         position.finished = 0, 0
+        if self.forgives and not position.offset:
+            _check_whole(file)
         self._stretch = self._cutter.next(self.log, size, self._stands(self.log))
         if not self._stretch:
             self._dry_at = self._cut_at

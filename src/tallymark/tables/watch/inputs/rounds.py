@@ -51,7 +51,7 @@ class Inputs:
         """Whether a pipe is read."""
         self._names, self._follow, self._lasting = names, follow, follow or bool(state)
         self._place, self._is_fresh, self._closing = place, not place.rows, False
-        self._has_told = False
+        self._has_told = self._has_met = False
         self._shown = ", ".join("stdin" if x == STDIN else printable(x) for x in names[:3])
         self._notes, self._stack = SharedNotes(request.notes), ExitStack()
         is_alone = len(names) == 1 and os.path.isfile(names[0]) and not self._lasting
@@ -124,8 +124,10 @@ class Inputs:
             for log in logs.all
             if log.wanted and not log.position.passed
         }
-        for feed in self._feeds.values():
-            feed.forgives = self._follow and len(self._feeds) > 1
+        for log, feed in self._feeds.items():
+            has_arrived = self._has_met and log not in old
+            feed.forgives |= self._follow and (len(self._feeds) > 1 or has_arrived)
+        self._has_met = True
 
     def _merged(self, clock: Clock, patient: bool) -> Iterator[Rows]:
         busy = (x for x in self._feeds.values() if not x.is_dry or (patient and x.is_awaited()))
@@ -149,7 +151,10 @@ class Inputs:
             return False
         if log.rotated or not log.file.status.st_nlink:
             return log.quiet or not self._follow
-        return log.file.length is None
+        try:
+            return log.file.length is None
+        except InputError:  # it is compressed and not whole, which reading it will tell
+            return True
 
     def unfinished_lines(self) -> Iterator[Rows]:
         """Each last line that has no line break yet. They belong in no checkpoint."""
