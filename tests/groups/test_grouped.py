@@ -384,3 +384,11 @@ def test_a_large_group_is_counted_near_its_size_and_a_listed_one_stays_exact():
     full.update(keys)
     stored = tm.Grouped.from_sketches(range(10), [full] * 10)
     assert 1 < stored.nbytes / (10 * full.nbytes) < 2
+
+
+@pytest.mark.parametrize("groups", [[2**64 - 1, 7, None], [(2**63, "a"), (0, "b"), (None, "c")]])
+def test_groups_of_unsigned_ids_come_back_as_numbers(groups):
+    grouped = tm.Grouped(tm.Distinct())
+    grouped.update(groups, ["ann", "bo", "cy"])
+    table = grouped.to_arrow(sketches=True)
+    assert tm.Grouped.from_sketches(table["group"], table["sketch"]) == grouped

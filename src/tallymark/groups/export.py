@@ -45,7 +45,8 @@ def value_column(values: Sequence[Any]) -> Any:
         return pa.StructArray.from_arrays(parts, [str(at) for at in range(len(parts))])
     if len(kinds) < 2 or kinds <= {int, float}:
         try:
-            return pa.array(values)
+            is_unsigned = kinds == {int} and max(filter(None, values), default=0) >= 2**63
+            return pa.array(values, pa.uint64() if is_unsigned else None)
         except (pa.ArrowException, OverflowError, TypeError):
             pass
     return pa.array(
