@@ -181,3 +181,10 @@ def test_the_default_takes_moments_where_projections_would_not_fit():
     assert "algorithm='Moments'" in repr(tracker)
     with pytest.raises(tm.CapacityError):
         tm.NormTracker(0.01, error=0.2, weak=True, algorithm="Indyk")
+
+
+def test_a_refusal_names_the_goals_that_were_given():
+    with pytest.raises(tm.CapacityError, match=r"NormTracker\(0.01\) with error=0.05 and .*=0.95 "):
+        tm.NormTracker(0.01)
+    with pytest.raises(tm.CapacityError, match="DistinctTracker with error=1e-05 "):
+        tm.DistinctTracker(error=1e-5)

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any, ClassVar
 
 from tallymark.core.driver import Driver
-from tallymark.core.errors import InputError
+from tallymark.core.errors import CapacityError, InputError
 from tallymark.core.estimate import Estimate, exactly, within
 from tallymark.core.overflow import checked_total
 from tallymark.core.shape import Shape, checked_goals, checked_seed
@@ -49,7 +49,14 @@ class Tracker(Sketch[TrackerState]):
             raise InputError(f"max_total must be from 1 to 2**63, not {max_total!r}.")
         parameters = *order, math.ceil(max_total), bool(weak), known[name.lower()]
         shape = Shape(*checked_goals(*goals), (), tuple(map(float, parameters)))
-        shape = replace(shape, sizes=self._state_type.sizes(shape))
+        try:
+            shape = replace(shape, sizes=self._state_type.sizes(shape))
+        except CapacityError:  # which names the inner sketch, and goals that nobody gave
+            raise CapacityError(
+                f"{type(self).__name__}{''.join(f'({p})' for p in order)} with "
+                f"error={shape.error:g} and confidence={shape.confidence} would need more than "
+                f"the limit of 2 GiB. Ask for a larger error{'' if weak else ', or weak=True'}."
+            ) from None
         Sketch.__init__(self, self._state_type.empty(shape, checked_seed(seed)), unit)
 
     def _named_parameters(self) -> dict[str, object]:
