@@ -118,6 +118,21 @@ def test_structs_meet_by_the_names_of_their_fields():
 
 
 @pytest.mark.parametrize(
+    ("left", "right", "alone"),
+    [
+        ({"x": 1, "y": 2}, {"y": 1, "z": 2}, (["v.x"], ["v.z"])),
+        ([{"a": {"net": 1}}], [{"a": {"gross": 1}}], (["v.a.net"], ["v.a.gross"])),
+        ({"x": 1, "y": 2}, {"X": 1, "Y": 2}, ([], [])),
+        ({"x": 1, "y": 2}, {"y": 2, "x": 1}, ([], [])),
+    ],
+)
+def test_a_field_with_another_name_is_a_difference(left, right, alone):
+    found = tm.diff(pa.table({"v": [left]}), pa.table({"v": [right]}))
+    assert (found.only_left, found.only_right) == alone
+    assert found.same == (alone == ([], []))
+
+
+@pytest.mark.parametrize(
     ("text", "time", "is_serial"),
     [
         ("45352", dt.date(2024, 3, 1), True),

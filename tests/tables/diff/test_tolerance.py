@@ -162,3 +162,16 @@ def test_clocks_beside_durations_are_durations(tmp_path, order):
     short = written(tmp_path / "a.csv", ["23:59:59", "10:00:00"])
     long = written(tmp_path / "b.csv", ["24:00:00", "10:00:01"])
     assert tm.diff(*(short, long)[::order], key="id", tolerance="1s").same
+
+
+def test_a_column_with_too_few_numbers_for_a_tolerance_is_named(tmp_path):
+    paths = tmp_path / "a.csv", tmp_path / "b.csv"
+    paths[0].write_text("id,x,y,s\n1,0.3,1.5,a\n2,NA,2.5,b\n")
+    paths[1].write_text("id,x,y,s\n1,0.301,1.5,c\n2,NA,2.5,b\n")
+    found = tm.diff(*paths, key="id", tolerance=0.005)
+    assert found.columns["x"].changed.value == 1
+    assert ['"x"' in note for note in found.notes if "passed over" in note] == [True]
+    for options in {"tolerance": "x=0.005"}, {"tolerance": 0.005, "null": "NA"}:
+        found = tm.diff(*paths, key="id", **options)
+        assert found.columns["x"].changed.value == 0
+        assert not any("passed over" in note for note in found.notes)

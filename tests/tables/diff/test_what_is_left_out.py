@@ -116,3 +116,13 @@ def test_a_profile_that_holds_an_unnamed_index_equals_its_file(tmp_path):
     saved = tm.profile({"a": [1, 2, 3], "__index_level_0__": [5, 9, 7]})
     assert saved.columns == ["a", "__index_level_0__"]
     assert tm.diff(saved, path).same and tm.diff(path, saved).same
+
+
+@pytest.mark.parametrize("flags", [(), ("-c", "a"), ("--key", "a")])
+def test_skipping_every_line_fails(tmp_path, command, flags):
+    paths = tmp_path / "a.csv", tmp_path / "b.csv"
+    for at, path in enumerate(paths):
+        path.write_text(f"a,b\n1,{at}\n")
+    done = command("diff", *paths, "--skip", "5", *flags)
+    assert done.status == 2
+    assert "leaves nothing" in done.err

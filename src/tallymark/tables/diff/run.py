@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from tallymark.core.errors import InputError
 from tallymark.core.keywords import of_two_tables
 from tallymark.readers.notes import Notes
 from tallymark.tables.diff.changes import Listed
@@ -19,7 +20,7 @@ from tallymark.tables.diff.second_pass.run import compare_again, list_by_fingerp
 from tallymark.tables.diff.second_pass.tolerance import Tolerances
 from tallymark.tables.diff.surroundings import differing_sheets
 from tallymark.tables.diff.tallies import Tallies, counted_exactly, from_sketches
-from tallymark.tables.diff.types import type_changes
+from tallymark.tables.diff.types import renamed_fields, type_changes
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.profile.rows import check_same_key
 from tallymark.tables.profile.spec import ProfileSpec
@@ -67,8 +68,10 @@ def run_diff(left: Any, right: Any, options: DiffOptions, notes: Notes) -> Diff:
 
     alone = [x for x in mine if x not in names], [x for x in theirs if x not in names.values()]
     only_left, only_right = (
-        side.surroundings.without_index(side.name, columns, other.surroundings, notes)
-        for side, other, columns in zip(sides, sides[::-1], alone, strict=True)
+        side.surroundings.without_index(side.name, columns, other.surroundings, notes) + fields
+        for side, other, columns, fields in zip(
+            sides, sides[::-1], alone, renamed_fields(sides, names), strict=True
+        )
     )
     differ = not tallies.none or bool(only_left or only_right)
     sheets = differing_sheets([(x.name, x.surroundings) for x in sides], differ, notes)
@@ -108,6 +111,10 @@ def _checked(sides: Sides, options: DiffOptions, notes: Notes) -> Tolerances:
     """Refuses sides that cannot be compared. Returns each column's tolerance."""
     a, b = (side.profile for side in sides)
     check_names(sides, options)
+    if options.skip and not any(x.profile.rows or x.choice.met for x in sides):
+        raise InputError(
+            f"--skip {options.skip} leaves nothing of either side to compare. Skip fewer lines."
+        )
     a.settings.check_against(b.settings)
     check_same_key(a.key, b.key)
     near = (
@@ -134,6 +141,8 @@ def _counted(
     if spec.read_again:
         exact = compare_again(sides, options, near, notes)
         tallies = counted_exactly(sides[0].profile, sides[1].profile, exact.counts, names, notes)
+        changed = {x: both for x, both in measurable(sides).items() if exact.counts.columns[x]}
+        near.tell_of_mixed(options.tolerance, changed, notes)
         return tallies, exact.listed, exact.counts.tolerated
     rows, listed = row_diff(*map(whole_rows, sides)), None
     if options.list:

@@ -5,6 +5,7 @@ from typing import Any
 
 from tallymark.readers.cells.kinds import Kind, describe, of_arrow
 from tallymark.tables.diff.compared_table import Sides
+from tallymark.tables.scan.column_names import normalised
 
 _SPELT = {"double": "float64", "float": "float32", "halffloat": "float16"}
 
@@ -43,3 +44,38 @@ def type_changes(sides: Sides, pairs: dict[str, str]) -> Iterator[tuple[str, str
             continue
         if left != right:
             yield name, left, right
+
+
+def renamed_fields(sides: Sides, pairs: dict[str, str]) -> tuple[list[str], list[str]]:
+    """Each side's paths to the fields of structs that have another name on the other side.
+
+    A struct's key is its values alone, so the rows do not show these.
+    """
+    alone: tuple[list[str], list[str]] = [], []
+    for name, other in pairs.items():
+        left, right = sides[0].declared.get(name, []), sides[1].declared.get(other, [])
+        if len(left) == len(right) == 1 and not any(isinstance(x, Kind) for x in left + right):
+            for at, path in _renamed(left[0], right[0]):
+                alone[at].append((name, other)[at] + path)
+    return alone
+
+
+def _renamed(left: Any, right: Any) -> Iterator[tuple[int, str]]:
+    from pyarrow import types
+
+    if types.is_map(left) and types.is_map(right):
+        yield from _renamed(left.item_type, right.item_type)
+    elif types.is_map(left) or types.is_map(right):
+        return
+    elif hasattr(left, "value_field") and hasattr(right, "value_field"):
+        yield from _renamed(left.value_type, right.value_type)
+    elif types.is_struct(left) and types.is_struct(right) and left.num_fields == right.num_fields:
+        mine, theirs = ({x.name: x.type for x in side} for side in (left, right))
+        if "" in mine or "" in theirs:  # as in SQL's row(1, 2)
+            return
+        if [*map(normalised, mine)] == [*map(normalised, theirs)]:
+            theirs = dict(zip(mine, theirs.values(), strict=True))
+        yield from ((0, f".{x}") for x in mine if x not in theirs)
+        yield from ((1, f".{x}") for x in theirs if x not in mine)
+        for name in (x for x in mine if x in theirs):
+            yield from ((at, f".{name}{x}") for at, x in _renamed(mine[name], theirs[name]))

@@ -20,13 +20,19 @@ from tallymark.core.errors import InputError
 from tallymark.core.names import BILLION, Type, key_at
 from tallymark.quantiles.values import Family, doubles_of
 from tallymark.readers.cells.kinds import Kind
-from tallymark.readers.notes import quoted
+from tallymark.readers.notes import Notes, quoted
 from tallymark.readers.options import ReadOptions
 from tallymark.tables.diff.amounts import Amount
 from tallymark.tables.diff.second_pass.chunk import Gathered
 from tallymark.tables.profile.column import ColumnSketches
 from tallymark.tables.scan.column_names import find, unknown_column
-from tallymark.tables.scan.readings import Reading, parsed_values, shared_family, typed_values
+from tallymark.tables.scan.readings import (
+    Census,
+    Reading,
+    parsed_values,
+    shared_family,
+    typed_values,
+)
 
 _FLAGS = {Family.NUMBER: "--decimal", Family.TIME: "--time-format"}
 
@@ -76,6 +82,25 @@ class Tolerances:
                 rules[name] = _Rule(own, [x or [] for x in readings], kinds)
         return cls(rules)
 
+    def tell_of_mixed(
+        self,
+        amounts: tuple[Amount, ...],
+        columns: Mapping[str, tuple[ColumnSketches, ColumnSketches]],
+        notes: Notes,
+    ) -> None:
+        """Name the columns that an amount for all would suit, but for their other cells."""
+        for name, sides in columns.items():
+            censuses = [side.census for side in sides]
+            if name in self.rules or shared_family(censuses):
+                continue
+            family = _commonest(censuses)
+            has_codes = any(x.rows[Reading.CODE] for x in censuses)
+            if not has_codes and any(x.column is None and x.suits(family) for x in amounts):
+                notes.say(
+                    f"--tolerance passed over column {quoted(name)}, since too few of its cells "
+                    f"are {family.plural}; name it as COL=AMOUNT, or pass --null"
+                )
+
     def allow(
         self, name: str, table: Gathered, before: Integers, after: Integers
     ) -> NDArray[np.bool]:
@@ -110,13 +135,18 @@ def _double(size: Fraction) -> float:
     return float(min(size, Fraction(10) ** 308))
 
 
+def _commonest(censuses: list[Census]) -> Family:
+    """The family of the most cells, however few those are."""
+    rows = {x: sum(c.rows[x] for c in censuses) for x in Reading if x.family}
+    return max(rows, key=rows.__getitem__).family if any(rows.values()) else Family.NONE
+
+
 def _family(name: str, sides: Iterable[ColumnSketches], named: list[Amount] | None) -> Family:
     """That of most of its cells. A column that is named needs just some."""
     censuses = [side.census for side in sides]
     family = shared_family(censuses)
     if named and not family:
-        rows = {x: sum(c.rows[x] for c in censuses) for x in Reading if x.family}
-        family = max(rows, key=rows.__getitem__).family if any(rows.values()) else family
+        family = _commonest(censuses)
     if (
         named
         and any(x.rows[Reading.PRESENT] for x in censuses)
