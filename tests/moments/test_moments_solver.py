@@ -43,7 +43,7 @@ def test_the_kernel_integrates_to_a_power(p):
 @pytest.mark.parametrize("rate", [0, 0.03, 0.1, 2])
 def test_a_range_of_errors_holds_its_share(rate, lopsided):
     moves, rates, trials = np.array([7.0, -2]), np.array([rate, rate / 2]), 20_000
-    low, high = Collisions(moves, rates).error_range(1, 0.05, lopsided)
+    low, high = Collisions(moves, rates).error_range(1, 1, 0.05, lopsided)
     random = np.random.default_rng(0)
     errors = (random.poisson(rates, (trials, 2)) - rates) @ moves + random.normal(size=trials)
     least, most = stats.binom.interval(1 - FALSE_ALARM, trials, 0.05)

@@ -28,7 +28,9 @@ class Collisions:
         at = np.searchsorted(self.rates[order].cumsum(), chance)
         return float(sizes[order[at]]) if at < len(order) else 0.0
 
-    def error_range(self, deviation: float, miss: float, lopsided: bool) -> tuple[float, float]:
+    def error_range(
+        self, deviation: float, least: float, miss: float, lopsided: bool
+    ) -> tuple[float, float]:
         """The likely range of an error of mean zero, made of these collisions and a normal part.
 
         The number of each kind is Poisson, so the sum's characteristic function is known, and one
@@ -41,16 +43,17 @@ class Collisions:
             return 0, 0
         places = np.rint(np.clip(self.moves / step, -10 * _STEPS, 10 * _STEPS)).astype(int)
         waves = np.fft.rfft(np.bincount(places % _POINTS, self.rates, _POINTS))
-        spreads = np.array([[math.hypot(deviation / step, 1)], [0]])
+        spreads = np.array([[math.hypot(deviation / step, 1)], [least / step]])
         laws = np.fft.irfft(np.exp(waves - waves[0] - (spreads * _WAVES) ** 2 / 2))
         below, bare = np.maximum(np.fft.fftshift(laws, 1), 0).cumsum(1)
         edges = (np.arange(_POINTS) - _POINTS // 2 + 0.5) * step - self.moves @ self.rates
         shares = miss * (np.linspace(0.2, 0.8, 7) if lopsided else np.array([0.5]))
         lows, highs = (np.interp(x, below, edges) for x in (shares, 1 - miss + shares))
-        # The deviation is a bound. If the normal part is in fact smaller, all the cases of one
-        # collision fall on one point, and an end just short of it would miss them all.
-        lows = np.minimum(lows, edges[np.searchsorted(bare, shares)] - 2 * step)
-        highs = np.maximum(highs, edges[np.searchsorted(bare[:-1], 1 - miss + shares)] + step)
+        # The deviation is a bound. If the normal part is as small as `least`, the cases of one
+        # collision may fall on one point, and an end just short of it would miss them all.
+        spare = max(step - least, 0)
+        lows = np.minimum(lows, edges[np.searchsorted(bare, shares)] - step - spare)
+        highs = np.maximum(highs, edges[np.searchsorted(bare[:-1], 1 - miss + shares)] + spare)
         best = np.argmin(highs - lows)
         return min(float(lows[best]), 0), max(float(highs[best]), 0)
 

@@ -59,12 +59,13 @@ class Uncertainty:
         coarse = np.add.reduceat(weights, self._starts)
         # Up to this share of the population's keys are really several, which vary less as one.
         margin = max(MARGIN, 1 + crowding_allowed(self.buckets))
-        deviation = margin * math.sqrt(max(float(coarse @ self._rest @ coarse), 0) + of_grid)
+        rest = max(float(coarse @ self._rest @ coarse), 0)
+        deviation, least = margin * math.sqrt(rest + of_grid), math.sqrt(rest) / margin
         # The estimate is not quite linear in a single key's term: it is off by about 1 / buckets.
         curvature = 2 * float(self.keys @ np.abs(_term(self.sizes, p, slope))) / self.buckets
         # A large key that meets a small one is not quite normal either.
         extra, quantile = others.likely_move(miss / 2) + curvature, normal_quantile(miss)
-        return large.error_range(deviation + extra / quantile, miss, lopsided)
+        return large.error_range(deviation + extra / quantile, least, miss, lopsided)
 
     def _collisions(self, p: float, slope: float) -> tuple[Collisions, Collisions]:
         """The collisions between two large keys, and all the other collisions.

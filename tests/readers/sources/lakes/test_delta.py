@@ -315,7 +315,7 @@ def test_several_tables_and_files_are_read_together(t, s3, command):
         ([t, f"{stored}#0", plain], 17),
     ]:
         assert command("profile", *names, "--json").json["rows"] == count
-        assert tm.profile(names).rows == tm.diff(names, names, list=True).left.rows == count
+        assert tm.profile(names).rows == tm.diff(names, names, list=True).rows.left == count
 
 
 def test_data_files_that_are_named_get_a_note(t, s3, command):
