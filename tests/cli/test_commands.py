@@ -268,9 +268,9 @@ def test_no_file_of_a_source_is_replaced(command, tmp_path, monkeypatch, option,
     ran = command("profile", read, option, written)
     assert ran.status == 2 and "would be lost" in ran.err
     assert (tmp_path / written).read_bytes() == before
-    if option == "--save":
+    if read != "logs/messages":  # in Python, just a source is kept from being written over
         with pytest.raises(tm.InputError, match="would be lost"):
-            tm.profile(read, save=tmp_path / written)
+            tm.profile(read, **{option[2:]: tmp_path / written})
 
 
 def test_a_saved_file_can_come_on_stdin(command, orders, monkeypatch):

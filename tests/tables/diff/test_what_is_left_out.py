@@ -126,3 +126,9 @@ def test_skipping_every_line_fails(tmp_path, command, flags):
     done = command("diff", *paths, "--skip", "5", *flags)
     assert done.status == 2
     assert "leaves nothing" in done.err
+
+
+def test_empty_rows_are_named_in_the_verdict(tmp_path):
+    (left := tmp_path / "a.csv").write_text("a,b\n1,2\n,\n3,4\n")
+    (right := tmp_path / "b.csv").write_text("a,b\n1,2\n3,4\n")
+    assert tm.diff(left, right).left_out == (f"1 empty row in {left}",)

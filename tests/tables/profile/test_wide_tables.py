@@ -28,6 +28,15 @@ def test_one_too_wide_for_memory_is_refused_at_its_first_rows(tmp_path, monkeypa
     assert tm.profile(few).rows == tm.profile(many, columns="c1").rows == 30_000
 
 
+def test_one_whose_first_pieces_mislead_is_refused_once_it_shows(tmp_path, monkeypatch):
+    monkeypatch.setattr(room, "memory_limit", lambda: 50_000_000)
+    monkeypatch.setattr(columnar, "_WHOLE_GROUP", 1000)
+    monkeypatch.setattr(columnar, "PIECE_ROWS", 1000)
+    pq.write_table(pa.concat_tables([wide(3, 5000), wide(10**9)]), path := tmp_path / "t.parquet")
+    with pytest.raises(tm.CapacityError, match="40 columns would need"):
+        tm.profile(path)
+
+
 def test_threads_that_share_its_sketches_lose_nothing(tmp_path):
     pq.write_table(wide(3000, 150_000), path := tmp_path / "t.parquet", 20_000)
     assert tm.profile(path, threads=1).to_bytes() == tm.profile(path, threads=4).to_bytes()

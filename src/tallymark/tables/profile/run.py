@@ -1,10 +1,12 @@
 """``tm.profile``: every column's sketches, in one pass."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
 from tallymark.core.files import write_atomically
 from tallymark.core.keywords import of_one_table
+from tallymark.core.outputs import check_not_read
 from tallymark.readers.notes import Notes
 from tallymark.readers.sources.rereading import is_rereadable
 from tallymark.tables.profile.contents import Contents
@@ -30,6 +32,11 @@ def profile(source: Any, options: ProfileOptions) -> Profile:
     >>> sales.rows, sales["city"].missing, sales["city"].distinct.estimate().value
     (4, 1, 2)
     """
+    given = source if isinstance(source, list | tuple) else [source]
+    for output in filter(None, (options.save, options.html)):
+        check_not_read(
+            os.fspath(output), (os.fspath(x) for x in given if isinstance(x, str | os.PathLike))
+        )
     return run_profile(source, options, Notes())
 
 

@@ -69,11 +69,13 @@ class TableSketcher:
 
     def run(self, source: Any) -> Contents:
         ledger, scan = KindLedger(), Scan(source, self._spec.request, self._sketch)
-        before = 0
+        before = largest = 0
         for number, (table, sketched) in enumerate(scan):
-            if number < 2 and len(sketched.columns) >= _WIDE and scan.rows > before:
+            largest = max(largest, size := scan.rows - before)
+            is_telling = before <= _GROWING_ROWS and 2 * size > largest
+            if is_telling and len(sketched.columns) >= _WIDE:
                 firsts = (prepared for prepared, _ in sketched.columns.values())
-                growth = scan.expected_rows(table.table) / (scan.rows - before)
+                growth = scan.expected_rows(table.table) / size
                 check_room(self._spec, firsts, growth, table.table.name)
             before = scan.rows
             for at, (name, prepared) in enumerate(sketched.columns.items(), 1):

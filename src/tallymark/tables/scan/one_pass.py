@@ -13,7 +13,7 @@ from tallymark.readers.cells.parser import Unsettled
 from tallymark.readers.formats.json_rows import JsonRows
 from tallymark.readers.formats.opener import Opener
 from tallymark.readers.formats.table import Piece, Rows, Table, check_width
-from tallymark.readers.notes import BAD, quoted
+from tallymark.readers.notes import BAD, BLANK, quoted
 from tallymark.readers.sources.source import Source, check_where
 from tallymark.report.words import counted
 from tallymark.tables.scan.column_names import Registry, unknown_column, wanted_columns
@@ -43,6 +43,7 @@ class OpenTable:
     parsers: WeightsAndTimes
     good: int = 0
     bad: int = 0
+    blank: int = 0
     first_bad: str = ""
     names: dict[str, str] = field(default_factory=dict)
     """For each of its columns, the name that it shares with the other tables' like columns."""
@@ -82,8 +83,8 @@ class Scan(Generic[Result]):
             replace(opener, glance=request.glance, among=request.among, needed=request.needed),
         )
         self._files: list[str] = []
-        self._growth = 1.0
         self._with_bad_rows: dict[OpenTable, None] = {}
+        self._with_blank_rows: dict[OpenTable, None] = {}
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
         keep_freed_memory()
@@ -93,8 +94,9 @@ class Scan(Generic[Result]):
             yield from self._results(pieces)
 
     def expected_rows(self, table: Table) -> float:
-        """About how many there are in all, once the first two pieces are in. It errs low."""
-        return table.rows or self.rows * self._growth
+        """About how many there are in all. It errs low, since reading runs ahead of the rows."""
+        size, position = self._source.size, self._source.position
+        return table.rows or self.rows * (max(size / position, 1) if size and position else 1)
 
     def _results(
         self, pieces: Iterator[tuple[OpenTable, Piece]]
@@ -102,8 +104,6 @@ class Scan(Generic[Result]):
         waiting: list[_Done[Result]] = []
         # This opens the first table, for its width. A live stream may not have a second piece yet.
         pieces = chain(list(islice(pieces, 2 if self._source.size else 1)), pieces)
-        if self._source.size and self._source.position:
-            self._growth = self._source.size / self._source.position
         width = len(self._request.columns or self.columns) or 1
         threads = min(self._threads, max(_MOST_STATES // width, 2))
         for done in ordered_map(self._load, pieces, threads, 0 if width >= _LARGE_PIECES else 2):
@@ -123,7 +123,7 @@ class Scan(Generic[Result]):
             raise _needs_flag(waiting)
         if self._request.partial:
             return
-        self._tell_of_bad_rows()
+        self._tell_of_skipped_rows()
         if (self.columns or self.rows) and (
             absent := wanted_columns(self._request.named, self.columns)[1]
         ):
@@ -131,7 +131,7 @@ class Scan(Generic[Result]):
             raise unknown_column(where, absent[0], self.columns)
         self._notes.finish()
 
-    def _tell_of_bad_rows(self) -> None:
+    def _tell_of_skipped_rows(self) -> None:
         """If every row was bad, the table was not understood, and an answer would mean nothing."""
         for source in self._with_bad_rows:
             name = source.table.name
@@ -141,6 +141,8 @@ class Scan(Generic[Result]):
                     f"The first is {source.first_bad}."
                 )
             self._notes.leave_out(name, counted(source.bad, "bad row"))
+        for source in self._with_blank_rows:
+            self._notes.leave_out(source.table.name, counted(source.blank, "empty row"))
 
     def _pieces(self) -> Generator[tuple[OpenTable, Piece]]:
         request = self._request
@@ -251,6 +253,9 @@ class Scan(Generic[Result]):
             self._notes.count(BAD, rows.bad, f"{file}, {place}: {cause.partition('. ')[0]}")
             done.source.first_bad = done.source.first_bad or f"{place}: {cause}"
             self._with_bad_rows[done.source] = None
+        if blank := rows.counts.get(BLANK):
+            done.source.blank += blank
+            self._with_blank_rows[done.source] = None
         done.source.good += done.size
         done.source.bad += rows.bad
         if self._notes.progress:
