@@ -1,6 +1,7 @@
 """The base class of ``DistinctTracker`` and ``NormTracker``: their intervals and history."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
@@ -51,12 +52,10 @@ class Tracker(Sketch[TrackerState]):
         shape = Shape(*checked_goals(*goals), (), tuple(map(float, parameters)))
         try:
             shape = replace(shape, sizes=self._state_type.sizes(shape))
-        except CapacityError:  # which names the inner sketch, and goals that nobody gave
-            raise CapacityError(
-                f"{type(self).__name__}{''.join(f'({p})' for p in order)} with "
-                f"error={shape.error:g} and confidence={shape.confidence} would need more than "
-                f"the limit of 2 GiB. Ask for a larger error{'' if weak else ', or weak=True'}."
-            ) from None
+        except CapacityError as error:  # which names the inner sketch, and goals that nobody gave
+            name = type(self).__name__ + "".join(f"({p})" for p in order)
+            asked = f"{name} with error={shape.error:g} and confidence={shape.confidence}"
+            raise CapacityError(re.sub(r"^.* (?=would need)", f"{asked} ", str(error))) from None
         Sketch.__init__(self, self._state_type.empty(shape, checked_seed(seed)), unit)
 
     def _named_parameters(self) -> dict[str, object]:

@@ -51,9 +51,9 @@ class Collisions:
         lows, highs = (np.interp(x, below, edges) for x in (shares, 1 - miss + shares))
         # The deviation is a bound. If the normal part is as small as `least`, the cases of one
         # collision may fall on one point, and an end just short of it would miss them all.
-        spare = max(step - least, 0)
-        lows = np.minimum(lows, edges[np.searchsorted(bare, shares)] - step - spare)
-        highs = np.maximum(highs, edges[np.searchsorted(bare[:-1], 1 - miss + shares)] + spare)
+        spare = 2 * max(step - least, 0)
+        lows = np.minimum(lows, np.interp(shares, bare, edges) - spare)
+        highs = np.maximum(highs, np.interp(1 - miss + shares, bare, edges) + spare)
         best = np.argmin(highs - lows)
         return min(float(lows[best]), 0), max(float(highs[best]), 0)
 

@@ -308,7 +308,8 @@ def test_a_vacuumed_version(t, refused, s3):
 def test_several_tables_and_files_are_read_together(t, s3, command):
     write_deltalake(t, rows(0, 9))
     DeltaTable(t).delete("id < 2")
-    stored, plain = s3.upload(t, "t"), s3.put("a.csv", b"id\n50\n")
+    pq.write_table(rows(50, 51), file := t.with_name("a.parquet"))
+    stored, plain = s3.upload(t, "t"), s3.put(file.name, file.read_bytes())
     for names, count in [
         ([stored, f"{stored}#0"], 16),
         ([plain, stored], 8),
