@@ -53,9 +53,9 @@ def test_a_few_equal_keys_are_covered(keys):
     assert not faults("Moments error=0.3, equal keys", f"{keys} equal keys", 2000)
 
 
-@pytest.mark.parametrize("keys", [110, 122])
+@pytest.mark.parametrize("keys", [113, 122])
 def test_an_interval_does_not_end_just_short_of_a_collision(keys):
-    assert not faults("Moments error=0.03, equal keys", f"{keys} equal keys", 6000)
+    assert not faults("Moments error=0.03, equal keys", f"{keys} equal keys", 12_000)
 
 
 def test_the_sweeps_patterns_are_those_of_real_sketches():

@@ -43,6 +43,7 @@ class Collisions:
             return 0, 0
         places = np.rint(np.clip(self.moves / step, -10 * _STEPS, 10 * _STEPS)).astype(int)
         waves = np.fft.rfft(np.bincount(places % _POINTS, self.rates, _POINTS))
+        least *= least >= step  # a narrower bell would ring on the lattice
         spreads = np.array([[math.hypot(deviation / step, 1)], [least / step]])
         laws = np.fft.irfft(np.exp(waves - waves[0] - (spreads * _WAVES) ** 2 / 2))
         below, bare = np.maximum(np.fft.fftshift(laws, 1), 0).cumsum(1)
@@ -51,7 +52,7 @@ class Collisions:
         lows, highs = (np.interp(x, below, edges) for x in (shares, 1 - miss + shares))
         # The deviation is a bound. If the normal part is as small as `least`, the cases of one
         # collision may fall on one point, and an end just short of it would miss them all.
-        spare = 2 * max(step - least, 0)
+        spare = max(3 * step - least, 0)
         lows = np.minimum(lows, np.interp(shares, bare, edges) - spare)
         highs = np.maximum(highs, np.interp(1 - miss + shares, bare, edges) + spare)
         best = np.argmin(highs - lows)
