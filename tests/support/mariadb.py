@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from support.servers import NotInstalledError, free_port
+from support.servers import NotInstalledError, free_port, plain_environment
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def mariadb_server():
         shared += ["--innodb-log-file-size=16M", "--innodb-flush-log-at-trx-commit=0"]
         accounts = ["--auth-root-authentication-method=normal", "--skip-name-resolve"]
         install = ["mariadb-install-db", *shared, *accounts, "--skip-test-db"]
-        subprocess.run(install, check=True, capture_output=True)
+        subprocess.run(install, env=plain_environment(), check=True, capture_output=True)
         settings = {
             "bind-address": "127.0.0.1",
             "port": server.port,
@@ -87,7 +87,9 @@ def mariadb_server():
             "transaction-isolation": "READ-COMMITTED",
         }
         command = [daemon, *shared, *(f"--{name}={value}" for name, value in settings.items())]
-        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            command, env=plain_environment(), stderr=subprocess.DEVNULL
+        ) as process:
             try:
                 while True:
                     assert process.poll() is None, (folder / "log").read_text()

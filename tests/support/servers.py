@@ -15,6 +15,11 @@ class NotInstalledError(Exception):
     """A server's package is lacking."""
 
 
+def plain_environment():
+    """Without the sanitizers' runtime, under which a server's programs can hang."""
+    return {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -55,7 +60,14 @@ def postgres_server():
 
         def run(program, *arguments):
             command = [programs / program, "-D", "data", *arguments]
-            done = subprocess.run(command, cwd=folder, user=owner, capture_output=True, text=True)
+            done = subprocess.run(
+                command,
+                cwd=folder,
+                user=owner,
+                env=plain_environment(),
+                capture_output=True,
+                text=True,
+            )
             assert not done.returncode, done.stdout + done.stderr
 
         run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
