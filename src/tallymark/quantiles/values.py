@@ -88,16 +88,6 @@ class ValueBatch(Batch):
     def ends(self) -> Points:
         return points_named(self.extremes)
 
-    @cached_property
-    def sums(self) -> tuple[Any, ...]:
-        return self.values.sums()
-
-    def measured(self) -> "ValueBatch":
-        """Do now, on this thread, the work that does not depend on the sketch."""
-        if len(self.values):
-            _ = self.ends, self.sums
-        return self
-
 
 def points_named(names: tuple[bytes, ...]) -> Points:
     keys = _native.from_names(b"".join(names), len(names), 0)

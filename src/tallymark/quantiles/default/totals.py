@@ -37,7 +37,7 @@ class Totals:
 
     @classmethod
     def of(cls, batch: ValueBatch) -> "Totals":
-        terms, below, above, wide = batch.sums
+        terms, below, above, wide = batch.values.sums()
         total = squares = Fraction(0)
         for base in {term[0] for term in terms}:
             own = [term for term in terms if term[0] == base]

@@ -8,7 +8,10 @@ from tallymark.tables.profile.values import ColumnValues, ReadValues, read_value
 from tallymark.tables.scan.column_kinds import Kinds
 from tallymark.tables.scan.key_sketcher import KeySketcher, Prepared
 
-ColumnPiece = tuple[Prepared, ReadValues | None]
+ColumnPiece = tuple[Prepared, ColumnValues | ReadValues | None]
+
+_WORTH_A_SKETCH = 1 << 14
+"""A merge costs as much as adding this many values, so fewer go straight to the column's sketch."""
 
 
 class ColumnSketcher:
@@ -20,15 +23,18 @@ class ColumnSketcher:
 
     def prepare(self, keys: Keys, weights: Integers | None, kinds: Kinds) -> ColumnPiece:
         prepared, appearing = self._keys.prepare_with_keys(keys, weights)
-        if self._values is None or not prepared.present:
+        if (template := self._spec.value_sketch) is None or not prepared.present:
             return prepared, None
-        return prepared, read_values(keys, weights, appearing, kinds, self._spec.request.options)
+        read = read_values(keys, weights, appearing, kinds, self._spec.request.options)
+        is_small = all(len(column) < _WORTH_A_SKETCH for _, column in read.columns)
+        return prepared, read if is_small else ColumnValues().absorbed(read, template)
 
     def accept(self, piece: ColumnPiece) -> None:
-        """Values go straight to the column's sketch, which thins them more than a new one could."""
         (prepared, values), template = piece, self._spec.value_sketch
         self._keys.accept(prepared)
-        if self._values and values and template is not None:
+        if self._values and isinstance(values, ColumnValues):
+            self._values += values
+        elif self._values and isinstance(values, ReadValues) and template is not None:
             self._values = self._values.absorbed(values, template)
 
     def result(self, rows: int, kinds: Kinds) -> ColumnSketches:

@@ -52,7 +52,8 @@ class ReadValues(NamedTuple):
     """One piece's values, which no sketch has taken yet."""
 
     census: Census
-    batches: list[tuple[Reading, ValueBatch]]
+    columns: list[tuple[Reading, Keys]]
+    weights: Integers | None
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,11 @@ class ColumnValues:
 
     def absorbed(self, read: ReadValues, template: Quantiles) -> "ColumnValues":
         parsed = dict(self.parsed)
-        for reading in {reading for reading, _ in read.batches}:
+        for reading in {reading for reading, _ in read.columns}:
             before = parsed.get(reading) or Parsed(0, template)
             state = Driver(before.sketch).state
-            for batch in (batch for x, batch in read.batches if x == reading):
-                state = state.absorbed(batch)
+            for column in (column for x, column in read.columns if x == reading):
+                state = state.absorbed(ValueBatch.of(column, read.weights))
             rows = before.rows + read.census.rows[reading]
             parsed[reading] = Parsed(rows, holding(Quantiles, state, template.unit))
         return self._of_use(self.census + read.census, parsed)
@@ -184,9 +185,7 @@ def read_values(
         if tallied:
             keys, weights = appearing.keys, appearing.weights
         read = parsed_values(keys, weights if tallied else None, appearing.total, kinds, options)
-    return ReadValues(
-        read.census, [(x, ValueBatch.of(column, weights).measured()) for x, column in read.columns]
-    )
+    return ReadValues(*read, weights)
 
 
 def sketch_values(
