@@ -1,5 +1,6 @@
 """``tm.Grouped``, ``--by``, and sources that stream."""
 
+import os
 import pickle
 import signal
 import subprocess
@@ -247,6 +248,7 @@ def test_an_interrupt_waits_for_the_change():
     assert finished
 
 
+@pytest.mark.skipif("libasan" in os.environ.get("LD_PRELOAD", ""), reason="it pads every block")
 def test_a_million_groups_of_ten_keys_fit_in_a_gigabyte():
     script = """
 import numpy as np, tallymark as tm
