@@ -36,5 +36,7 @@ def answer(name: str, sketch: Any, *arguments: Any) -> tuple[Any, ...] | None:
 
 
 def top(sketch: Any, n: int | None = 10) -> str | None:
+    if n is None:
+        return None
     _method(sketch, "top")
-    return None if n is None else json.dumps(top_json(shown_top(sketch, n)))
+    return json.dumps(top_json(shown_top(sketch, n)))
