@@ -1,5 +1,6 @@
 """One pass over a source: threads load and sketch its pieces, and results come back in order."""
 
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -43,7 +44,6 @@ class OpenTable:
     parsers: WeightsAndTimes
     good: int = 0
     bad: int = 0
-    blank: int = 0
     first_bad: str = ""
     names: dict[str, str] = field(default_factory=dict)
     """For each of its columns, the name that it shares with the other tables' like columns."""
@@ -84,7 +84,7 @@ class Scan(Generic[Result]):
         )
         self._files: list[str] = []
         self._with_bad_rows: dict[OpenTable, None] = {}
-        self._with_blank_rows: dict[OpenTable, None] = {}
+        self._blank_rows = Counter[OpenTable]()
 
     def __iter__(self) -> Iterator[tuple[OpenTable, Result]]:
         keep_freed_memory()
@@ -141,8 +141,8 @@ class Scan(Generic[Result]):
                     f"The first is {source.first_bad}."
                 )
             self._notes.leave_out(name, counted(source.bad, "bad row"))
-        for source in self._with_blank_rows:
-            self._notes.leave_out(source.table.name, counted(source.blank, "empty row"))
+        for source, blank in self._blank_rows.items():
+            self._notes.leave_out(source.table.name, counted(blank, "empty row"))
 
     def _pieces(self) -> Generator[tuple[OpenTable, Piece]]:
         request = self._request
@@ -254,8 +254,7 @@ class Scan(Generic[Result]):
             done.source.first_bad = done.source.first_bad or f"{place}: {cause}"
             self._with_bad_rows[done.source] = None
         if blank := rows.counts.get(BLANK):
-            done.source.blank += blank
-            self._with_blank_rows[done.source] = None
+            self._blank_rows[done.source] += blank
         done.source.good += done.size
         done.source.bad += rows.bad
         if self._notes.progress:
