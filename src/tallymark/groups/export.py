@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tallymark.core.arrays import Integers
+from tallymark.core.arrays import Integers, as_arrow
 from tallymark.core.canonical import canonical_text
 from tallymark.core.errors import InputError, a_type
 from tallymark.core.estimate import Estimate
@@ -72,15 +72,5 @@ def grouped_table(
     if sketches or "value" not in columns:
         saved = (x[0].to_bytes() for x in store.each(order))
         columns["sketch"] = pa.array(saved, pa.large_binary())
-    return pa.Table.from_arrays(list(map(_as_arrow, columns.values())), list(columns))
-
-
-def _as_arrow(column: Any) -> Any:
-    """Unlike ``pa.array``, this does not import pandas."""
-    import pyarrow as pa
-
-    if not isinstance(column, np.ndarray):
-        return column
-    data = np.packbits(column, bitorder="little") if column.dtype == bool else column
-    buffers = [None, pa.py_buffer(np.ascontiguousarray(data))]
-    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), buffers)
+    arrays = [as_arrow(x) if isinstance(x, np.ndarray) else x for x in columns.values()]
+    return pa.Table.from_arrays(arrays, list(columns))

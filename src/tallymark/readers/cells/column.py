@@ -12,7 +12,7 @@ import numpy as np
 
 from tallymark import _native
 from tallymark._native import Keys
-from tallymark.core.arrays import Integers
+from tallymark.core.arrays import Integers, as_arrow
 from tallymark.core.keys import whole_column
 from tallymark.core.names import key_at
 from tallymark.readers.cells import kinds
@@ -175,10 +175,7 @@ def _taken_from_arrow(values: Any, rows: Integers) -> Any:
             pa.large_string() if values.type == pa.string_view() else pa.large_binary()
         )
     try:
-        # pa.array would import pandas.
-        found = values.take(
-            pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])
-        )
+        found = values.take(as_arrow(rows))
         found = found.combine_chunks() if isinstance(found, pa.ChunkedArray) else found
         return found.dictionary_decode() if pa.types.is_dictionary(found.type) else found
     except pa.ArrowNotImplementedError:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tallymark.core.arrays import Integers
+from tallymark.core.arrays import Integers, as_arrow
 from tallymark.readers.cells.column import Cells
 from tallymark.readers.notes import quoted
 
@@ -84,9 +84,4 @@ def as_mask(flags: Any) -> Mask:
 
 def selected(values: Any, mask: Mask) -> Any:
     """The Arrow values where a NumPy mask is true."""
-    import pyarrow as pa
-
-    if mask.all():
-        return values
-    bits = pa.py_buffer(np.packbits(mask, bitorder="little"))
-    return values.filter(pa.Array.from_buffers(pa.bool_(), len(mask), [None, bits]))
+    return values if mask.all() else values.filter(as_arrow(mask))

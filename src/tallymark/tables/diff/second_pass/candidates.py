@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tallymark.core.arrays import Integers, Words
+from tallymark.core.arrays import Integers, Words, as_arrow
 from tallymark.core.errors import InputError
 from tallymark.core.names import key_at
 from tallymark.readers.cells.column import Cells
@@ -148,14 +148,10 @@ def _dense_span(side: ComparedTable, request: Request, column: str) -> range | N
 
 
 def _every_integer(span: range, column: str, request: Request) -> Iterator[Part]:
-    import pyarrow as pa
-
     for start in span[::PIECE_ROWS]:
-        integers = np.arange(start, min(start + PIECE_ROWS, span.stop), dtype=np.int64)
-        array = pa.Array.from_buffers(pa.int64(), len(integers), [None, pa.py_buffer(integers)])
-        yield Part(
-            Rows(len(array), {column: Cells.typed(array)}, str), request.seed, request.options, {}
-        )
+        keys = as_arrow(np.arange(start, min(start + PIECE_ROWS, span.stop), dtype=np.int64))
+        rows = Rows(len(keys), {column: Cells.typed(keys)}, str)
+        yield Part(rows, request.seed, request.options, {})
 
 
 def _rows_needed(
